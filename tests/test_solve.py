@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 import esbench as es
 from esbench.problems.fredholm import EQUATIONS
 from esbench.solvers.convolution import convolution
+from esbench.solvers.operator import Operator
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -239,3 +240,28 @@ SHEAR = np.triu(np.ones((3, 3)))
 def test_refusals(arguments, options, words):
     with pytest.raises(es.InputError, match=words):
         es.solve(*arguments, **options)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("size", range(1, 12))
+def test_the_limit_step_is_refused_however_the_norm_rounds(size, dtype):
+    with pytest.raises(es.InputError, match="diverges"):
+        es.solve(np.eye(size, dtype=dtype), np.ones(size, dtype), 1e-3, "landweber:2")
+
+
+def test_a_step_that_the_estimated_norm_lets_through_is_caught_in_the_run():
+    A = sparse.diags_array(np.linspace(1, 0.01, 20_000))
+    y = np.eye(1, 20_000)[0]
+    estimate = Operator(A.tocsr(), np.dtype(float)).norm
+    assert estimate < 1 - 1e-5
+    with pytest.raises(es.InputError, match=r"residual rose .* diverges"):
+        es.solve(A, y, 1e-4, es.Landweber(2 / estimate))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_long_safe_step_runs_down_to_rounding(dtype):
+    A = np.random.default_rng(0).standard_normal((30, 10)).astype(dtype)
+    step = 1.99 / np.linalg.norm(A.astype(float), 2) ** 2
+    with pytest.warns(UserWarning):
+        found = es.solve(A, A @ np.ones(10, dtype), 1e-30, es.Landweber(step), max_iter=6000)
+    assert found.x == pytest.approx(1, abs=1e-3)

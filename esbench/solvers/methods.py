@@ -53,12 +53,28 @@ class _Landweber(Iteration):
     def __init__(self, size: float, operator: Operator, y: Vector, track: bool = False) -> None:
         super().__init__(operator, y, track)
         self.size, self._scratch = size, np.empty_like(self.x)
+        self._least2 = self.residual2
 
     def step(self) -> None:
         if self.track:
             self.energy += self.size * dot(self.y, self.residual)
         self.x += np.multiply(self.operator.adjoint(self.residual), self.size, out=self._scratch)
         self._refresh()
+        if self.residual2 > self._least2:
+            self._refuse_a_rise()
+        else:
+            self._least2 = self.residual2
+
+    def _refuse_a_rise(self) -> None:
+        """‖A‖ is estimated from below, so only the run itself proves a step safe: under 2/‖A‖² the
+        residual never rises by more than rounding."""
+        operator = self.operator
+        scale = math.sqrt(norm2(self.y)) + operator.norm * math.sqrt(norm2(self.x))
+        if math.sqrt(self.residual2) - math.sqrt(self._least2) > math.sqrt(operator.precision) * scale:
+            raise InputError(
+                f"the residual rose at iteration {self.count + 1:,}, so the iteration diverges: the step"
+                f" {self.size:g} exceeds 2/‖A‖². Lower it."
+            )
 
 
 class _IteratedTikhonov(Iteration):
@@ -178,9 +194,9 @@ def as_method(spec: FilterLike, operator: Operator) -> Method:
     filter = as_filter(spec)
     if isinstance(filter, Landweber):
         step = filter.step or _rounded(operator.norm**-2)
-        if step * operator.norm**2 >= 2:
+        if step * operator.norm**2 >= 2 * (1 - 100 * operator.precision):
             raise InputError(
-                f"the step {step:g} is at least 2/‖A‖² = {2 / operator.norm**2:.6g}, so the iteration"
+                f"the step {step:g} is not below 2/‖A‖² = {2 / operator.norm**2:.6g}, so the iteration"
                 " diverges."
             )
         return Method(Landweber(step).label, partial(_Landweber, step), Landweber(step))

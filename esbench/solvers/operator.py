@@ -75,6 +75,12 @@ class Operator:
         self._transposed = self._A.T if self.is_matrix else None
         self._in_parts = dtype.kind == "c" and np.dtype(A.dtype).kind != "c"
 
+    @lazy
+    def precision(self) -> float:
+        """The relative rounding error of a product."""
+        kinds = (self.dtype, np.result_type(self._A.dtype, np.float32))
+        return max(float(np.finfo(kind).eps) for kind in kinds)
+
     def _apply(self, product: Any, v: Vector) -> Vector:
         """An operator of real type may drop imaginary parts, so it gets them on their own."""
         result = (
@@ -113,10 +119,7 @@ class Operator:
         scale = math.sqrt(norm2(image)) + math.sqrt(norm2(back))
         if not math.isfinite(scale):
             raise InputError("the operator returns NaN or infinity.")
-        precision = max(
-            np.finfo(kind).eps for kind in (self.dtype, np.result_type(self._A.dtype, np.float32))
-        )
-        if abs(left - right) > math.sqrt(precision) * scale:
+        if abs(left - right) > math.sqrt(self.precision) * scale:
             shown = [f"{z.real:.6g}" if self.dtype.kind != "c" else f"{z:.6g}" for z in (left, right)]
             raise InputError(
                 f"the adjoint fails the dot test: ⟨Ax, y⟩ = {shown[0]}, but ⟨x, A*y⟩ = {shown[1]}. "

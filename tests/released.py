@@ -1,0 +1,71 @@
+"""Calls against the first release, commit 2ac8576. With that commit on the path, running this file
+prints tests/data/released-numbers.json."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+
+import esbench as es
+
+CHECK_FIELDS = ("observed", "bound", "low", "high", "replicates")
+
+
+def simulated(problem, dim, method, **options):
+    found = es.simulate(es.Problem.named(problem, dim), method, 5, **options)
+    return {name: values.tolist() for name, values in vars(found).items()}
+
+
+def compared():
+    rules = (
+        "discrepancy two-step balanced adaptive-strong adaptive-weak ure-weak gcv quasi-optimality l-curve"
+    )
+    rows = es.compare(es.Problem.named("smooth", 600), ["landweber", "cgls"], rules.split(), 300, 1).rows
+    fields = ["efficiency", "low", "high", "q99", "rmse"]
+    return {
+        f"{row.filter} {row.rule}": [
+            *(getattr(row, f"{norm}_{name}") for norm in ("strong", "weak") for name in fields),
+            *row.strong_box,
+            row.median_t,
+            row.median_looked_t,
+        ]
+        for row in rows
+    }
+
+
+def verified():
+    checks = ["eq-1.1*", "prop-2.1:distance", "prop-2.13", "prop-3.*", "cor-2.9", "thm-3.5", "lemma-5.3"]
+    result = es.verify(es.Problem.named("rough", 3000, spectrum="polynomial:1"), "showalter", checks=checks)
+    return {
+        "oracles": list(asdict(result.oracles).values()),
+        "quantiles": list(result.tau_quantiles.values()),
+        **{norm: [x.mean, x.standard_error, x.best_risk, x.efficiency] for norm, x in result.losses.items()},
+        **{c.id: [getattr(c, name) or 0.0 for name in CHECK_FIELDS] for c in result.checks},
+    }
+
+
+def solved(method):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((40, 8)) * 0.6 ** np.arange(8)
+    found = es.solve(A, A @ np.ones(8) + 0.05 * rng.standard_normal(40), 0.06, method)
+    return {"x": found.x.tolist(), "stop": [found.iterations, found.t, found.kappa]}
+
+
+CALLS = {
+    "defaults": lambda: simulated("smooth", None, "landweber"),
+    "small": lambda: simulated("supersmooth", 100, "tikhonov", seed=2**70, t0="circ"),
+    "student": lambda: simulated("rough", 2000, "truncated-svd", seed=3, noise="student-t"),
+    "compare": compared,
+    "verify": verified,
+    **{f"solve {name}": lambda name=name: solved(name) for name in ("landweber", "tikhonov", "cgls")},
+}
+
+if __name__ == "__main__":
+    lines = {
+        name: ",\n".join(
+            f"  {json.dumps(key)}: {json.dumps([float(f'{x:.12g}') for x in values])}"
+            for key, values in call().items()
+        )
+        for name, call in CALLS.items()
+    }
+    print("{\n" + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in lines.items()) + "\n}")
