@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .experiments.compare import compare
     from .experiments.simulate import simulate
     from .model.filters import IteratedTikhonov, Landweber
+    from .model.law import stopping_law
     from .model.oracles import oracles
     from .model.paths import (
         estimate,
@@ -41,6 +42,7 @@ __all__ = [
     "simulate",
     "solve",
     "stopping_iteration",
+    "stopping_law",
     "stopping_time",
     "verify",
 ]
@@ -49,6 +51,7 @@ _MODULES = {
     "experiments.compare": "compare",
     "experiments.simulate": "simulate",
     "model.filters": "IteratedTikhonov Landweber",
+    "model.law": "stopping_law",
     "model.oracles": "oracles",
     "model.paths": "estimate filter_values residual_path risk_path stopping_iteration stopping_time",
     "problems.problem": "Problem",

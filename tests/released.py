@@ -20,7 +20,9 @@ def compared():
     rules = (
         "discrepancy two-step balanced adaptive-strong adaptive-weak ure-weak gcv quasi-optimality l-curve"
     )
-    rows = es.compare(es.Problem.named("smooth", 600), ["landweber", "cgls"], rules.split(), 300, 1).rows
+    rows = es.compare(es.Problem.named("smooth", 600), "landweber", rules.split(), 300, 1).rows
+    # Few iterations: over many, CGLS amplifies the processor's rounding.
+    rows += es.compare(es.Problem.named("smooth", 600, 2.0), "cgls", "discrepancy", 300, 1).rows
     fields = ["efficiency", "low", "high", "q99", "rmse"]
     return {
         f"{row.filter} {row.rule}": [

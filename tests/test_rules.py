@@ -8,7 +8,8 @@ import pytest
 import user_code
 
 import esbench as es
-from esbench.experiments.montecarlo import Run, Sampler
+from esbench.experiments.montecarlo import Run
+from esbench.experiments.sampling import Sampler
 from esbench.rules.registry import RULES
 
 

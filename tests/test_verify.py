@@ -38,7 +38,7 @@ def failures(result):
 
 
 def test_every_statement_has_a_check_and_a_description():
-    assert {s.id.split(":")[0] for s in all_statements()} == set(PAPER_IDS.split())
+    assert {s.id.split(":")[0] for s in all_statements()} == {*PAPER_IDS.split(), "law-of-tau"}
     assert all(s.method and s.formula and s.needs for s in all_statements())
 
 
@@ -134,7 +134,8 @@ FAULTS = {
     "lemma-2.7:lower": scaled("strong_variance", 1e3, "path"),
     "thm-2.8": scaled("strong_loss", 1e12),
     "lemma-2.10": lambda i: setattr(i, "path", replace(i.path, strong_bias2=i.path.weak_bias2**2)),
-    "lemma-2.11": scaled("proxy_residual2", 1.2),
+    "lemma-2.11": scaled("expected_residual2", 1.2, "star"),
+    "law-of-tau": scaled("tau", 1.02),
     "lemma-2.12:early": scaled("bias_sum", 1e8, "scans"),
     "lemma-2.12:late": scaled("variance_sum", -1e3, "scans"),
     "prop-2.13": stops(0.3),

@@ -4,7 +4,7 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import check_targets, emit, working
+from .terminal import check_targets, emit, hint_at_compression, working
 
 
 @click.command("compare")
@@ -20,6 +20,7 @@ from .terminal import check_targets, emit, working
 @options.stopping(t0="0")
 @options.noise
 @options.sampling(1000)
+@options.sampler
 @click.option("--norm", type=click.Choice(["strong", "weak"]), default="strong", help="The norm to rank by.")
 @options.formats("json", "markdown", "csv")
 @options.output
@@ -34,6 +35,7 @@ def command(
     replicates: Any,
     seed: int,
     threads: int | None,
+    sampler: str,
     norm: str,
     format: str,
     output: Path | None,
@@ -50,6 +52,9 @@ def command(
     check_targets(output, plot)
     with working("compare") as progress:
         problems = [options.build_problem(name, **source) for name in dict.fromkeys(problem or [None])]
+        hint_at_compression(
+            ((p.dim, name, rule) for p in problems for name in filter), noise, replicates, sampler
+        )
         result = compare(
             problems,
             filter,
@@ -61,6 +66,7 @@ def command(
             threads=threads,
             noise=noise,
             progress=progress,
+            sampler=sampler,
         )
     emit(
         format,

@@ -9,7 +9,7 @@ import rich_click as click
 
 from .. import __version__
 from ..errors import InputError
-from . import compare, listing, oracles, rates, reproduce, solve, study, verify
+from . import compare, law, listing, oracles, rates, reproduce, solve, study, verify
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -21,7 +21,7 @@ def cli() -> None:
     """
 
 
-for _module in (verify, oracles, reproduce, rates, compare, solve, study, listing):
+for _module in (verify, oracles, law, reproduce, rates, compare, solve, study, listing):
     cli.add_command(_module.command)
 
 

@@ -68,7 +68,7 @@ def sampling(replicates: int) -> Decorator:
     return _together(
         click.option("--replicates", default=str(replicates), metavar="N", help="Simulated data sets."),
         seed,
-        click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it."),
+        threads,
     )
 
 
@@ -79,7 +79,14 @@ def formats(*names: str) -> Decorator:
 
 
 seed = click.option("--seed", type=int, default=0, help="Fixes the noise.")
+threads = click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
 noise = click.option("--noise", default="gaussian", metavar="NAME", help="See `esbench list noises`.")
+sampler = click.option(
+    "--sampler",
+    default="modes",
+    metavar="NAME",
+    help="'modes' draws all D modes; 'compressed' has the same law at a cost that does not depend on D.",
+)
 c_circ = click.option("--c-circ", type=float, default=2**0.5, show_default="√2", help="C∘, which sets t∘.")
 output = click.option(
     "--output", type=FILE, metavar="FILE", help="Write the report here, not to standard output."

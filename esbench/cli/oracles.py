@@ -12,7 +12,7 @@ from .terminal import check_targets, emit, working
 @options.filter()
 @options.stopping(t0="0")
 @options.c_circ
-@click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
+@options.threads
 @options.formats("json", "markdown", "csv")
 @options.output
 def command(

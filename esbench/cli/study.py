@@ -5,7 +5,7 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
-from .terminal import emit, working
+from .terminal import emit, hint_at_compression, working
 
 
 @click.group("study")
@@ -33,6 +33,8 @@ def run(file: Path, output: Path | None, dry_run: bool, threads: int | None, sch
     from ..studies.store import writing
 
     study = read_study(file)
+    s, runs = study.settings, ((c[0].dim, c[0].filter, [cell.rule for cell in c]) for c in study.groups())
+    hint_at_compression(runs, s.noise, s.replicates, s.sampler, 'sampler = "compressed" in the file')
     if dry_run:
         with working("estimating"):
             document = plan_document(estimated_seconds(study, threads))

@@ -1,7 +1,7 @@
 """Results to standard output or a file, progress to standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,20 @@ def check_targets(output: Path | None, plot: Path | None = None) -> None:
         from ..report.figures import check_figure_target
 
         check_figure_target(plot)
+
+
+def hint_at_compression(
+    runs: Iterable[tuple[int, str, Iterable[str]]],
+    noise: str,
+    replicates: Any,
+    sampler: str,
+    how: str = "--sampler compressed",
+) -> None:
+    """Each run is a dimension, a method and its rules."""
+    from ..experiments.sampling import MODES, worth_compressing
+
+    if sampler == MODES and worth_compressing(runs, noise, replicates):
+        print(f"esbench: hint: {how} gives the same law much faster.", file=sys.stderr, flush=True)
 
 
 @contextmanager

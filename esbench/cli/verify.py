@@ -4,7 +4,7 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import check_targets, emit, working
+from .terminal import check_targets, emit, hint_at_compression, working
 
 
 @click.command("verify")
@@ -20,6 +20,7 @@ from .terminal import check_targets, emit, working
 @options.c_circ
 @options.noise
 @options.sampling(1000)
+@options.sampler
 @click.option(
     "--check", multiple=True, metavar="PATTERN", help="Only these checks, such as 'prop-2.*'. Repeatable."
 )
@@ -42,6 +43,7 @@ def command(
     replicates: Any,
     seed: int,
     threads: int | None,
+    sampler: str,
     check: tuple[str, ...],
     baseline: Path | None,
     strict: bool,
@@ -61,9 +63,12 @@ def command(
     stored = Baseline.read(baseline) if baseline else None
     with working("verify") as progress:
         model = options.build_problem(**problem)
-        run, config = prepare(model, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, check)
+        run, config = prepare(
+            model, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, check, sampler
+        )
         if stored:
             stored.require(config)
+        hint_at_compression([(model.dim, filter, [rule])], noise, replicates, sampler)
         result = conclude(run, config, rule, progress)
     gate = against(stored, result) if stored else ()
     checks = [*result.checks, *gate]

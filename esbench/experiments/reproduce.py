@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Array
+from ..model.law import stopping_law
 from ..model.oracles import Oracles, oracles
 from ..model.paths import RiskPath, filter_values, residual_path, risk_path
 from ..model.threads import Progress
 from ..problems.problem import Problem
-from .montecarlo import Sampler
-from .outcomes import outcomes
+from .sampling import Sampler
+from .simulate import simulate
 from .statistics import efficiency
 
 # What the text of Section 4.2 states: t_w and t_s for each signal, in iterations; t∘; Σγ/Σγ² at t∘.
@@ -40,13 +41,22 @@ class SignalRun:
     weak_loss: Array
     best_strong_risk: float
     best_weak_risk: float
+    strong_risk: float  # at τ, by its exact law
+    weak_risk: float
+
+    def _efficiencies(self, strong: float, weak: float) -> dict[str, float]:
+        return {
+            "strong": efficiency(strong, self.best_strong_risk),
+            "weak": efficiency(weak, self.best_weak_risk),
+        }
 
     @property
     def efficiencies(self) -> dict[str, float]:
-        return {
-            "strong": efficiency(self.strong_loss, self.best_strong_risk)[0],
-            "weak": efficiency(self.weak_loss, self.best_weak_risk)[0],
-        }
+        return self._efficiencies(float(self.strong_loss.mean()), float(self.weak_loss.mean()))
+
+    @property
+    def exact_efficiencies(self) -> dict[str, float]:
+        return self._efficiencies(self.strong_risk, self.weak_risk)
 
 
 @dataclass(frozen=True)
@@ -118,11 +128,13 @@ def reproduce(
             Sampler.checked(problem, "gaussian", seed, replicates, least=2),
             oracles(problem, _FILTER),
         )
-        tau, _, strong, weak = outcomes(sampler, _FILTER, ["discrepancy"], 0.0, None, threads).rules[0]
-        best = risk_path(problem, _FILTER, [indices.t_best_strong, indices.t_best_weak])
-        runs.append(
-            SignalRun(name, problem, indices, tau, strong, weak, best.strong_risk[0], best.weak_risk[1])
+        found, law = (
+            simulate(problem, _FILTER, replicates, seed, threads=threads),
+            stopping_law(problem, _FILTER),
         )
+        best = risk_path(problem, _FILTER, [indices.t_best_strong, indices.t_best_weak])
+        risks = best.strong_risk[0], best.weak_risk[1], law.strong_risk, law.weak_risk
+        runs.append(SignalRun(name, problem, indices, found.tau, found.strong_loss, found.weak_loss, *risks))
         if progress:
             progress(len(runs), len(_PAPER_INDICES))
     claims = [claim for run in runs for claim in _index_claims(run)]

@@ -1,5 +1,6 @@
 """One rule on many replicates."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,8 @@ from ..model.filters import FilterLike, iteration_count
 from ..model.oracles import Start
 from ..model.threads import Progress
 from ..rules.registry import RuleLike
-from .montecarlo import Sampler
-from .outcomes import outcomes
+from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes
+from .sampling import MODES, Sampler
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,22 @@ class Simulation:
     tau: Array
     strong_loss: Array
     weak_loss: Array
+    # No fields, so that the result still unpacks into its three arrays.
+    sampler = MODES
+    note = ""
 
     @property
     def iterations(self) -> Array:
         """⌈τ²⌉, as floats: on a severely ill-posed problem it can exceed every integer type."""
         return np.ceil(iteration_count(self.tau))
+
+
+@dataclass(frozen=True)
+class _NotedSimulation(Simulation):
+    """Where another sampler was asked for: the one that was used, and why if that is not it."""
+
+    sampler: str
+    note: str
 
 
 def simulate(
@@ -40,12 +52,21 @@ def simulate(
     *,
     noise: str = "gaussian",
     progress: Progress | None = None,
+    sampler: str = MODES,
 ) -> Simulation:
     """Draw data, stop by `rule`, and measure both losses.
 
     A seed gives the same noise whatever the rule, the filter or the number of threads. The filter may
-    also be "cgls".
+    also be "cgls". `sampler="compressed"` gives other replicates of the same law, at a cost that does not
+    depend on D; the result's `sampler` and `note` say if it could not serve.
     """
-    sampler = Sampler.checked(problem, noise, seed, replicates)
-    tau, _, strong, weak = outcomes(sampler, filter, [rule], t0, kappa, threads, progress).rules[0]
-    return Simulation(tau, strong, weak)
+    source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
+
+    def collect(blocks: Iterator[Array]) -> Array:
+        return source.joined(block[0, [T, STRONG_LOSS, WEAK_LOSS]] for block in blocks)
+
+    found = outcomes(source, filter, [rule], t0, kappa, threads, progress, collect)
+    tau, strong, weak = found.collected
+    if sampler == MODES:
+        return Simulation(tau, strong, weak)
+    return _NotedSimulation(tau, strong, weak, found.sampler, found.note)

@@ -47,7 +47,8 @@ def _decay(x: float) -> tuple[float, float]:
 
 
 @inline
-def _row(kind: int, rates: Array, t: float, q: Array, gamma: Array) -> None:
+def fill_row(kind: int, rates: Array, t: float, q: Array, gamma: Array) -> None:
+    """q and γ at one time."""
     m = t * t
     if kind == RATIONAL:
         for i in range(rates.size):
@@ -69,7 +70,7 @@ def _row(kind: int, rates: Array, t: float, q: Array, gamma: Array) -> None:
 def fill_factors(kind: int, rates: Array, times: Array, q: Array, gamma: Array) -> None:
     """q and γ, of shape (times, rates)."""
     for k in range(times.size):
-        _row(kind, rates, times[k], q[k], gamma[k])
+        fill_row(kind, rates, times[k], q[k], gamma[k])
 
 
 @kernel
@@ -91,7 +92,7 @@ def fill_columns(kind: int, rates: Array, times: Array, first: int, gamma: Array
         for k in range(times.size):
             t, out = times[k], gamma[k, first + start : first + start + block.size]
             if kind == RATIONAL or t < 1.0:
-                _row(kind, block, t, q, out)
+                fill_row(kind, block, t, q, out)
                 continue
             for i in range(block.size):  # the common case, without the work for q
                 out[i] = _decay(t * t * block[i])[1]

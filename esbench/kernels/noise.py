@@ -18,6 +18,8 @@ States = NDArray[np.uint64]
 GAUSSIAN, THREE_POINT, STUDENT = range(3)
 _EDGE = 3.6541528853610088  # where the tail of Marsaglia and Tsang's 256-layer ziggurat begins
 _U = np.uint64
+_LOW = _U(2**32 - 1)
+MIX_START, MIX_MULTIPLIER = 0x43B0D7E5, 0x931E8875  # of the hash constant in NumPy's SeedSequence
 
 
 def _ziggurat() -> tuple[Array, States, Array]:
@@ -77,11 +79,31 @@ def _normal(s: Any) -> Any:
             u, s = _uniform(s)
 
 
+@inline
+def _hashed(word: Any, constant: Any, multiplier: int) -> Any:
+    """One 32-bit hash of O'Neill's seed sequence, and the constant for the next."""
+    following = (constant * _U(multiplier)) & _LOW
+    word = ((word ^ constant) * following) & _LOW
+    return word ^ (word >> _U(16)), following
+
+
 @kernel
-def warm_up(states: States) -> None:
-    """Mix freshly seeded states, one per row, as NumPy does."""
+def seed_states(pool: States, constant: int, first: int, states: States) -> None:
+    """Row r becomes the state of NumPy's SFC64 for the spawn key first + r. `pool` is the seed's own, and
+    `constant` the hash constant at which mixing it left off."""
+    mixed = np.empty(4, np.uint64)
     for r in range(states.shape[0]):
-        s = (states[r, 0], states[r, 1], states[r, 2], states[r, 3])
+        running = _U(constant)
+        for j in range(4):
+            word, running = _hashed(_U(first + r), running, MIX_MULTIPLIER)
+            word = (_U(0xCA01F9DD) * pool[j] - _U(0x4973F715) * word) & _LOW
+            mixed[j] = word ^ (word >> _U(16))
+        running = _U(0x8B51F9DD)
+        for j in range(3):
+            low, running = _hashed(mixed[2 * j % 4], running, 0x58F38DED)
+            high, running = _hashed(mixed[(2 * j + 1) % 4], running, 0x58F38DED)
+            states[r, j] = low | (high << _U(32))
+        s = (states[r, 0], states[r, 1], states[r, 2], _U(1))
         for _ in range(12):
             s = _bits(s)[1]
         states[r, 0], states[r, 1], states[r, 2], states[r, 3] = s
@@ -138,3 +160,51 @@ def draw_reduce(
         for r in range(states.shape[0]):
             draw(states[r], law, freedom, noise)
             reduce_segment(modes, noise, mu, maps[s, 0], maps[s, 1], squares[r, node:], products[r, node:])
+
+
+@inline
+def _gamma(s: Any, d: float, c: float, x: float, u: float) -> Any:
+    """Marsaglia and Tsang's Γ(d + ⅓) variable over d, for c = 1/√(9d). x and u are the first try."""
+    while True:
+        y = c * x
+        if y > -1.0 and math.log(u) < 3.0 * d * (math.log1p(y) - y * (1.0 - y * (0.5 - y / 3.0))):
+            return (1.0 + y) ** 3, s
+        x, s = _normal(s)
+        u, s = _uniform(s)
+
+
+@kernel
+def draw_atoms(
+    states: States, mean: Array, freedom: Array, delta: float, noise2: Array, cross: Array, y2: Array
+) -> None:
+    """The weights δ²ε², 2λμδε and Y² of each replicate: a normal ε for each `mean` λμ, then for each
+    `freedom` a χ² variable in place of ε²."""
+    size, count = mean.size, freedom.size
+    normals, d, c = np.empty(size + count), np.empty(count), np.empty(count)
+    for j in range(count):
+        d[j] = freedom[j] / 2 + (2 / 3 if freedom[j] < 2 else -1 / 3)
+        c[j] = 1.0 / math.sqrt(9.0 * d[j])
+    for r in range(states.shape[0]):
+        state, squares, products, data, xs = states[r], noise2[r], cross[r], y2[r], normals[size:]
+        draw(state, GAUSSIAN, 0.0, normals)
+        s = (state[0], state[1], state[2], state[3])
+        for j in range(count):
+            u, s = _uniform(s)
+            y = c[j] * xs[j]
+            # For y > −½ the logarithm of the chance of acceptance is above −1.5·d·y⁴.
+            if y > -0.5 and u < 1.0 - 1.5 * d[j] * (y * y) * (y * y):
+                value = (1.0 + y) * (1.0 + y) * (1.0 + y)
+            else:
+                value, s = _gamma(s, d[j], c[j], xs[j], u)
+            if freedom[j] < 2:  # Γ(a) is Γ(a + 1)·U^(1/a)
+                u, s = _uniform(s)
+                value *= (1.0 - u) ** (2.0 / freedom[j])
+            xs[j] = value
+        for i in range(size):
+            noise = delta * normals[i]
+            squares[i], products[i] = noise * noise, 2.0 * mean[i] * noise
+            data[i] = (mean[i] + noise) * (mean[i] + noise)
+        squares, products, data = squares[size:], products[size:], data[size:]
+        for j in range(count):
+            squares[j] = data[j] = 2.0 * delta * delta * d[j] * xs[j]
+            products[j] = 0.0

@@ -13,8 +13,8 @@ from .jit import Array, Indices, accumulate, inline, kernel, muladd
 NODES = 10
 BLOCK = 2048  # modes per segment: their noise, λ and μ stay in the first-level cache
 # The Lobatto nodes hold both ends of a panel, so a steep or broken h cannot hide between them.
-_POSITIONS = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
-_TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POSITIONS, NODES - 1))
+POSITIONS = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
+_TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(POSITIONS, NODES - 1))
 _ROUNDING = 4e-16
 _ZEROS = (0.0,) * NODES
 
@@ -54,7 +54,7 @@ def cut_panels(
             top, bottom = lam[i], lam[end - 1]
             centre, half = (top + bottom) / 2, (top - bottom) / 2
             for j in range(NODES):
-                x = centre + half * _POSITIONS[j]
+                x = centre + half * POSITIONS[j]
                 nodes[node + j] = top if x > top else bottom if x < bottom else x
             first, scale, node = node, 1 / half if half > 0 else 0.0, node + NODES
         else:
@@ -157,19 +157,25 @@ def reduce_counted(
 
 
 @kernel
+def row_error(w: Array, u: Array, v: Array, panels: int) -> float:
+    """The error estimate of Σ w·u·v: per panel, Σ|w| times the last coefficients of u·v."""
+    total = 0.0
+    for p in range(panels):
+        mass = last = before = size = 0.0
+        for j in range(NODES):
+            node = np.uint64(p * NODES + j)
+            h = u[node] * v[node]
+            mass = accumulate(mass, abs(w[node]), 1.0)
+            last = accumulate(last, _TO_COEFFICIENTS[NODES - 1, j], h)
+            before = accumulate(before, _TO_COEFFICIENTS[NODES - 2, j], h)
+            size = accumulate(size, abs(h), 1 / NODES)
+        excess = abs(last) + abs(before) / 16 - _ROUNDING * size
+        total = accumulate(total, mass, excess if excess > 0.0 else 0.0)
+    return total
+
+
+@kernel
 def add_error(w: Array, u: Array, v: Array, panels: int, out: Array) -> None:
-    """Add to out[r] the error estimate of Σ w·u·v: per panel, Σ|w| times the last coefficients of u·v."""
+    """Add that estimate to each out[r]; a single row of `w`, or of `u` and `v`, serves every r."""
     for r in range(out.size):
-        weights, us, vs, total = w[r % w.shape[0]], u[r], v[r], 0.0
-        for p in range(panels):
-            mass = last = before = size = 0.0
-            for j in range(NODES):
-                node = np.uint64(p * NODES + j)
-                h = us[node] * vs[node]
-                mass = accumulate(mass, abs(weights[node]), 1.0)
-                last = accumulate(last, _TO_COEFFICIENTS[NODES - 1, j], h)
-                before = accumulate(before, _TO_COEFFICIENTS[NODES - 2, j], h)
-                size = accumulate(size, abs(h), 1 / NODES)
-            excess = abs(last) + abs(before) / 16 - _ROUNDING * size
-            total = accumulate(total, mass, excess if excess > 0.0 else 0.0)
-        out[r] += total
+        out[r] += row_error(w[r % w.shape[0]], u[r % u.shape[0]], v[r % u.shape[0]], panels)

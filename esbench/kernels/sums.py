@@ -1,12 +1,16 @@
 """Weighted sums over nodes or modes."""
 
-from .jit import Array, accumulate, exact_muladd, inline, kernel
+from typing import Any
+
+from .jit import Array, accumulate, exact_muladd, inline, kernel, muladd
 
 _BLOCK = 1024  # summing in blocks keeps the rounding error near that of pairwise summation
+_NODES_AT_ONCE = 16  # so many rows of a table stay in the first-level cache
 
 
 @inline
-def _dot(w: Array, u: Array, v: Array) -> float:
+def dot(w: Array, u: Array, v: Array) -> float:
+    """Σ w·u·v."""
     total = 0.0
     for start in range(0, w.size, _BLOCK):
         ws, us, vs = w[start : start + _BLOCK], u[start:], v[start:]
@@ -17,11 +21,21 @@ def _dot(w: Array, u: Array, v: Array) -> float:
     return total
 
 
+@inline
+def _four(w: Array, r: int, i: int) -> Any:
+    return w[r, i], w[r, i + 1], w[r, i + 2], w[r, i + 3]
+
+
+@inline
+def _add_four(total: float, a: Any, b: Any) -> float:
+    return muladd(a[3], b[3], muladd(a[2], b[2], muladd(a[1], b[1], muladd(a[0], b[0], total))))
+
+
 @kernel
 def add_paired(w: Array, u: Array, v: Array, out: Array) -> None:
-    """out[r] += Σᵢ w[r, i] u[r, i] v[r, i]; a single row of `w` serves every r."""
+    """out[r] += Σᵢ w[r, i] u[r, i] v[r, i]; a single row of `w`, or of `u` and `v`, serves every r."""
     for r in range(out.size):
-        out[r] += _dot(w[r % w.shape[0]], u[r], v[r])
+        out[r] += dot(w[r % w.shape[0]], u[r % u.shape[0]], v[r % u.shape[0]])
 
 
 @kernel
@@ -29,7 +43,28 @@ def add_table(w: Array, u: Array, v: Array, out: Array) -> None:
     """out[k, r] += Σᵢ w[r, i] u[k, i] v[k, i]."""
     for k in range(u.shape[0]):
         for r in range(w.shape[0]):
-            out[k, r] += _dot(w[r], u[k], v[k])
+            out[k, r] += dot(w[r], u[k], v[k])
+
+
+@kernel
+def add_product(w: Array, table: Array, out: Array) -> None:
+    """out += w @ table, four rows and four nodes at a time. Unlike BLAS it starts no threads of its own."""
+    rows, nodes = w.shape[0] // 4 * 4, w.shape[1] // 4 * 4
+    for first in range(0, nodes, _NODES_AT_ONCE):
+        for r in range(0, rows, 4):
+            for i in range(first, min(first + _NODES_AT_ONCE, nodes), 4):
+                a, b, c, d = _four(w, r, i), _four(w, r + 1, i), _four(w, r + 2, i), _four(w, r + 3, i)
+                for k in range(table.shape[1]):
+                    column = (table[i, k], table[i + 1, k], table[i + 2, k], table[i + 3, k])
+                    out[r, k] = _add_four(out[r, k], a, column)
+                    out[r + 1, k] = _add_four(out[r + 1, k], b, column)
+                    out[r + 2, k] = _add_four(out[r + 2, k], c, column)
+                    out[r + 3, k] = _add_four(out[r + 3, k], d, column)
+    for r in range(w.shape[0]):
+        for i in range(nodes if r < rows else 0, w.shape[1]):
+            weight = w[r, i]
+            for k in range(table.shape[1]):
+                out[r, k] = muladd(weight, table[i, k], out[r, k])
 
 
 @kernel

@@ -1,12 +1,14 @@
 """Sums over the spectrum as functions of t, with an estimate of their own error.
 
-Every quantity of the model is a sum of terms Σ w·u·v, where u and v are q = 1 − γ, g = γ or
-z = dγ/d log t². The residual is {"qq": Y²}; a loss has terms "qq", "qg" and "gg".
+Every quantity of the model is a sum of terms Σ w·u·v, where u and v are q = 1 − γ, g = γ, p = 1 + q
+or z = dγ/d log t². The residual is {"qq": Y²}; a loss has terms "qq", "qg" and "gg".
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels import panels, sums
+from ..kernels import panels, replicates, sums
 from ..kernels.jit import Array
 from .filters import Filter
 from .search import first_crossing
@@ -16,6 +18,8 @@ from .threads import pieces
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.
 TOLERANCE = 1e-10
 _CELLS = 2**15  # times × nodes evaluated at once: the factors stay in cache
+_MANY_ROWS = 8  # from here on a table is a matrix product
+Term = tuple[Array, Array, Array]  # w, u and v
 
 
 class Unresolved(Exception):
@@ -38,29 +42,78 @@ class Basis:
     def chunks(self, count: int) -> list[slice]:
         return pieces(count, max(1, _CELLS // self.lam.size))
 
-    def _gap(self, first: Array, second: Array) -> Array:
-        """γ(first) − γ(second), from whichever of q and γ is the smaller."""
-        q1, g1 = self.filter.factors(self.rates, first)
-        q2, g2 = self.filter.factors(self.rates, second)
-        return np.where(g1 < 0.5, g1 - g2, q2 - q1)
+    def _row_factors(self, t: Array, scratch: int) -> tuple[int, Array, Array]:
+        """The kind, q and γ that the kernels of `replicates` take."""
+        if self.filter.kind is None:
+            return replicates.GIVEN, *self.filter.factors(self.rates, t)
+        q, gamma = np.empty((2, scratch, self.lam.size))
+        return self.filter.kind, q, gamma
+
+    def losses(self, known: Array, cross: Array, noise2: Array, t: Array) -> Array:
+        """Rows ‖μ̂(t) − μ‖² and ‖A(μ̂(t) − μ)‖², for one t per replicate or one for all. `known` has the
+        weights μ², λ²μ² and λ⁻²; `cross` and `noise2` those of 2λμδε and δ²ε², a row per replicate."""
+        (kind, q, gamma), out = self._row_factors(t, 1), np.zeros((4, len(cross)))
+        replicates.fill_losses(kind, self.rates, t, q, gamma, known, cross, noise2, self.layout.panels, out)
+        if not self.exact and (out[2:] > TOLERANCE * np.abs(out[:2])).any():
+            raise Unresolved
+        return out[:2]
+
+    def fall_times(self, qq: Array, gg: Array, level: float, floor: Array, guess: Array | float) -> Array:
+        """`falls_to` for the curves with a row of qq each and the same gg."""
+        if self.filter.kind is None:
+            return self.curve(qq=qq, **({"gg": gg} if gg.any() else {})).falls_to(level, floor, guess)
+        t, doubt = np.maximum(floor, guess), np.zeros(floor.size)
+        replicates.fall_times(
+            self.filter.kind, self.rates, qq, gg, level, floor, t, self.layout.panels, doubt
+        )
+        if not (self.exact or (np.isfinite(t).all() and doubt.max() <= TOLERANCE)):
+            raise Unresolved
+        return t
 
     def distance2(self, weights: Array, first: Array, second: Array) -> Array:
-        """Σ w (γ(first) − γ(second))², with one pair of times for each row of weights."""
-        gap, out = self._gap(first, second), np.zeros(first.size)
-        sums.add_paired(weights, gap, gap, out)
+        """Σ w (γ(first) − γ(second))² for each of the first times. A single row of weights, or a single
+        second time, serves them all."""
+        (kind, q, gamma), out = self._row_factors(np.concatenate([first, second]), 2), np.empty(first.size)
+        replicates.fill_distances(kind, self.rates, first, second, q, gamma, weights, out)
         return out
 
     def distance2_table(self, weights: Array, first: Array, second: Array) -> Array:
         """The same for every row of weights and every pair of times: shape (rows, pairs)."""
-        out = np.zeros((first.size, len(weights)))
-        for part in self.chunks(first.size):
-            gap = self._gap(first[part], second[part])
-            sums.add_table(weights, gap, gap, out[part])
-        return out.T
+
+        def terms(part: slice) -> list[Term]:
+            (q1, g1), (q2, g2) = (self.filter.factors(self.rates, t[part]) for t in (first, second))
+            gap = np.where(g1 < 0.5, g1 - g2, q2 - q1)
+            return [(weights, gap, gap)]
+
+        return self.tabulate(terms, len(weights), first.size)
+
+    def tabulate(self, terms: Callable[[slice], list[Term]], rows: int, count: int) -> Array:
+        """The sums of the terms for each row of weights and each of `count` times: shape (rows, count)."""
+        parts = []
+        for part in pieces(count, max(1, (8 * _CELLS if rows >= _MANY_ROWS else _CELLS) // self.lam.size)):
+            shared, own = np.zeros(part.stop - part.start), []
+            for w, u, v in terms(part):
+                own.append((w, u, v)) if len(w) > 1 else sums.add_paired(w, u, v, shared)
+            if rows < _MANY_ROWS:
+                out = np.repeat(shared[:, None], rows, axis=1)
+                for term in own:
+                    sums.add_table(*term, out)
+                parts.append(out.T)
+                continue
+            # Whole SIMD vectors of times leave the kernel no remainder.
+            table, out = (np.zeros((size, -(-shared.size // 8) * 8)) for size in (self.lam.size, rows))
+            out[:, : shared.size] = shared
+            for w, u, v in own:
+                np.multiply(u.T, v.T, out=table[:, : shared.size])
+                table[table < 1e-290] = 0.0  # subnormal numbers are slow
+                sums.add_product(w, table, out)
+            parts.append(out[:, : shared.size])
+        return parts[0] if len(parts) == 1 else np.hstack([np.empty((rows, 0)), *parts])
 
 
 class Curve:
-    """One or several functions of t. A single curve takes any number of times, several take one each."""
+    """One or several functions of t. A single curve takes any number of times, several take one each
+    or one for all."""
 
     def __init__(self, basis: Basis, terms: dict[str, Array]) -> None:
         self.basis = basis
@@ -68,10 +121,12 @@ class Curve:
         self.rows = max(map(len, self.terms.values()))
         self._needs_speed = any("z" in shape for shape in terms)
 
-    def _factors(self, t: Array) -> list[tuple[Array, Array, Array]]:
+    def _factors(self, t: Array) -> list[Term]:
         basis = self.basis
         q, gamma = basis.filter.factors(basis.rates, t)
         named = {"q": q, "g": gamma}
+        if "gp" in self.terms:
+            named["p"] = 1 + q
         if self._needs_speed:
             named["z"] = basis.filter.speed(basis.rates, t, q, gamma)
         return [(w, named[shape[0]], named[shape[1]]) for shape, w in self.terms.items()]
@@ -82,31 +137,23 @@ class Curve:
     def __call__(self, t: Array) -> Array:
         if self.rows == 1 < t.size:
             return self.table(t)[0]
-        out = np.zeros(t.size)
+        out = np.zeros(max(t.size, self.rows) if t.size else 0)
         for w, u, v in self._factors(t):
             sums.add_paired(w, u, v, out)
         return out
 
     def table(self, t: Array) -> Array:
         """Every curve at every time: shape (rows, times)."""
-        out = np.zeros((t.size, self.rows))
-        for part in self.basis.chunks(t.size):
-            for w, u, v in self._factors(t[part]):
-                if len(w) == self.rows:
-                    sums.add_table(w, u, v, out[part])
-                else:
-                    shared = np.zeros(len(u))
-                    sums.add_paired(w, u, v, shared)
-                    out[part] += shared[:, None]
-        return out.T
+        return self.basis.tabulate(lambda part: self._factors(t[part]), self.rows, t.size)
 
     def with_error(self, t: Array) -> tuple[Array, Array]:
         """The values, and an estimate from above of what compression adds to them."""
-        out, error = np.zeros(t.size), np.zeros(t.size)
+        out, error = np.zeros((2, max(t.size, self.rows) if t.size else 0))
         for part in self._parts(t):
             for w, u, v in self._factors(t[part]):
                 sums.add_paired(w, u, v, out[part])
-                panels.add_error(w, u, v, self.basis.layout.panels, error[part])
+                if not self.basis.exact:
+                    panels.add_error(w, u, v, self.basis.layout.panels, error[part])
         return out, error
 
     def checked(self, t: Array, scale: Array | float = 0.0) -> Array:

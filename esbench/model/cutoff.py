@@ -28,6 +28,10 @@ class CutoffBasis(Basis):
     def curve(self, **terms: Array) -> Curve:
         return _CutoffCurve(self, terms)
 
+    def losses(self, known: Array, cross: Array, noise2: Array, t: Array) -> Array:
+        strong = self.curve(qq=known[0], qg=-cross * known[2], gg=noise2 * known[2])
+        return np.array([strong(t), self.curve(qq=known[1], qg=-cross, gg=noise2)(t)])
+
     def _distance2(self, weights: Array, rows: Indices, first: Array, second: Array) -> Array:
         (i, early), (j, late) = self.locate(np.minimum(first, second)), self.locate(np.maximum(first, second))
         total = _before(weights[:, : j.max() + 1])
@@ -53,12 +57,12 @@ class _CutoffCurve(Curve):
 
     def __init__(self, basis: CutoffBasis, terms: dict[str, Array]) -> None:
         super().__init__(basis, terms)
-        totals = {"qq": _after, "gg": _before}
+        totals = {"qq": _after, "gg": _before, "gp": _before}
         self._settled = {shape: totals[shape](w) for shape, w in self.terms.items() if shape in totals}
 
     def _evaluate(self, rows: Indices, t: Array) -> Array:
         mode, gamma = self.basis.locate(t)
-        named = {"q": 1 - gamma, "g": gamma}
+        named = {"q": 1 - gamma, "g": gamma, "p": 2 - gamma}
         out = np.zeros(np.broadcast_shapes(rows.shape, t.shape))
         for shape, w in self.terms.items():
             out += w[rows % len(w), mode] * named[shape[0]] * named[shape[1]]
@@ -67,10 +71,11 @@ class _CutoffCurve(Curve):
         return out
 
     def __call__(self, t: Array) -> Array:
-        return self._evaluate(np.arange(t.size), t)
+        return self._evaluate(np.arange(self.rows), t)
 
     def table(self, t: Array) -> Array:
         return self._evaluate(np.arange(self.rows)[:, None], t)
 
     def with_error(self, t: Array) -> tuple[Array, Array]:
-        return self(t), np.zeros(t.size)
+        values = self(t)
+        return values, np.zeros_like(values)

@@ -56,6 +56,10 @@ class Filter:
         factors.fill_speed(self.kind, rates, t, q, gamma, speed)
         return speed
 
+    def slack(self, rates: Array, t: Array, q: Array, gamma: Array) -> Array:
+        """The rounding error of q, in units of 2⁻⁵³."""
+        return q + 2 * self.speed(rates, t, q, gamma)
+
     def stated_bounds(self, largest: float) -> tuple[float, float, float] | None:
         """(ρ, β₋, β₊) of (R3) for λ up to max(1, largest), if they are known by proof."""
         return None
@@ -242,12 +246,19 @@ class FunctionFilter(Filter):
         )
         return (8 * (right - left) - (far_right - far_left)) / (12 * step)
 
+    def slack(self, rates: Array, t: Array, q: Array, gamma: Array) -> Array:
+        return np.ones_like(q)
+
 
 FILTERS: dict[str, type[Filter]] = {
     cls.name: cls for cls in (Landweber, Tikhonov, IteratedTikhonov, Showalter, TruncatedSVD)
 }
 FilterLike = str | Filter | Callable[..., Any]
 CGLS = "cgls"  # a method, but no filter: it is not linear in the data
+
+
+def is_cgls(method: FilterLike) -> bool:
+    return isinstance(method, str) and method == CGLS
 
 
 def iteration_count(t: Array) -> Array:

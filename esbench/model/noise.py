@@ -73,8 +73,11 @@ def as_noise(spec: str) -> Noise:
 
 def streams(seed: int, replicates: range) -> kernels.States:
     """The states of SFC64(SeedSequence(seed, spawn_key=(replicate,))), one per row."""
-    states = np.ones((len(replicates), 4), dtype=np.uint64)
-    for row, replicate in enumerate(replicates):
-        states[row, :3] = np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(3, np.uint64)
-    kernels.warm_up(states)
+    # The spawn key is mixed in last: after 16 hashes, and four for each word of the seed past the fourth.
+    hashes = 4 * max(4, -(-seed.bit_length() // 32))
+    constant = kernels.MIX_START * pow(kernels.MIX_MULTIPLIER, hashes, 2**32) % 2**32
+    states = np.empty((len(replicates), 4), dtype=np.uint64)
+    kernels.seed_states(
+        np.random.SeedSequence(seed).pool.astype(np.uint64), constant, replicates.start, states
+    )
     return states

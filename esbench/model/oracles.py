@@ -57,13 +57,28 @@ def start_time(t0: Start, t_circ: float | None) -> float:
     return t_circ
 
 
+def proxy_time(model: DiagonalModel, engine: Engine, t0: float, kappa: float, guess: float) -> float:
+    """t*: the first t ≥ t0 with E R_t² ≤ κ; infinity if there is none."""
+    noise = model.dim * model.noise_level**2
+
+    def search(basis: Basis) -> np.ndarray:
+        w, floor = risk_weights(model, basis.layout), np.array([t0])
+        if kappa < noise / 2:
+            return basis.curve(qq=w.weak_bias2 + w.weak_variance).falls_to(kappa, floor, guess)
+        # E R_t² − Dδ² = B² − δ²Σ(1 − q²) does not cancel when the signal is faint.
+        excess = 0 if kappa == noise else Fraction(kappa) - model.dim * Fraction(model.noise_level) ** 2
+        curve = basis.curve(qq=w.weak_bias2, qg=-2 * w.weak_variance, gg=-w.weak_variance)
+        return curve.falls_to(float(excess), floor, guess)
+
+    return engine.resolve(search)[0].item()
+
+
 def oracles_on(
     model: DiagonalModel, engine: Engine, t0: Start, kappa: float | None, c_circ: float
 ) -> Oracles:
     level = threshold(model, kappa)
     t_circ = circ_time(model, engine, c_circ)
-    start = start_time(t0, t_circ)
-    noise = model.dim * model.noise_level**2
+    start, guess = start_time(t0, t_circ), t_circ or engine.guess
     spectrum, signal = sorted_modes(model)
     peak_snr = (
         min(float(spectrum.values[0]) * float(max(signal.max(), -signal.min())) / model.noise_level, 1e150)
@@ -72,24 +87,16 @@ def oracles_on(
 
     def search(basis: Basis) -> list[float]:
         w = risk_weights(model, basis.layout)
-        qq, qg, gg = np.zeros((3, 3, basis.lam.size))
-        qq[:], gg[1:] = (w.weak_bias2, w.weak_bias2, w.strong_bias2), (-w.weak_variance, -w.strong_variance)
-        levels = np.zeros(3)
-        if level < noise / 2:
-            qq[0] += w.weak_variance
-            levels[0] = level
-        else:  # E R_t² − Dδ² = B² − δ²Σ(1 − q²) does not cancel when the signal is faint
-            qg[0], gg[0] = -2 * w.weak_variance, -w.weak_variance
-            levels[0] = (
-                0 if level == noise else Fraction(level) - model.dim * Fraction(model.noise_level) ** 2
-            )
-        t = basis.curve(qq=qq, qg=qg, gg=gg).falls_to(levels, np.full(3, start), t_circ or engine.guess)
-        t_star, t_weak, t_strong = found("the bias", engine, t).tolist()
+        gaps = basis.curve(
+            qq=np.array([w.weak_bias2, w.strong_bias2]), gg=-np.array([w.weak_variance, w.strong_variance])
+        )
+        t_weak, t_strong = found("the bias", engine, gaps.falls_to(0.0, np.full(2, start), guess)).tolist()
         best_weak = minimiser(basis, w.weak_bias2, w.weak_variance, t_weak, start, peak_snr)
         best_strong = minimiser(basis, w.strong_bias2, w.strong_variance, t_strong, start, peak_snr)
-        return [t_star, t_weak, t_strong, best_weak, best_strong]
+        return [t_weak, t_strong, best_weak, best_strong]
 
-    t_star, t_weak, t_strong, best_weak, best_strong = engine.resolve(search)
+    t_star = found("the bias", engine, proxy_time(model, engine, start, level, guess))
+    t_weak, t_strong, best_weak, best_strong = engine.resolve(search)
     return Oracles(t_circ, t_star, t_weak, t_strong, best_weak, best_strong, start)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from .filters import FilterLike, as_filter, iteration_count
 from .spectrum import Spectrum
 from .threads import in_order, pieces
 
+Times = TypeVar("Times", float, Array)
 _MAX_FILTER_VALUES = 2**31
 _COLUMNS_PER_TASK = 2**16
 
@@ -98,7 +100,7 @@ class _Data:
         return found("the residual", self.engine, self.engine.resolve(search))[0].item()
 
 
-def found(what: str, engine: Engine, t: Array) -> Array:
+def found(what: str, engine: Engine, t: Times) -> Times:
     """Refuse the outcome of a search that never ended."""
     if not np.isfinite(t).all():
         raise InputError(

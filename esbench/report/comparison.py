@@ -4,9 +4,10 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from ..experiments.compare import Comparison, Score
+from ..experiments.compare import Comparison
+from ..experiments.scores import Score
 from .document import Document, Heading, Note, Table, iterations, number
-from .indices import problem_line
+from .indices import problem_line, seed_text
 
 _MARKS = {"whole-path": " *", "oracle": " °"}
 _LEGEND = (
@@ -90,7 +91,7 @@ def comparison_document(result: Comparison, norm: str) -> Document:
                 Heading(f"{method} over all {len(result.config['problems'])} problems"),
                 leaderboard(group, norm),
             ]
-    setup = (
-        f"{result.config['replicates']:,} replicates of {result.config['noise']} noise, seed {result.seed}. "
-    )
+    config = result.config
+    setup = f"{config['replicates']:,} replicates of {config['noise']} noise, "
+    setup += f"{seed_text(result.seed, config['sampler'])}. "
     return [*document, Note(setup + _LEGEND.format(norm=norm)), *map(Note, result.notes)]

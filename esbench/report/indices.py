@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..experiments.sampling import MODES
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
-from .document import Document, Heading, Note, Table, iterations, number
+from .document import DASH, Document, Heading, Note, Table, iterations, number
 
 INDICES = {
     "t_circ": ("t∘", "weak variance reaches C∘√D δ²"),
@@ -24,6 +25,15 @@ def problem_line(config: Mapping[str, Any]) -> str:
         f"{config['problem']}{spectrum}, D = {config['dim']:,}, δ = {number(config['noise_level'])}, κ ="
         f" {number(config['kappa'])}"
     )
+
+
+def seed_text(seed: int, sampler: str) -> str:
+    return f"seed {seed}" + ("" if sampler == MODES else f", {sampler} sampler")
+
+
+def indices_table(oracles: Oracles) -> Table:
+    cells = [iterations(getattr(oracles, name)).replace(DASH, "none") for name in INDICES]
+    return Table([symbol for symbol, _ in INDICES.values()], [cells], "r" * len(INDICES))
 
 
 def oracles_document(

@@ -10,6 +10,14 @@ from .verification import checks_table, summary
 
 def reproduction_document(result: Reproduction) -> Document:
     rows = [[c.quantity, c.paper, number(c.ours, 3), "yes" if c.agrees else "NO"] for c in result.claims]
+    risks = [
+        [run.name, norm, number(risk, 6), number(losses.mean(), 6), f"{run.exact_efficiencies[norm]:.4f}"]
+        for run in result.runs
+        for norm, risk, losses in (
+            ("strong", run.strong_risk, run.strong_loss),
+            ("weak", run.weak_risk, run.weak_loss),
+        )
+    ]
     agreeing = sum(claim.agrees for claim in result.claims)
     return [
         Heading("Section 4.2 of Blanchard, Hoffmann and Reiß"),
@@ -17,6 +25,7 @@ def reproduction_document(result: Reproduction) -> Document:
             f"Landweber from 0, λᵢ = i^−1/2, D = 10,000, δ = 0.01, κ = 1; {result.config['replicates']:,}"
             f" replicates, seed {result.seed}. Indices count iterations."
         ),
+        Table(["signal", "norm", "exact risk at τ", "simulated", "exact efficiency"], risks, "llrrr"),
         Table(
             ["quantity", "paper", "ours", "agree"], rows, "lrrl", [claim.comment for claim in result.claims]
         ),
@@ -25,7 +34,15 @@ def reproduction_document(result: Reproduction) -> Document:
 
 
 def reproduction_body(result: Reproduction) -> dict[str, Any]:
-    signals = {run.name: {"oracles": run.oracles, "efficiency": run.efficiencies} for run in result.runs}
+    signals = {
+        run.name: {
+            "oracles": run.oracles,
+            "efficiency": run.efficiencies,
+            "exact_risk": {"strong": run.strong_risk, "weak": run.weak_risk},
+            "exact_efficiency": run.exact_efficiencies,
+        }
+        for run in result.runs
+    }
     return {"config": result.config, "seed": result.seed, "claims": result.claims, "signals": signals}
 
 
@@ -38,14 +55,15 @@ def rates_document(result: Rates) -> Document:
                 number(p.noise_level, 2),
                 f"{p.dim:,}",
                 number(p.risk, 3),
-                p.hardest,
+                number(p.exact_risk, 3),
+                p.hardest.removeprefix("spike "),
                 *(number(p.constants[id], 3) for id in CONSTANTS),
             ]
             for p in rate.points
         ]
         document += [
             Heading(f"{s.name}: {s.filter}, β = {s.beta:g}, p = {s.p:g}, d = {s.d:g}"),
-            Table(["δ", "D", "risk", "hardest", *CONSTANTS], rows, "rrrlrrrr"),
+            Table(["δ", "D", "risk", "exact", "hardest", *(id[4:] for id in CONSTANTS)], rows, "rrrrlrrrr"),
             checks_table(rate.checks),
         ]
     checks = [check for rate in result.rates for check in rate.checks]
@@ -62,6 +80,7 @@ def rates_document(result: Rates) -> Document:
         checks.append(example.check)
     legend = (
         f"risk: the largest mean strong loss over the hard signals, {result.config['replicates']} replicates"
-        " each. Under each statement: its realised constant."
+        " each, and its exact value. hardest: the spread signal, or where the spike is. 2.9 to 4.1: the"
+        " realised constants of those statements."
     )
     return [*document, Note(legend), summary(checks)]

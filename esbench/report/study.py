@@ -15,6 +15,7 @@ from ..studies.store import Store
 from ..studies.tasks import Row
 from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from .document import Document, Heading, Note, Table, number
+from .indices import seed_text
 from .render import csv_row
 
 _AXES = ("problem", "spectrum", "dim", "noise_level", "filter", "kappa_factor", "rule")
@@ -49,11 +50,18 @@ def status_document(store: Store) -> Document:
     line = f"{counts['done']:,} cells done, {counts['failed']:,} failed, {counts['pending']:,} pending."
     document: Document = [
         Heading(
-            f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise} noise, t₀ = {s.t0}, seed"
-            f" {s.seed}"
+            f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise} noise, t₀ = {s.t0},"
+            f" {seed_text(s.seed, s.sampler)}"
         ),
         Note(line, FAIL if failures else INCONCLUSIVE if counts["pending"] else PASS),
     ]
+    if count := store.fallbacks():
+        document.append(
+            Note(
+                f"All modes were drawn for {count:,} cells that the {s.sampler} sampler does not serve;"
+                " see the column `sampler`."
+            )
+        )
     if failures:
         document.append(
             Heading("Failures" if len(failures) < _MOST_FAILURES else f"The first {_MOST_FAILURES} failures")

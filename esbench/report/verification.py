@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from xml.etree import ElementTree
 
 from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
 from ..theory.verify import Verification
-from .document import DASH, Document, Heading, Note, Table, interval, iterations, number, printable
-from .indices import INDICES, NO_CIRC, problem_line
+from .document import Document, Heading, Note, Table, interval, iterations, number, printable
+from .indices import NO_CIRC, indices_table, problem_line, seed_text
 
 _SYMBOLS = {
     "rho": "(R) ρ",
@@ -24,9 +25,18 @@ _SYMBOLS = {
 }
 
 
+def _certainty(check: Check) -> str:
+    return interval(check.low, check.high) if check.exact is None else f"exact {number(check.exact)}"
+
+
+def _ratio(check: Check) -> float | None:
+    """Of the value that decides."""
+    return (check if check.exact is None else replace(check, observed=check.exact)).ratio
+
+
 def checks_table(checks: Sequence[Check]) -> Table:
     rows = [
-        [c.id, number(c.observed), interval(c.low, c.high), number(c.bound), number(c.ratio, 3), c.status]
+        [c.id, number(c.observed), _certainty(c), number(c.bound), number(_ratio(c), 3), c.status]
         for c in checks
     ]
     usual = max((c.replicates or 0 for c in checks), default=0)
@@ -65,21 +75,24 @@ def _constants_table(result: Verification) -> Table:
 
 
 def verification_document(result: Verification, gate: Sequence[Check] = (), strict: bool = False) -> Document:
-    config, o = result.config, result.oracles
+    config, o, seed = result.config, result.oracles, seed_text(result.seed, result.sampler)
     low, first, median, third, high = map(iterations, result.tau_quantiles.values())
     overview = [
         ["problem", problem_line(config)],
         ["method", f"{config['filter']}, rule {config['rule']}, from iteration {iterations(o.t0)}"],
-        ["noise", f"{config['noise']}, {config['replicates']:,} replicates, seed {result.seed}"],
+        [
+            "noise",
+            f"{config['noise']}, {config['replicates']:,} replicates, {seed}",
+        ],
     ]
-    indices = [iterations(getattr(o, name)).replace(DASH, "none") for name in INDICES]
     losses = [
         [
             norm,
             number(loss.mean),
             number(loss.standard_error, 2),
+            number(loss.exact_risk),
             number(loss.best_risk),
-            f"{loss.efficiency:.3f}",
+            f"{loss.efficiency if loss.exact_efficiency is None else loss.exact_efficiency:.3f}",
         ]
         for norm, loss in result.losses.items()
     ]
@@ -89,10 +102,14 @@ def verification_document(result: Verification, gate: Sequence[Check] = (), stri
         Table([], overview, "ll"),
         *([Note(result.note)] if result.note else []),
         Heading("Oracle indices and the stop τ, in iterations"),
-        Table([symbol for symbol, _ in INDICES.values()], [indices], "r" * len(INDICES)),
+        indices_table(o),
         Note(f"τ: median {median}, quartiles {first} and {third}, 90% in {low}…{high}"),
         *([Note(NO_CIRC)] if o.t_circ is None else []),
-        Table(["norm", "mean loss", "standard error", "least risk", "efficiency"], losses, "lrrrr"),
+        Table(
+            ["norm", "mean loss", "standard error", "exact risk", "least risk", "efficiency"],
+            losses,
+            "lrrrrr",
+        ),
         Heading("Constants: the sharpest on this instance, and the paper's where they apply"),
         _constants_table(result),
         Heading("Checks"),
@@ -116,10 +133,11 @@ def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
     suite = ElementTree.SubElement(root, "testsuite", counts | {"name": printable(name)})
     for check in checks:
         case = ElementTree.SubElement(suite, "testcase", classname="esbench.verify", name=check.id)
+        known = "" if check.exact is None else f"exact {number(check.exact)}, "
         figures = (
             ""
             if check.observed is None
-            else f"observed {number(check.observed)}, bound {number(check.bound)}. "
+            else f"observed {number(check.observed)}, {known}bound {number(check.bound)}. "
         )
         message = printable(f"{check.status}: {figures}{check.reason}".strip())
         if check.status != PASS:

@@ -44,7 +44,7 @@ def _pilot_estimates(data: Evidence, pilot: Array, grid: Array) -> tuple[Array, 
     """The strong risk estimate with each mode's bias term damped by γ(pilot), and the scale of its noise."""
     damped = data.basis.filter.factors(data.basis.rates, pilot)[1] / data.basis.lam**2
     excess = (data.y2 - data.noise2) * damped
-    estimates = data.basis.curve(qg=-2 * excess, gg=data.noise2 / data.basis.lam**2 - excess).table(grid)
+    estimates = data.basis.curve(gp=-excess, gg=data.noise2 / data.basis.lam**2).table(grid)
     unit = np.maximum(damped.max(axis=1, keepdims=True), 1e-300)  # keeps the squares in range
     # The noise enters through 1 − q², which is γ at twice the iterations (for truncated SVD, γ itself).
     doubled = grid if data.setting.engine.is_cutoff else grid * math.sqrt(2)

@@ -13,8 +13,7 @@ _LEPSKI_LEVELS = 128  # doublings of m, which span a condition number of 1e19
 
 def discrepancy(data: Evidence) -> Choice:
     """the first t ≥ t₀ with R_t² ≤ κ: the paper's rule"""
-    tau = data.discrepancy(data.setting.t0)
-    return Choice(tau, tau)
+    return Choice(data.discrepancy, data.discrepancy)
 
 
 def discrepancy_circ(data: Evidence) -> Choice:
@@ -43,13 +42,13 @@ def two_step_general(data: Evidence) -> Choice:
 
 def balanced(data: Evidence) -> Choice:
     """the first t with R_t² − δ²Σ(1 − γ)² ≤ δ²Σγ²: estimated weak bias meets weak variance"""
-    grid, gap = data.setting.grid, data.basis.curve(qq=data.y2 - data.noise2, gg=-data.noise2)
-    met = gap.table(grid) <= 0  # the gap need not be monotone, so the grid finds the first crossing
+    grid, qq, gg = data.setting.grid, data.y2 - data.noise2, -data.noise2
+    # The gap need not be monotone, so the grid finds the first crossing.
+    met = data.residuals2 <= data.basis.curve(qq=data.noise2, gg=data.noise2)(grid)
     met[:, -1] = True
     first = met.argmax(axis=1)
-    t = gap.falls_to(
-        0.0, grid[np.maximum(first - 1, 0)], np.maximum(grid[first], data.setting.engine.span.start)
-    )
+    guess = np.maximum(grid[first], data.setting.engine.span.start)
+    t = data.basis.fall_times(qq, gg, 0.0, grid[np.maximum(first - 1, 0)], guess)
     return Choice(t, t)
 
 

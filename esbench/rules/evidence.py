@@ -23,6 +23,7 @@ class Setting:
     kappa: float
     t0: float
     t_circ: float  # 0 where t∘ does not exist
+    guess: float = 0.0  # where the search for τ begins, if anything is known; no result depends on it
 
     @lazy
     def grid(self) -> Array:
@@ -53,7 +54,7 @@ class Evidence:
     def risk_estimate(self, scale: Array | float) -> Curve:
         """Σ scale·[(q² − 1)(Y² − δ²) + δ²γ²]: unbiased for the risk at t less the risk at 0."""
         excess = (self.y2 - self.noise2) * scale
-        return self.basis.curve(qg=-2 * excess, gg=self.noise2 * scale - excess)
+        return self.basis.curve(gp=-excess, gg=self.noise2 * scale)
 
     @lazy
     def strong_estimate(self) -> Curve:
@@ -71,13 +72,17 @@ class Evidence:
     def residuals2(self) -> Array:
         return self.residual2.table(self.setting.grid)
 
-    def discrepancy(self, start: float) -> Array:
-        guess = self.setting.t_circ or self.setting.engine.guess
-        return self.residual2.falls_to(self.setting.kappa, self.filled(start), guess)
+    def _discrepancy(self, start: float) -> Array:
+        guess = self.setting.guess or self.setting.engine.guess
+        return self.basis.fall_times(self.y2, 0 * self.noise2, self.setting.kappa, self.filled(start), guess)
+
+    @lazy
+    def discrepancy(self) -> Array:
+        return self._discrepancy(self.setting.t0)
 
     @lazy
     def discrepancy_from_circ(self) -> Array:
-        return self.discrepancy(max(self.setting.t0, self.setting.t_circ))
+        return self._discrepancy(max(self.setting.t0, self.setting.t_circ))
 
 
 class Choice(NamedTuple):

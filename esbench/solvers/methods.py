@@ -17,6 +17,7 @@ from ..model.filters import (
     Tikhonov,
     TruncatedSVD,
     as_filter,
+    is_cgls,
 )
 from .operator import Operator, Vector, dot, norm2
 
@@ -189,7 +190,7 @@ def through_svd(method: Method, operator: Operator) -> Method:
 
 
 def as_method(spec: FilterLike, operator: Operator) -> Method:
-    if isinstance(spec, str) and spec == CGLS:
+    if is_cgls(spec):
         return Method(CGLS, _Cgls, None)
     filter = as_filter(spec)
     if isinstance(filter, Landweber):

@@ -1,6 +1,7 @@
 """Running the cells that a folder still lacks: here, or on a Dask cluster."""
 
 import itertools
+import math
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
@@ -10,6 +11,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError, import_extra
+from ..experiments.sampling import MODES
 from ..model.threads import Progress, thread_count
 from .spec import Cell, Settings, Study
 from .store import Store
@@ -17,6 +19,7 @@ from .tasks import Result, run_group
 
 Results = Generator[list[Result], None, None]
 _CONNECT_SECONDS = 10
+_TRIAL_DIMS, _TRIAL_REPLICATES = (2_000, 100_000), 64
 _COMMIT_SECONDS = 0.2  # quick cells share a transaction; at most this much work is lost to a kill
 
 
@@ -98,22 +101,27 @@ def run_study(
 
 
 def estimated_seconds(study: Study, threads: int | None) -> Iterator[tuple[list[Cell], float]]:
-    """Each group's cost here, from two small trials per filter, scaled by replicates and modes."""
-    trial, sizes, costs = replace(study.settings, replicates=64), (2_000, 100_000), {}
+    """Each group's cost here, from small trials per filter, scaled by replicates and modes."""
+    settings, costs = study.settings, {}
+
+    def trial(cells: list[Cell], dim: int, replicates: int) -> list[Result]:
+        probe = [
+            replace(c, problem="smooth", spectrum=None, dim=dim, noise_level=None, kappa=None) for c in cells
+        ]
+        return run_group(replace(settings, replicates=replicates), probe, threads)
+
     for cells in study.groups():
-        key = cells[0].filter
+        key = cells[0].filter, len(cells) == 1 and cells[0].rule
         if key not in costs:
-            probes = [
-                [
-                    replace(cell, problem="smooth", spectrum=None, dim=dim, noise_level=None, kappa=None)
-                    for cell in cells
-                ]
-                for dim in sizes
-            ]
-            run_group(replace(trial, replicates=2), probes[0], threads)  # compiles
-            costs[key] = [
-                sum(result.seconds for result in run_group(trial, probe, threads)) for probe in probes
-            ]
-        small, large = costs[key]
-        per_trial = small + max(large - small, 0.0) * max(cells[0].dim - sizes[0], 0) / (sizes[1] - sizes[0])
-        yield cells, per_trial * study.settings.replicates / trial.replicates
+            first = trial(cells, _TRIAL_DIMS[0], 2)[0]  # compiles
+            compressed = bool(first.rows) and first.rows[0]["sampler"] != MODES
+            count = _TRIAL_REPLICATES * (32 if compressed else 1)
+            small, large = (sum(r.seconds for r in trial(cells, dim, count)) / count for dim in _TRIAL_DIMS)
+            costs[key] = small, large, compressed
+        small, large, compressed = costs[key]
+        scale = math.log if compressed else float  # the atoms grow like log D
+        low, high, here = map(scale, (*_TRIAL_DIMS, cells[0].dim))
+        yield (
+            cells,
+            (small + max(large - small, 0.0) * max(here - low, 0) / (high - low)) * settings.replicates,
+        )

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..experiments.outcomes import applies, is_cgls
+from ..experiments.outcomes import applies
+from ..experiments.sampling import MODES, sampler_kind
 from ..io.encoding import read_text
 from ..model import validate
-from ..model.filters import as_filter
+from ..model.filters import as_filter, is_cgls
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, request_for
 from ..problems.spectra import spectrum_values
@@ -21,7 +22,7 @@ from ..rules.registry import RULES, as_rule
 from ..theory.verify import select
 
 MAX_CELLS = 10**6
-_KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "checks", "grid")
+_KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "sampler", "checks", "grid")
 _AXES = ("problem", "spectrum", "dim", "noise_level", "filter", "kappa", "kappa_factor", "rule")
 
 
@@ -66,6 +67,7 @@ class Settings:
     t0: float | str
     noise: str
     checks: list[str]
+    sampler: str = MODES
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,13 @@ class Study:
                 for rule in self.grid["rule"]
                 if applies(filter, rule)
             ]
-            yield from (
-                [cells] if self.settings.command == "compare" and cells else ([cell] for cell in cells)
-            )
+            if self.settings.command == "verify":
+                yield from ([cell] for cell in cells)
+                continue
+            # A user's rule may need all modes, which must not change the noise of the other rules.
+            alone = [c for c in cells if self.settings.sampler != MODES and c.rule not in RULES]
+            groups = [[c for c in cells if c not in alone], *([c] for c in alone)]
+            yield from (group for group in groups if group)
 
     def cells(self) -> Iterator[Cell]:
         return itertools.chain.from_iterable(self.groups())
@@ -142,6 +148,7 @@ def _settings(content: dict[str, Any]) -> Settings:
         t0 if t0 == "circ" else validate.number("t0 (a time, or 'circ')", t0, 0.0),
         as_noise(content.get("noise", "gaussian")).label,
         checks,
+        sampler_kind(content.get("sampler", MODES)),
     )
 
 

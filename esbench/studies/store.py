@@ -11,9 +11,9 @@ from .. import __version__
 from ..errors import InputError
 from ..io.atomic import make_folder
 from .spec import Cell, Settings
-from .tasks import COLUMNS, Result, Row
+from .tasks import COLUMNS, LATER_COLUMNS, Result, Row
 
-FORMAT = 1  # SQLite's user_version
+FORMAT = 2  # SQLite's user_version
 FILE = "results.sqlite"
 _LOCK = ".lock"
 
@@ -24,13 +24,26 @@ class Store:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._db = connection
         version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             advice = "Upgrade esbench." if version > FORMAT else "It holds no study."
             raise InputError(
-                f"{path} has format version {version}; this esbench reads version {FORMAT}. {advice}"
+                f"{path} has format version {version}; this esbench reads up to {FORMAT}. {advice}"
             )
         self.settings = Settings(**json.loads(connection.execute("SELECT settings FROM study").fetchone()[0]))
         self.columns = COLUMNS[self.settings.command]
+        self._missing = [name for name in self.columns if version == 1 and name in LATER_COLUMNS]
+
+    def upgrade(self) -> None:
+        """From format 1, in one transaction. Reading needs no upgrade."""
+        if not self._missing:
+            return
+        with self._db:
+            self._db.execute("BEGIN")
+            for name in self._missing:
+                self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}" DEFAULT {LATER_COLUMNS[name]}')
+            self._db.execute("UPDATE study SET settings = ?", (json.dumps(asdict(self.settings)),))
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self._missing = []
 
     def plan(self, cells: Iterable[Cell]) -> None:
         """Make these cells the current grid. Those that have left it keep their results."""
@@ -61,6 +74,13 @@ class Store:
         found = self._db.execute("SELECT state, count(*) FROM cells WHERE in_grid GROUP BY state")
         return {"done": 0, "failed": 0, "pending": 0} | dict(found)
 
+    def fallbacks(self) -> int:
+        """The cells of the grid that another sampler served than the one asked for."""
+        query = (
+            "SELECT count(DISTINCT cell) FROM results JOIN cells USING (cell) WHERE in_grid AND sampler != ?"
+        )
+        return 0 if self._missing else self._db.execute(query, (self.settings.sampler,)).fetchone()[0]
+
     def failures(self, most: int) -> list[tuple[str, str]]:
         """The cells that raised, then those with a failed check."""
         query = "SELECT label, error FROM cells WHERE state = 'failed'"
@@ -74,7 +94,8 @@ class Store:
     def rows(self) -> Iterator[Row]:
         """In an order that does not depend on the order in which the cells finished."""
         order = "problem, spectrum, dim, noise_level, filter, kappa, rule, cell, rowid"
-        for values in self._db.execute(f"SELECT * FROM results ORDER BY {order}"):
+        columns = ", ".join(["*", *(LATER_COLUMNS[name] for name in self._missing)])
+        for values in self._db.execute(f"SELECT {columns} FROM results ORDER BY {order}"):
             yield dict(zip(self.columns, values, strict=True))
 
 
@@ -138,4 +159,5 @@ def writing(folder: Path, settings: Settings) -> Iterator[Store]:
                 raise InputError(
                     f"{folder} belongs to another study: {'; '.join(differences)}. Choose another folder."
                 )
+            store.upgrade()
             yield store

@@ -5,9 +5,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..experiments.compare import scores
-from ..experiments.montecarlo import Sampler
-from ..experiments.outcomes import outcomes
+from ..experiments.sampling import MODES, Sampler
+from ..experiments.scores import scores
 from ..io.records import plain
 from ..problems.problem import Problem
 from ..theory.verify import verify
@@ -35,9 +34,20 @@ COLUMNS = {
         *(f"{norm}_{name}" for norm in ("strong", "weak") for name in _NORM_COLUMNS),
         "median_t",
         "median_looked_t",
+        "sampler",
     ),
-    "verify": (*_CELL_COLUMNS, "strong_efficiency", "weak_efficiency", "median_t", *CHECK_COLUMNS),
+    "verify": (
+        *_CELL_COLUMNS,
+        "strong_efficiency",
+        "weak_efficiency",
+        "median_t",
+        *CHECK_COLUMNS,
+        "exact",
+        "sampler",
+    ),
 }
+# The columns that format 1 lacks, with the SQL values that its rows have in them.
+LATER_COLUMNS = {"exact": "NULL", "sampler": f"'{MODES}'"}
 
 
 class Result(NamedTuple):
@@ -67,12 +77,10 @@ def _rows(settings: Settings, cells: list[Cell], threads: int | None) -> list[li
         "seed": seed,
     }
     if settings.command == "compare":
-        sampler, rules = (
-            Sampler.checked(problem, settings.noise, seed, settings.replicates),
-            [cell.rule for cell in cells],
-        )
-        found = outcomes(sampler, first.filter, rules, settings.t0, kappa, threads, with_oracles=True)
-        measures = [[score.flat()] for score in scores(first.problem, rules, found)[: len(cells)]]
+        sampler = Sampler.checked(problem, settings.noise, seed, settings.replicates, 2, settings.sampler)
+        rules = [cell.rule for cell in cells]
+        found = scores(first.problem, sampler, first.filter, rules, settings.t0, kappa, threads)
+        measures = [[score.flat() | {"sampler": found.sampler}] for score in found.collected[: len(cells)]]
     else:
         v = verify(
             problem,
@@ -85,9 +93,11 @@ def _rows(settings: Settings, cells: list[Cell], threads: int | None) -> list[li
             threads=threads,
             noise=settings.noise,
             checks=settings.checks,
+            sampler=settings.sampler,
         )
         overall = {f"{norm}_efficiency": loss.efficiency for norm, loss in v.losses.items()} | {
-            "median_t": v.tau_quantiles["0.5"]
+            "median_t": v.tau_quantiles["0.5"],
+            "sampler": v.sampler,
         }
         measures = [[overall | vars(check) | {"check": check.id, "ratio": check.ratio} for check in v.checks]]
     return [

@@ -8,6 +8,7 @@ from typing import Any
 from scipy import special
 
 from ..errors import InputError
+from ..experiments.sampling import MODES
 from ..io.records import plain, read_record
 from .verdicts import ALPHA, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, ROUNDING, Check
 from .verify import Verification
@@ -24,6 +25,7 @@ class Baseline:
     oracles: dict[str, float | None]
     losses: dict[str, tuple[float, float]]  # mean and standard error
     statuses: dict[str, str]
+    sampler: str
 
     @classmethod
     def read(cls, path: Path) -> "Baseline":
@@ -37,6 +39,7 @@ class Baseline:
                 {name: None if t is None else float(t) for name, t in content["oracles"].items()},
                 {norm: (float(loss["mean"]), float(loss["standard_error"])) for norm, loss in losses.items()},
                 {str(check["id"]): str(check["status"]) for check in content["checks"]},
+                str(content.get("sampler", MODES)),
             )
             numbers = [*(t or 0.0 for t in baseline.oracles.values()), *sum(baseline.losses.values(), ())]
             if not (all(map(math.isfinite, numbers)) and baseline.oracles and baseline.statuses):
@@ -48,11 +51,11 @@ class Baseline:
         return baseline
 
     def require(self, config: dict[str, Any]) -> None:
-        """Refuse a run of another configuration. The seed may differ."""
+        """Refuse a run of another configuration. The seed and the sampler may differ."""
         differences = [
             f"{key} is {value!r} here and {self.config.get(key)!r} there"
             for key, value in plain(config).items()
-            if not _same(value, self.config.get(key))
+            if key != "sampler" and not _same(value, self.config.get(key))
         ]
         if differences:
             raise InputError(
@@ -83,7 +86,7 @@ def against(baseline: Baseline, result: Verification) -> tuple[Check, ...]:
     for id, old in baseline.statuses.items():
         new = statuses.get(id)
         # Under another seed an interval may straddle its bound, or no replicate fall on one side of t*.
-        by_chance = result.seed != baseline.seed and (
+        by_chance = (result.seed, result.sampler) != (baseline.seed, baseline.sampler) and (
             new == INCONCLUSIVE or (new == NOT_APPLICABLE and id.startswith("lemma-2.12"))
         )
         if new is None or (_RANK[new] > _RANK[old] and not by_chance):

@@ -42,6 +42,11 @@ def four_moments(i: Instance) -> str | None:
     return None if moment == 3 else f"needs E ε⁴ = 3; {i.noise.label} has {moment:.4g}"
 
 
+def law(i: Instance) -> str | None:
+    """the paper's rule, Gaussian noise, a smooth filter"""
+    return i.exact.why_not and f"there is no exact law of τ: {i.exact.why_not}"
+
+
 def a1(i: Instance) -> str | None:
     """A1"""
     return f"A1 fails by {i.shape.ratio:.3g}" if i.shape.ratio > ROUNDING else None

@@ -15,6 +15,7 @@ from ..rules.evidence import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape
+from .exact import Exact
 from .samples import Samples, Scans, draw_samples, scan_modes
 
 _PER_OCTAVE = 16  # "for all t ≥ t∘" is examined at t² = 2^(k/16)
@@ -72,12 +73,12 @@ class Instance:
         return draw_samples(self.run, self.rule, self.oracles.t_star, self.probe, self.progress)
 
     @lazy
-    def at_tau(self) -> RiskPath:
-        return risk_on(self.model, self.engine, self.samples.tau)
+    def scans(self) -> Scans:
+        return scan_modes(self.run, self.rule, self.samples.tau, self.factors(self.oracles.t_star)[0])
 
     @lazy
-    def scans(self) -> Scans:
-        return scan_modes(self.run, self.samples.tau, self.factors(self.oracles.t_star)[0])
+    def exact(self) -> Exact:
+        return Exact(self.run, self.rule)
 
     # The assumptions, on t ≥ t∘ (on t > 0 where there is no t∘)
 

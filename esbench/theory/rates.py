@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from ..experiments.montecarlo import Run, Sampler
+from ..experiments.montecarlo import Run
+from ..experiments.sampling import Sampler
 from ..experiments.statistics import standard_error
 from ..kernels.jit import Array
 from ..model import validate
@@ -60,6 +61,7 @@ class Point:
     standard_error: float
     hardest: str
     constants: dict[str, float | None]  # the largest over the signals to which each applies
+    exact_risk: float | None = None  # the largest strong risk, by the law of τ
 
 
 @dataclass(frozen=True)
@@ -120,17 +122,21 @@ def _point(
 ) -> tuple[Point, str | None]:
     """The worst case at one δ, and which hypothesis of Theorem 3.5 fails there, if any."""
     delta, lam = dim ** (-(2 * s.p + s.d) / (2 * s.d)), np.arange(1.0, dim + 1) ** (-s.p / s.d)
-    risks = []
+    risks, exact = [], []
     constants: dict[str, list[float]] = {id: [] for id in CONSTANTS}
     for name, signal in hard_signals(s, delta, dim).items():
         sampler = Sampler.checked(DiagonalModel(lam, signal, delta), "gaussian", seed, replicates, least=2)
         instance = Instance(Run(sampler, s.filter, "circ", None, threads), RULES["discrepancy"], C_CIRC)
         losses = instance.samples.strong_loss
         risks.append((float(losses.mean()), standard_error(losses), name))
+        exact.append(instance.exact.strong_risk)
         for check in (statement.check(instance) for statement in select(CONSTANTS)):
             constants[check.id] += [] if check.observed is None else [check.observed]
     worst = {id: max(values, default=None) for id, values in constants.items()}
-    return Point(delta, dim, *max(risks), worst), hypotheses.main_theorem(instance)
+    known = [risk for risk in exact if risk is not None]
+    return Point(
+        delta, dim, *max(risks), worst, max(known) if known == exact else None
+    ), hypotheses.main_theorem(instance)
 
 
 def _outside(s: Scenario) -> str | None:

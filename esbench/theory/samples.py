@@ -31,9 +31,12 @@ class Samples(NamedTuple):
     probe_residual2: Array
     rounding_distance2: Array  # ‖μ̂(m̂) − μ̂(τ)‖²_A, for the whole iteration m̂ = ⌈τ²⌉
     rounding_noise2: Array  # δ²Σ(γ(m̂) − γ(τ))²ε²
+    rounded_weak_bias2: Array  # B²_λ(m̂)
+    weak_bias2: Array  # B²_λ(τ)
+    weak_variance: Array  # V_λ(τ)
 
 
-def whole_iteration(tau: Array) -> Array:
+def _whole_iteration(tau: Array) -> Array:
     return np.maximum(np.sqrt(np.ceil(iteration_count(tau))), tau)
 
 
@@ -44,26 +47,31 @@ def draw_samples(
         tau, _, strong, weak = batch.outcome(batch.chooser(rule))
 
         def job(draws: Draws) -> list[Array]:
-            data, distance2 = draws.evidence, draws.basis.distance2
+            basis, residual2, y2 = draws.basis, draws.evidence.residual2, draws.evidence.y2
             stop = tau[draws.replicates.start - batch.replicates.start :][: len(draws.replicates)]
-            proxy, fixed, whole = data.filled(t_star), data.filled(probe), whole_iteration(stop)
+            proxy, fixed, whole = np.array([t_star]), np.array([probe]), _whole_iteration(stop)
+            bias2, floor = basis.curve(qq=draws.weights.weak_bias2), run.setting.noise_level**2
             return [
-                distance2(data.y2, stop, proxy),
-                data.residual2.checked(proxy),
+                basis.distance2(y2, stop, proxy),
+                residual2.checked(proxy),
                 *draws.losses(fixed),
-                data.residual2.checked(fixed),
-                distance2(data.y2, whole, stop),
-                distance2(draws.noise2, whole, stop),
+                residual2.checked(fixed),
+                basis.distance2(y2, whole, stop),
+                basis.distance2(draws.noise2, whole, stop),
+                bias2.checked(whole, floor),
+                bias2.checked(stop, floor),
+                basis.curve(gg=draws.weights.weak_variance).checked(stop, floor),
             ]
 
         return np.vstack([tau, strong, weak, batch.resolve(job)])
 
-    return Samples(*run.map(work, [rule], progress))
+    return Samples(*run.map(work, [rule], progress, run.sampler.joined))
 
 
 class Scans(NamedTuple):
     """Extremes over k of partial sums, one entry per replicate; q* is 1 − γ(t*), and d = q(τ)² − q*²."""
 
+    tau: Array
     bias_sum: Array  # Σ d·z with z = −λμε
     bias_tail_max: Array  # of Σ_{i>k} z
     bias_tail_min: Array
@@ -74,10 +82,14 @@ class Scans(NamedTuple):
     drift_max: Array  # of Σ_{i≤k} λ⁻²(ε² − 2)
 
 
-def scan_modes(run: Run, tau: Array, q_star: Array) -> Scans:
-    """Redraw the first replicates and pass over all their modes."""
+def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Scans:
+    """Redraw the first replicates and pass over all their modes. Atoms have none, so with the compressed
+    sampler these are other replicates, with stops of their own."""
     model, basis = run.sampler.model, run.engine.basis(DIRECT)
     count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // model.dim))
+    if run.atoms:
+        run = run.on_modes(count)
+        tau = run.map(lambda batch: batch.outcome(batch.chooser(rule))[0], [rule], None, run.sampler.joined)
     lam, mean = basis.lam, basis.lam * sorted_modes(model)[1] / model.noise_level
     inverse2, star2 = lam**-2.0, q_star**2
     blocks = pieces(model.dim, 2**15)
@@ -98,6 +110,7 @@ def scan_modes(run: Run, tau: Array, q_star: Array) -> Scans:
     bias, head, head_max, head_min, variance, _, variance_max, _, chi_max, chi_min, _, drift_max = totals
     delta = model.noise_level
     return Scans(
+        tau[:count],
         bias * delta,
         (head - head_min) * delta,
         (head - head_max) * delta,

@@ -33,6 +33,7 @@ class Check:
     high: float | None = None
     replicates: int | None = None
     reason: str = ""
+    exact: float | None = None  # what `observed` estimates, by the law of τ; it decides the verdict
 
     @property
     def ratio(self) -> float | None:
@@ -41,13 +42,32 @@ class Check:
         return self.observed / self.bound
 
 
-def _judged(observed: float, low: float, high: float, bound: float, replicates: int, reason: str) -> Check:
+def _judged(
+    observed: float,
+    low: float,
+    high: float,
+    bound: float,
+    replicates: int,
+    reason: str,
+    known: float | None = None,
+) -> Check:
     limit = bound + ROUNDING * abs(bound)
     check = Check(
-        "", INCONCLUSIVE, "", float(observed), float(bound), float(low), float(high), replicates, reason
+        "",
+        INCONCLUSIVE,
+        "",
+        float(observed),
+        float(bound),
+        float(low),
+        float(high),
+        replicates,
+        reason,
+        known,
     )
     if not math.isfinite(bound):
         return replace(check, reason=f"The bound overflows, so it says nothing. {reason}".strip())
+    if known is not None:
+        low = high = known
     if high <= limit:
         return replace(check, status=PASS)
     if low > limit:
@@ -92,8 +112,8 @@ def _mean_limits(samples: Array) -> tuple[float, float, float]:
     return mean, max(mean - reach, 0.0), mean + reach
 
 
-def mean_at_most(samples: Array, bound: float, reason: str = "") -> Check:
-    return _judged(*_mean_limits(samples), bound, samples.size, reason)
+def mean_at_most(samples: Array, bound: float, known: float | None = None) -> Check:
+    return _judged(*_mean_limits(samples), bound, samples.size, "", known)
 
 
 def mean_equals(samples: Array, value: float, deviation: float, largest_weight: float) -> Check:
@@ -110,23 +130,25 @@ def mean_equals(samples: Array, value: float, deviation: float, largest_weight: 
     return Check("", status, "", mean, float(value), mean - reach, mean + reach, n, reason)
 
 
-def frequency_at_most(exceeded: np.ndarray, probability: float, reason: str = "") -> Check:
+def frequency_at_most(
+    exceeded: np.ndarray, probability: float, reason: str = "", known: float | None = None
+) -> Check:
     """A tail bound, by Clopper and Pearson's exact limits."""
     n, k = exceeded.size, int(exceeded.sum())
     low = special.betaincinv(k, n - k + 1, ALPHA) if k else 0.0
     high = special.betaincinv(k + 1, n - k, 1 - ALPHA) if k < n else 1.0
-    check = _judged(k / n, low, high, probability, n, reason)
+    check = _judged(k / n, low, high, probability, n, reason, known)
     if probability >= 1:
         return replace(check, status=INCONCLUSIVE, reason=f"The bound is vacuous. {reason}".strip())
     return check
 
 
-def realised(samples: Array, reference: float, reason: str = "") -> Check:
+def realised(samples: Array, known: float | None, reference: float, reason: str = "") -> Check:
     """The constant that the paper leaves open in E[sample] ≤ C·reference."""
     if not 0 < reference < math.inf:
         return not_applicable(f"the reference risk is {reference:g}, so no constant can be measured")
     mean, low, high = (value / reference for value in _mean_limits(samples))
-    return Check("", MEASURED, "", mean, None, low, high, samples.size, reason)
+    return Check("", MEASURED, "", mean, None, low, high, samples.size, reason, known and known / reference)
 
 
 def measured(value: float, reason: str = "") -> Check:

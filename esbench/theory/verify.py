@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import unknown
-from ..experiments.montecarlo import Run, Sampler
+from ..experiments.montecarlo import Run
+from ..experiments.sampling import MODES, Sampler, fallback_note
 from ..experiments.statistics import efficiency, standard_error
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
@@ -33,6 +34,8 @@ class Loss:
     standard_error: float
     best_risk: float  # the least over all t ≥ 0
     efficiency: float  # √(best_risk/mean)
+    exact_risk: float | None = None  # what `mean` estimates, by the law of τ
+    exact_efficiency: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Verification:
     losses: dict[str, Loss]
     constants: tuple[Constant, ...]
     checks: tuple[Check, ...]
+    sampler: str = MODES  # the one that was used; the configuration has the one asked for
 
     @property
     def ok(self) -> bool:
@@ -73,8 +77,19 @@ def select(patterns: Iterable[str]) -> list[Statement]:
     return [s for s in statements if s.id in chosen]
 
 
-def _loss(samples: Array, best: float) -> Loss:
-    return Loss(float(samples.mean()), standard_error(samples), best, efficiency(samples, best)[0])
+def _loss(samples: Array, best: float, risk: float | None) -> Loss:
+    mean, exact_efficiency = float(samples.mean()), None if risk is None else efficiency(risk, best)
+    return Loss(mean, standard_error(samples), best, efficiency(mean, best), risk, exact_efficiency)
+
+
+def _note(i: Instance) -> str:
+    scanned = i.run.atoms and "scans" in vars(i)
+    lemmas = (
+        f"Lemmas 2.12, 5.3 and 5.4 need all modes, which were drawn for {i.scans.tau.size:,} replicates."
+        if scanned
+        else ""
+    )
+    return " ".join(filter(None, [getattr(i.model, "note", ""), fallback_note(i.run.fallback), lemmas]))
 
 
 def _constants(i: Instance) -> tuple[Constant, ...]:
@@ -110,22 +125,24 @@ def prepare(
     noise: str,
     c_circ: float,
     checks: str | Iterable[str] | None,
+    sampler: str = MODES,
 ) -> tuple[Run, dict[str, Any]]:
     """Check the arguments, and describe the run in full before anything is simulated."""
     checks = sorted([checks] if isinstance(checks, str) else checks or [])
     select(checks)
     as_rule(rule)
-    sampler = Sampler.checked(problem, noise, seed, replicates, least=2)
+    source = Sampler.checked(problem, noise, seed, replicates, 2, sampler)
     start = 0.0 if isinstance(t0, str) and t0 == "circ" and not circ_exists(problem.dim, c_circ) else t0
-    run = Run(sampler, filter, start, kappa, threads, c_circ)
+    run = Run(source, filter, start, kappa, threads, c_circ)
     return run, describe(problem) | {
         "filter": run.engine.label,
         "rule": rule_name(rule),
-        "noise": sampler.noise.label,
+        "noise": source.noise.label,
         "t0": "circ" if isinstance(t0, str) and t0 == "circ" else run.setting.t0,
         "kappa": run.setting.kappa,
         "c_circ": float(c_circ),
-        "replicates": sampler.replicates,
+        "replicates": source.replicates,
+        "sampler": sampler,
         "checks": checks,
     }
 
@@ -135,18 +152,20 @@ def conclude(run: Run, config: dict[str, Any], rule: RuleLike, progress: Progres
     i = Instance(run, as_rule(rule), config["c_circ"], progress)
     free = oracles_on(i.model, i.engine, 0.0, i.kappa, i.c_circ)
     best_strong, best_weak = i.at(free.t_best_strong).strong_risk, i.at(free.t_best_weak).weak_risk
+    stops, checks = i.samples.tau, tuple(statement.check(i) for statement in statements)
     return Verification(
         config,
         run.sampler.seed,
-        getattr(run.sampler.model, "note", ""),
+        _note(i),
         i.oracles,
-        dict(zip(map(str, QUANTILES), np.quantile(i.samples.tau, QUANTILES).tolist(), strict=True)),
+        dict(zip(map(str, QUANTILES), np.quantile(stops, QUANTILES).tolist(), strict=True)),
         {
-            "strong": _loss(i.samples.strong_loss, float(best_strong)),
-            "weak": _loss(i.samples.weak_loss, float(best_weak)),
+            "strong": _loss(i.samples.strong_loss, float(best_strong), i.exact.strong_risk),
+            "weak": _loss(i.samples.weak_loss, float(best_weak), i.exact.weak_risk),
         },
         _constants(i),
-        tuple(statement.check(i) for statement in statements),
+        checks,
+        run.sampler_used,
     )
 
 
@@ -164,10 +183,13 @@ def verify(
     c_circ: float = C_CIRC,
     checks: str | Iterable[str] | None = None,
     progress: Progress | None = None,
+    sampler: str = MODES,
 ) -> Verification:
     """Hold `rule` to the paper's bounds. `checks` selects by id, with shell-style patterns.
 
     Where t∘ does not exist the run starts at 0, and the statements that need t∘ are not applicable.
     """
-    run, config = prepare(problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks)
+    run, config = prepare(
+        problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks, sampler
+    )
     return conclude(run, config, rule, progress)

@@ -1,6 +1,7 @@
-"""Section 1: bias-variance decompositions and the balanced oracles."""
+"""Section 1: bias-variance decompositions, the law of τ, and the balanced oracles."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from ...kernels.jit import Array
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import Check, exact, mean_equals
+from ..verdicts import ALPHA, ROUNDING, Check, exact, mean_equals
+
+_STOPS = 65
 
 
 def _quadratic_form(i: Instance, samples: Array, value: Array, shift: Array, spread: Array) -> Check:
@@ -45,6 +48,24 @@ def _residual(i: Instance) -> Check:
     q = i.factors(i.probe)[0]
     expected = i.at(i.probe).expected_residual2
     return _quadratic_form(i, i.samples.probe_residual2, expected, q * i.lam * i.signal, i.delta * q)
+
+
+@statement(
+    "law-of-tau",
+    "P(τ ≤ t) = P(R²(t) ≤ κ) for t ≥ t₀: the simulated stops follow the exact law",
+    h.law,
+    sharp=True,
+)
+def _law(i: Instance) -> Check:
+    """The largest gap between the simulated and the exact distribution function, at 65 of the ordered
+    stops, against the limit of Dvoretzky, Kiefer and Wolfowitz."""
+    tau = np.sort(i.samples.tau)
+    t = np.unique(tau[np.linspace(0, tau.size - 1, _STOPS).astype(int)])
+    before, upto = (tau.searchsorted(t, side) / tau.size for side in ("left", "right"))
+    # Each stop is known only to the engine's accuracy, which matters where the law is steep.
+    least = np.where(t > i.oracles.t0, i.exact.cdf_limits(t * (1 - ROUNDING))[0], 0.0)
+    gap = max((least - before).max(), (upto - i.exact.cdf_limits(t * (1 + ROUNDING))[1]).max(), 0.0)
+    return replace(exact(gap, math.sqrt(math.log(2 / ALPHA) / (2 * tau.size))), replicates=tau.size)
 
 
 @statement("eq-1.20:weak", "weak risk at t_w ≤ 2 × the least", h.monotone)

@@ -35,9 +35,9 @@ def _lower_balance(i: Instance) -> Check:
     "prop-3.1", "E‖μ̂(τ) − μ‖²_A ≤ 2C_ℓ × weak risk at t_w + 4(2C_ℓ + C_κ)√D δ²", h.from_circ, h.four_moments
 )
 def _weak_oracle(i: Instance) -> Check:
-    """A simulated mean, with the measured C_ℓ and C_κ."""
+    """A mean at τ, with the measured C_ℓ and C_κ."""
     bound = 2 * i.c_l1_l2 * float(i.weak.weak_risk) + 4 * (2 * i.c_l1_l2 + i.c_kappa) * i.root_d_delta2
-    return mean_at_most(i.samples.weak_loss, bound)
+    return mean_at_most(i.samples.weak_loss, bound, i.exact.weak_risk)
 
 
 @statement(
@@ -89,7 +89,7 @@ def theorem_reference(i: Instance) -> float:
 def _main_theorem(i: Instance) -> Check:
     """The realised C; `esbench rates` follows it as δ → 0."""
     case = "t_w ≤ t_s" if i.oracles.t_weak <= i.oracles.t_strong else "t_w > t_s"
-    return realised(i.samples.strong_loss, theorem_reference(i), f"The case {case}.")
+    return realised(i.samples.strong_loss, i.exact.strong_risk, theorem_reference(i), f"The case {case}.")
 
 
 @statement(
@@ -102,7 +102,7 @@ def _polynomial(i: Instance) -> Check:
     """The realised C; `esbench rates` follows it as δ → 0."""
     weak = float(i.weak.weak_risk)
     inflated = weak * proofs.power(weak / i.delta**2, 2 / (i.polynomial_nu or 1.0))
-    return realised(i.samples.strong_loss, max(inflated, float(i.strong.strong_risk)))
+    return realised(i.samples.strong_loss, i.exact.strong_risk, max(inflated, float(i.strong.strong_risk)))
 
 
 @statement("cor-3.7", "sup over H^β_d(R) of E‖μ̂(τ) − μ‖² ≲ δ^(4β/(2β + 2p + d))")
@@ -129,4 +129,4 @@ def _landweber(i: Instance) -> Check:
     tails = np.append(np.cumsum(squares[::-1])[::-1], 0.0)
     printed = _class_constant(tails[(i.s.L - 1) * blocks] - tails[i.s.L * blocks], squares[: blocks.size])
     note = f"With L = {i.s.L} and c_μ = {c_mu:.3g} ({printed:.3g} for the blocks as printed)."
-    return realised(i.samples.strong_loss, float(i.strong.strong_risk), note)
+    return realised(i.samples.strong_loss, i.exact.strong_risk, float(i.strong.strong_risk), note)

@@ -1,6 +1,7 @@
 """Section 2.2: Theorem 2.8 in strong norm, and its ingredients."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from .. import proofs
 from ..instance import Instance
 from ..registry import statement
 from ..verdicts import (
+    FAIL,
     INCONCLUSIVE,
+    PASS,
     ROUNDING,
     Check,
     exact,
@@ -24,7 +27,9 @@ from ..verdicts import (
 _TAIL = 0.1  # tail bounds are checked at the x where they promise this probability
 
 
-def tail_check(values: Array, threshold: float, probability: float, x: float) -> Check:
+def tail_check(
+    values: Array, threshold: float, probability: float, x: float, known: float | None = None
+) -> Check:
     """How often `values` exceed the threshold, and how close the largest comes."""
     if not math.isfinite(threshold):
         return Check("", INCONCLUSIVE, bound=probability, reason=f"At x = {x:.4g} the threshold overflows.")
@@ -33,7 +38,7 @@ def tail_check(values: Array, threshold: float, probability: float, x: float) ->
         if threshold
         else "the threshold is 0"
     )
-    return frequency_at_most(values > threshold, probability, f"At x = {x:.4g}, {closest}.")
+    return frequency_at_most(values > threshold, probability, f"At x = {x:.4g}, {closest}.", known)
 
 
 def drift_threshold(i: Instance, x: float) -> float:
@@ -49,15 +54,19 @@ def _bias_deviation(i: Instance) -> float:
 )
 def _theorem(i: Instance) -> Check:
     """A frequency. K takes the measured π and C_V,λ; p(x) is 6e⁻ˣ plus the bound in the proof of
-    Lemma 5.4 with the measured c_λ; x is the first at which p(x) ≤ 0.1."""
+    Lemma 5.4 with the measured c_λ; x is the first at which p(x) ≤ 0.1. The exact risk, where there is
+    one, bounds the probability by Markov's inequality."""
     x = proofs.informative_x(i.c_lambda, i.dim)
     floor = float(min(i.star.weak_variance, i.star.weak_bias2) if i.past_circ else i.star.weak_variance)
     growth = 1 + math.sqrt(_bias_deviation(i) * x / floor) if floor else math.inf
     k = 4 * i.c_v_lambda * proofs.power(growth, 2 * i.pi)
     threshold = k * float(i.star.strong_risk) + 2 * i.delta**2 * drift_threshold(i, x)
-    return tail_check(
-        i.samples.strong_loss, threshold, proofs.drift_probability(x, i.c_lambda, i.dim) + 6 * math.exp(-x), x
-    )
+    probability = proofs.drift_probability(x, i.c_lambda, i.dim) + 6 * math.exp(-x)
+    check, risk = tail_check(i.samples.strong_loss, threshold, probability, x), i.exact.strong_risk
+    if risk is None or check.status == FAIL or not risk < probability * threshold < math.inf:
+        return check
+    reason = f"At x = {x:.4g}, the exact risk bounds the probability by {risk / threshold:.2g} (Markov)."
+    return replace(check, status=PASS, reason=reason)
 
 
 @statement("cor-2.9", "E‖μ̂(τ) − μ‖² ≤ C × risk at t*", h.from_circ, h.gaussian, h.a1, h.a2, h.s)
@@ -67,7 +76,9 @@ def _corollary(i: Instance) -> Check:
     if i.past_circ and c1 == 0:
         return not_applicable("needs B²_λ(t*) > 0, as t* > t∘")
     lower = f"C₁ = {c1:.3g} and " if i.past_circ else ""
-    return realised(i.samples.strong_loss, float(i.star.strong_risk), f"With {lower}C₂ = {c2:.3g}.")
+    return realised(
+        i.samples.strong_loss, i.exact.strong_risk, float(i.star.strong_risk), f"With {lower}C₂ = {c2:.3g}."
+    )
 
 
 @statement("lemma-2.10", "B²(t′)/B²(t) ≤ B²_λ(t′)/B²_λ(t) for t′ ≤ t", h.monotone, h.a1, sharp=True)
@@ -82,16 +93,18 @@ def _bias_transfer(i: Instance) -> Check:
 
 @statement("lemma-2.11", "P(|R²(t*) − E R²(t*)| > (2δ²√D + √8 δB_λ(t*))√x + 2δ²x) ≤ 2e⁻ˣ", h.gaussian)
 def _residual_deviation(i: Instance) -> Check:
-    """A frequency, at the x where the bound is 0.1."""
+    """A probability, at the x where the bound is 0.1."""
     x = math.log(2 / _TAIL)
     threshold = (2 * i.root_d_delta2 + i.delta * math.sqrt(8 * i.star.weak_bias2)) * math.sqrt(
         x
     ) + 2 * i.delta**2 * x
-    return tail_check(np.abs(i.samples.proxy_residual2 - i.star.expected_residual2), threshold, _TAIL, x)
+    mean = float(i.star.expected_residual2)
+    known = i.exact.residual_outside(i.oracles.t_star, mean - threshold, mean + threshold)
+    return tail_check(np.abs(i.samples.proxy_residual2 - mean), threshold, _TAIL, x, known)
 
 
 def _convexity(i: Instance, early: bool, left: Array, right: Array, scale: float) -> Check:
-    tau = i.samples.tau[: left.size]
+    tau = i.scans.tau
     side = tau <= i.oracles.t_star if early else tau >= i.oracles.t_star
     if not side.any():
         return not_applicable(f"no replicate has τ {'≤' if early else '≥'} t*")
@@ -132,7 +145,7 @@ def _late(i: Instance) -> Check:
 )
 def _early_as_printed(i: Instance) -> Check:
     """The share of the scanned replicates with τ < t* that violate the first inequality as printed."""
-    early = i.samples.tau[: i.scans.bias_sum.size] < i.oracles.t_star
+    early = i.scans.tau < i.oracles.t_star
     if not early.any():
         return not_applicable("no replicate has τ < t*")
     broken = int(np.sum(early & (i.scans.bias_sum > i.scans.bias_tail_max + ROUNDING * i.delta)))
@@ -147,9 +160,11 @@ def _early_as_printed(i: Instance) -> Check:
     h.a2,
 )
 def _weak_bias(i: Instance) -> Check:
-    """A frequency, at the x where the bound is 0.1."""
+    """A probability, at the x where the bound is 0.1."""
     x = math.log(3 / _TAIL)
-    return tail_check(i.at_tau.weak_bias2 - i.star.weak_bias2, _bias_deviation(i) * x, _TAIL, x)
+    threshold, at_star = _bias_deviation(i) * x, float(i.star.weak_bias2)
+    known = i.exact.weak_bias2_above(at_star + threshold)
+    return tail_check(i.samples.weak_bias2 - at_star, threshold, _TAIL, x, known)
 
 
 @statement(
@@ -160,9 +175,11 @@ def _weak_bias(i: Instance) -> Check:
     h.a2,
 )
 def _weak_variance(i: Instance) -> Check:
-    """A frequency, at the x where the bound is 0.1."""
+    """A probability, at the x where the bound is 0.1."""
     x = math.log(3 / _TAIL)
     threshold = math.sqrt(
         (4 * i.root_d_delta2 + 2 * i.delta**2 + i.delta * math.sqrt(8 * i.star.weak_bias2)) * x
     )
-    return tail_check(np.sqrt(i.at_tau.weak_variance) - math.sqrt(i.star.weak_variance), threshold, _TAIL, x)
+    at_star = math.sqrt(i.star.weak_variance)
+    known = i.exact.weak_variance_above((at_star + threshold) ** 2)
+    return tail_check(np.sqrt(i.samples.weak_variance) - at_star, threshold, _TAIL, x, known)

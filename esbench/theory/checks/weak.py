@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from ...model.paths import risk_on
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
-from ..samples import whole_iteration
 from ..verdicts import ROUNDING, Check, mean_at_most, on_every_replicate
 
 
@@ -26,8 +24,8 @@ def _pathwise(i: Instance) -> Check:
 
 @statement("prop-2.1:distance", "E‖μ̂(τ) − μ̂(t*)‖²_A ≤ √(2Dδ⁴ + 4δ²B²_λ(t*))", h.monotone, h.four_moments)
 def _distance(i: Instance) -> Check:
-    """(2.1): a simulated mean against the bound."""
-    return mean_at_most(i.samples.proxy_distance2, _remainder(i))
+    """(2.1): a mean at τ against the bound."""
+    return mean_at_most(i.samples.proxy_distance2, _remainder(i), i.exact.distance2)
 
 
 @statement(
@@ -37,14 +35,16 @@ def _distance(i: Instance) -> Check:
     h.four_moments,
 )
 def _oracle(i: Instance) -> Check:
-    """(2.2), squared: a simulated mean against the bound."""
-    return mean_at_most(i.samples.weak_loss, (math.sqrt(i.star.weak_risk) + math.sqrt(_remainder(i))) ** 2)
+    """(2.2), squared: a mean at τ against the bound."""
+    return mean_at_most(
+        i.samples.weak_loss, (math.sqrt(i.star.weak_risk) + math.sqrt(_remainder(i))) ** 2, i.exact.weak_risk
+    )
 
 
 @statement("remark-2.2", "‖μ̂(m̂) − μ̂(τ)‖²_A ≤ 2(B²_λ(τ) − B²_λ(m̂)) + 2δ²Σ(Δγ)²ε²", h.monotone, sharp=True)
 def _whole_iteration(i: Instance) -> Check:
     """The cost of going on to the whole iteration m̂ = ⌈τ²⌉, on every replicate, which implies the
     remark's bound on its mean."""
-    before, after = i.at_tau.weak_bias2, risk_on(i.model, i.engine, whole_iteration(i.samples.tau)).weak_bias2
+    before, after = i.samples.weak_bias2, i.samples.rounded_weak_bias2
     bound = 2 * (before - after) + 2 * i.samples.rounding_noise2
     return on_every_replicate(i.samples.rounding_distance2, bound, ROUNDING * (before + i.delta**2))

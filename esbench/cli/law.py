@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Any
+
+import rich_click as click
+
+from . import options
+from .terminal import check_targets, emit, working
+
+
+@click.command("law")
+@options.problem()
+@options.filter()
+@options.stopping(t0="0")
+@options.threads
+@options.formats("json", "markdown", "csv")
+@options.output
+@options.plot
+def command(
+    filter: str,
+    t0: str,
+    kappa: Any,
+    threads: int | None,
+    format: str,
+    output: Path | None,
+    plot: Path | None,
+    **problem: Any,
+) -> None:
+    """Compute the exact law of the stop τ, its risks, and the best κ."""
+    from ..experiments.thresholds import summarise_law
+    from ..io.records import plain
+    from ..report.figures import save
+    from ..report.law import law_document, law_figure
+    from ..report.render import to_csv
+
+    check_targets(output, plot)
+    with working("law") as progress:
+        law, summary = summarise_law(options.build_problem(**problem), filter, t0, kappa, threads, progress)
+    emit(format, output, law_document(summary), "law", summary, csv=lambda: to_csv(plain(summary.sweep)))
+    if plot:
+        save(law_figure(law, summary), plot)

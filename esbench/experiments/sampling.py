@@ -1,0 +1,106 @@
+"""The replicates of a problem, and the two ways to draw them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import unknown
+from ..kernels.jit import Array
+from ..model import validate
+from ..model.diagonal import DiagonalModel, checked_model, sorted_modes
+from ..model.filters import FilterLike, TruncatedSVD, as_filter, is_cgls
+from ..model.noise import Noise, as_noise
+from ..model.threads import Progress, in_order
+from ..rules.evidence import Rule
+from ..rules.registry import RuleLike, as_rule
+
+MODES, COMPRESSED = SAMPLERS = ("modes", "compressed")
+_LONG_RUN, _MANY_MODES = 10**9, 5000  # replicates × modes: some seconds; and where atoms are far fewer
+
+
+def sampler_kind(name: object) -> str:
+    if not isinstance(name, str) or name not in SAMPLERS:
+        raise unknown("sampler", name, SAMPLERS)
+    return name
+
+
+def why_modes(noise: Noise, method: FilterLike) -> str:
+    """Why the compressed sampler cannot serve, as far as the names tell; empty if it may."""
+    if noise.name != "gaussian":
+        return f"{noise.label} noise is not Gaussian"
+    if is_cgls(method):
+        return "cgls is no filter"
+    return "truncated SVD is not smooth in λ" if isinstance(as_filter(method), TruncatedSVD) else ""
+
+
+def fallback_note(reason: str) -> str:
+    return f"All modes were drawn, not the compressed sample: {reason}." if reason else ""
+
+
+def worth_compressing(
+    runs: Iterable[tuple[int, FilterLike, Iterable[RuleLike]]], noise: str, replicates: int
+) -> bool:
+    """Whether these runs, each a dimension, a method and rules, hold long work that atoms would save."""
+    law, work = as_noise(noise), 0
+    for dim, method, rules in runs:
+        if (
+            dim >= _MANY_MODES
+            and not why_modes(law, method)
+            and all(isinstance(as_rule(r), Rule) for r in rules)
+        ):
+            work += dim * validate.whole("replicates", replicates, 1, validate.MAX_REPLICATES)
+        if work >= _LONG_RUN:
+            return True
+    return False
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The replicates of a problem. Replicate r depends on the seed and r alone."""
+
+    model: DiagonalModel
+    noise: Noise
+    seed: int
+    replicates: int
+    kind: str = MODES  # as asked for; a run says what it could use
+
+    @classmethod
+    def checked(
+        cls, model: DiagonalModel, noise: str, seed: int, replicates: int, least: int = 1, kind: str = MODES
+    ) -> "Sampler":
+        count = validate.whole("replicates", replicates, least, validate.MAX_REPLICATES)
+        seed = validate.whole("the seed", seed, 0)
+        return cls(checked_model(model), as_noise(noise), seed, count, sampler_kind(kind))
+
+    def y(self, replicate: int) -> Array:
+        """The data, for the modes in descending order."""
+        spectrum, signal = sorted_modes(self.model)
+        epsilon = self.noise.draw(self.seed, replicate, self.model.dim)
+        return spectrum.values * signal + self.model.noise_level * epsilon
+
+    def y_as_given(self, replicate: int) -> Array:
+        """The same in the order of the problem's singular values."""
+        return sorted_modes(self.model)[0].unsort(self.y(replicate))
+
+    def map(
+        self, work: Callable[[range], Array], batch: int, threads: int | None, progress: Progress | None
+    ) -> Iterator[Array]:
+        """work(replicates) for each batch in turn. Batches are fixed, whatever the thread count."""
+        starts = range(0, self.replicates, batch)
+        blocks = in_order(
+            lambda start: work(range(start, min(start + batch, self.replicates))), starts, threads
+        )
+        for start, block in zip(starts, blocks, strict=True):
+            yield block
+            if progress:
+                progress(min(start + batch, self.replicates), self.replicates)
+
+    def joined(self, blocks: Iterable[Array]) -> Array:
+        """The blocks of all replicates along the last axis, without a second copy."""
+        out, done = np.empty(0), 0
+        for block in blocks:
+            out = out if done else np.empty((*block.shape[:-1], self.replicates))
+            out[..., done : done + block.shape[-1]] = block
+            done += block.shape[-1]
+        return out

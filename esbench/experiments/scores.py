@@ -1,0 +1,145 @@
+"""Efficiencies and quantiles of rules and oracles, tallied as their replicates come in."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import Array
+from ..model.filters import FilterLike, is_cgls
+from ..model.oracles import Start
+from ..model.threads import Progress
+from ..rules.evidence import Rule
+from ..rules.registry import RuleLike, as_rule, rule_name
+from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
+from .sampling import Sampler
+from .statistics import efficiency
+from .tally import Moments, Quantiles
+
+BOX = (0.01, 0.25, 0.5, 0.75, 0.99)
+_BUFFER = 8192  # replicates that are tallied at once
+
+
+@dataclass(frozen=True)
+class Score:
+    """One rule, or one oracle, with one method on one problem.
+
+    An efficiency is √(least risk/mean loss), with its 95% interval. A q99 is the 99% quantile of the
+    loss over the least risk. A box holds the quantiles BOX of √(least risk/loss).
+    """
+
+    problem: str
+    filter: str
+    rule: str
+    kind: str  # sequential, whole-path, user or oracle
+    strong_efficiency: float
+    strong_low: float
+    strong_high: float
+    strong_q99: float
+    strong_rmse: float
+    strong_box: tuple[float, ...]
+    weak_efficiency: float
+    weak_low: float
+    weak_high: float
+    weak_q99: float
+    weak_rmse: float
+    weak_box: tuple[float, ...]
+    median_t: float
+    median_looked_t: float
+
+    def flat(self) -> dict[str, Any]:
+        """A row of a table: all but the boxes."""
+        return {key: value for key, value in vars(self).items() if not key.endswith("_box")}
+
+
+class _Tally:
+    """Of one rule. After the four rows of an outcome may come each replicate's least strong and weak loss."""
+
+    def __init__(self, rows: int, replicates: int, buffer: int) -> None:
+        self._buffer, self._filled, self._left = np.empty((rows, min(buffer, replicates))), 0, replicates
+        self._quantiles = [Quantiles(levels, replicates) for levels in ([0.5], [0.5], BOX[::-1], BOX[::-1])]
+        self._moments = {norm: Moments(rows // 2 - 1) for norm in (STRONG_LOSS, WEAK_LOSS)}
+
+    def add(self, rows: Array) -> None:
+        while count := min(rows.shape[1], self._buffer.shape[1] - self._filled):
+            self._buffer[:, self._filled : self._filled + count], rows = rows[:, :count], rows[:, count:]
+            self._filled, self._left = self._filled + count, self._left - count
+            if self._filled == self._buffer.shape[1] or not self._left:
+                filled, self._filled = self._buffer[:, : self._filled], 0
+                for quantiles, values in zip(self._quantiles, filled, strict=False):
+                    quantiles.add(values)
+                for norm, moments in self._moments.items():
+                    moments.add(filled[norm::2])
+
+    def _norm(
+        self, norm: int, best: float | None
+    ) -> tuple[float, float, float, float, float, tuple[float, ...]]:
+        """The interval is by the delta method on the logarithm."""
+        moments, quantiles = self._moments[norm], self._quantiles[norm].values()
+        mean, least = float(moments.means[0]), float(moments.means[1]) if best is None else best
+        value = efficiency(mean, least)
+        reach = math.exp(1.96 * moments.ratio_error() / 2) if mean and least else 1.0
+        box = tuple(math.sqrt(least / loss) if loss else 1.0 for loss in quantiles)
+        q99 = quantiles[0] / least if least else math.inf if quantiles[0] else 1.0
+        return value, value / reach, value * reach, q99, math.sqrt(mean), box
+
+    def score(self, problem: str, found: Outcomes[Any], rule: str, kind: str) -> Score:
+        strong, weak = found.best or (None, None)
+        t, looked = (self._quantiles[row].values()[0] for row in (T, LOOKED))
+        return Score(
+            problem,
+            found.method,
+            rule,
+            kind,
+            *self._norm(STRONG_LOSS, strong),
+            *self._norm(WEAK_LOSS, weak),
+            t,
+            looked,
+        )
+
+
+def _kind(spec: RuleLike) -> str:
+    rule = as_rule(spec)
+    return ("sequential" if rule.sequential else "whole-path") if isinstance(rule, Rule) else "user"
+
+
+def scores(
+    problem: str,
+    sampler: Sampler,
+    method: FilterLike,
+    rules: Sequence[RuleLike],
+    t0: Start,
+    kappa: float | None,
+    threads: int | None,
+    progress: Progress | None = None,
+) -> Outcomes[list[Score]]:
+    """The rules' scores, then the oracles'."""
+    per_replicate = is_cgls(method)
+    entries = [(rule_name(rule), _kind(rule)) for rule in rules]
+    entries += [(name, "oracle") for name in (ORACLES[:2] if per_replicate else ORACLES)]
+
+    def collect(blocks: Iterator[Array]) -> list[_Tally]:
+        # A user's rule may remember earlier replicates, and then no value can be dropped early.
+        tallies = [
+            _Tally(
+                6 if per_replicate else 4,
+                sampler.replicates,
+                sampler.replicates if kind == "user" else _BUFFER,
+            )
+            for _, kind in entries
+        ]
+        for block in blocks:
+            least = block[[-2, -1], [STRONG_LOSS, WEAK_LOSS]]
+            for tally, rows in zip(tallies, block, strict=True):
+                tally.add(np.vstack([rows, least]) if per_replicate else rows)
+        return tallies
+
+    found: Outcomes[Any] = outcomes(
+        sampler, method, rules, t0, kappa, threads, progress, collect, with_oracles=True
+    )
+    rows = [
+        tally.score(problem, found, *entry) for tally, entry in zip(found.collected, entries, strict=True)
+    ]
+    return replace(found, collected=rows)

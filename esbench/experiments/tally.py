@@ -1,0 +1,86 @@
+"""Exact means and quantiles of a stream of replicates, without keeping the stream."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.jit import Array
+
+# The rank that the final quantile has among the first replicates is hypergeometric. It stays within this
+# many standard deviations, and this many places more, in all but one of 10^9 runs.
+_DEVIATIONS, _PLACES = 8.0, 32
+
+
+class _Window:
+    """The values that can still turn out to be one quantile (Munro and Paterson's selection in one pass)."""
+
+    def __init__(self, level: float) -> None:
+        self.level, self.low, self.high, self.below = level, -math.inf, math.inf, 0
+        self.values: Array = np.empty(0)
+        self.counts: np.ndarray = np.empty(0)
+
+    def add(self, ordered: Array, seen: int, total: int) -> None:
+        first, last = ordered.searchsorted(self.low), ordered.searchsorted(self.high, "right")
+        self.below += int(first)
+        values, place = np.unique(np.concatenate([self.values, ordered[first:last]]), return_inverse=True)
+        counts = np.bincount(place, np.concatenate([self.counts, np.ones(last - first)]))
+        reach = _DEVIATIONS * math.sqrt(seen * self.level * (1 - self.level) * (1 - seen / total)) + _PLACES
+        rank = self.level * seen - self.below
+        start, stop = np.cumsum(counts).searchsorted([rank - reach, rank + reach]).tolist()
+        self.low = values[start] if 0 < start < values.size else self.low
+        self.high = values[stop] if stop < values.size - 1 else self.high
+        self.below += int(counts[:start].sum())
+        self.values, self.counts = values[start : stop + 1].copy(), counts[start : stop + 1].copy()
+
+    def quantile(self, total: int) -> float:
+        """As NumPy's, with linear interpolation."""
+        place, ends = self.level * (total - 1) - self.below, np.cumsum(self.counts)
+        assert 0 <= place <= ends[-1] - 1, "the replicates are not exchangeable"
+        before, after = self.values[ends.searchsorted([math.floor(place), math.ceil(place)], "right")]
+        return float(before + (after - before) * (place % 1))
+
+
+class Quantiles:
+    """Of `total` values that come in exchangeable order. It holds about 4√total of them for each level."""
+
+    def __init__(self, levels: Sequence[float], total: int) -> None:
+        self._windows, self._seen, self._total = [_Window(level) for level in levels], 0, total
+
+    def add(self, values: Array) -> None:
+        ordered = np.sort(values)
+        self._seen += values.size
+        for window in self._windows:
+            window.add(ordered, self._seen, self._total)
+
+    def values(self) -> list[float]:
+        return [window.quantile(self._total) for window in self._windows]
+
+
+class Moments:
+    """Means and covariances of several non-negative series, each in units of its largest value, since losses
+    can be too large to square."""
+
+    def __init__(self, series: int) -> None:
+        self.count, self._units = 0, np.full(series, 5e-324)
+        self._means, self._products = np.zeros(series), np.zeros((series, series))
+
+    def add(self, values: Array) -> None:
+        """Chan, Golub and LeVeque's update."""
+        units, count = np.maximum(self._units, values.max(axis=1)), values.shape[1]
+        shrink, scaled = self._units / units, values / units[:, None]
+        means, total = scaled.mean(axis=1), self.count + count
+        centred, shift = scaled - means[:, None], means - self._means * shrink
+        self._products = self._products * np.outer(shrink, shrink) + (centred[:, None] * centred).sum(axis=2)
+        self._products += np.outer(shift, shift) * (self.count * count / total)
+        self._means, self._units, self.count = means - shift * (self.count / total), units, total
+
+    @property
+    def means(self) -> Array:
+        return self._means * self._units
+
+    def ratio_error(self) -> float:
+        """The standard error of the logarithm of the first mean over the second, or over a constant."""
+        signs = np.array([1.0, -1.0])[: self._means.size] / self._means
+        variance = np.sum(np.outer(signs, signs) * self._products) / (self.count - 1)
+        return math.sqrt(max(variance, 0.0) / self.count)

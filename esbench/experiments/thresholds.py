@@ -1,0 +1,149 @@
+"""The paper's rule by its exact law: quantiles, risks, and the κ at which each risk is least."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..kernels.jit import Array
+from ..model.diagonal import risk_weights
+from ..model.filters import FilterLike
+from ..model.law import StoppingLaw, law_on, means_of, stopping_law
+from ..model.oracles import C_CIRC, Oracles, Start, oracles_on
+from ..model.paths import engine_for, risk_on
+from ..model.stopped import ITERATIONS, STRONG, WEAK
+from ..model.threads import Progress, in_order
+from ..problems.problem import Problem, describe
+from .statistics import efficiency
+
+QUANTILES = (1e-6, 0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999, 1 - 1e-6)
+NORMS = ("strong", "weak")
+# On a severely ill-posed problem the best κ lies many standard deviations above the residual's mean.
+_DEVIATIONS = np.array([-4, -2, -1, 0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 200, 400, 800])
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The rule at one κ. Infinity stands for stopping at t0, whatever the data."""
+
+    kappa: float
+    mean_iterations: float
+    strong_risk: float
+    weak_risk: float
+    strong_efficiency: float
+    weak_efficiency: float
+
+
+@dataclass(frozen=True)
+class LawSummary:
+    config: dict[str, Any]
+    notes: tuple[str, ...]
+    oracles: Oracles
+    least_risks: dict[str, float]  # over all t ≥ 0
+    atom: float  # P(τ = t0)
+    tau_quantiles: dict[str, float]
+    given: Threshold
+    best: dict[str, Threshold]
+    sweep: tuple[Threshold, ...]  # every κ that was tried, ascending
+
+
+class _Sweep:
+    """The rule at many κ."""
+
+    def __init__(self, problem: Problem, filter: FilterLike, t0: float, threads: int | None) -> None:
+        self.problem, self.engine, self.t0 = problem, engine_for(problem, filter, threads), t0
+        free = oracles_on(problem, self.engine, 0.0, None, C_CIRC)
+        self.best_times = np.array([free.t_best_strong, free.t_best_weak])
+        risks = risk_on(problem, self.engine, np.append(self.best_times, t0))
+        self.least = {"strong": float(risks.strong_risk[0]), "weak": float(risks.weak_risk[1])}
+        self.at_once = self.threshold(math.inf, t0**2, risks.strong_risk[2], risks.weak_risk[2])
+        self.tried: dict[float, Threshold] = {}
+
+    def threshold(self, kappa: float, iterations: float, strong: float, weak: float) -> Threshold:
+        efficiencies = efficiency(strong, self.least["strong"]), efficiency(weak, self.least["weak"])
+        return Threshold(float(kappa), float(iterations), float(strong), float(weak), *efficiencies)
+
+    def at(self, kappa: float) -> Threshold | None:
+        """None where the law has under six digits."""
+        if kappa not in self.tried:
+            values, errors = means_of(law_on(self.problem, self.engine, self.t0, kappa))
+            if not errors[[ITERATIONS, STRONG, WEAK]].max() <= 1e-6:
+                return None
+            self.tried[kappa] = self.threshold(kappa, *values[[ITERATIONS, STRONG, WEAK]])
+        return self.tried[kappa]
+
+    def scan(self, kappas: Array, progress: Progress | None) -> None:
+        chosen = np.unique(kappas[kappas > 1e-300]).tolist()
+        for done, _ in enumerate(in_order(self.at, chosen, self.engine.threads), 1):
+            if progress:
+                progress(done, len(chosen))
+
+    def candidates(self) -> Array:
+        """The κ that put t* around the best times, and those some deviations from the residual there."""
+        best = np.maximum(self.best_times, self.t0)
+        early, late = max(best.min(), self.engine.span.start) / 4, 4 * max(best.max(), self.engine.span.start)
+        means = risk_on(
+            self.problem, self.engine, np.append(best, np.geomspace(early, late, 17))
+        ).expected_residual2
+        basis = self.engine.basis(0)
+        w, q4 = risk_weights(self.problem, basis.layout), basis.filter.factors(basis.rates, best)[0] ** 4
+        spreads = self.problem.noise_level * np.sqrt(np.abs(q4 @ (2 * w.weak_variance + 4 * w.weak_bias2)))
+        return np.append(means, means[:2] + np.outer(_DEVIATIONS, spreads))
+
+    def best(self, norm: str, scanned: list[float]) -> Threshold:
+        """The least of the scan, refined between its neighbours."""
+
+        def risk(kappa: float) -> float:
+            return getattr(self.at(kappa), f"{norm}_risk", math.inf)
+
+        k = int(np.argmin([risk(kappa) for kappa in scanned]))
+        if risk(scanned[k]) >= getattr(self.at_once, f"{norm}_risk") * (1 - 1e-9):
+            return self.at_once
+        low, high = scanned[k - 1] if k else scanned[0] * 1e-6, scanned[min(k + 1, len(scanned) - 1)]
+        found = minimize_scalar(
+            lambda share: math.log(min(risk(low + share * (high - low)), 1e300)),
+            bounds=(0, 1),
+            options={"xatol": 1e-5},
+        )
+        return self.tried[min(scanned[k], low + found.x * (high - low), key=risk)]
+
+
+def summarise_law(
+    problem: Problem,
+    filter: FilterLike,
+    t0: Start = 0.0,
+    kappa: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[StoppingLaw, LawSummary]:
+    law = stopping_law(problem, filter, t0, kappa)
+    sweep = _Sweep(problem, filter, law.t0, threads)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        given = sweep.threshold(law.kappa, law.mean_iterations, law.strong_risk, law.weak_risk)
+        atom, quantiles = float(law.cdf(law.t0)), law.ppf(QUANTILES).tolist()
+    sweep.tried[law.kappa] = given
+    sweep.scan(sweep.candidates(), progress)
+    scanned = sorted(sweep.tried)
+    best = {norm: sweep.best(norm, scanned) for norm in NORMS}
+    marked = [entry.kappa for entry in (given, *best.values()) if entry.kappa < math.inf]
+    sweep.scan(np.geomspace(min(marked), max(marked), 24), None)
+    config = describe(problem) | {
+        "filter": law.filter,
+        "t0": t0 if t0 == "circ" else law.t0,
+        "kappa": law.kappa,
+    }
+    return law, LawSummary(
+        config,
+        tuple(note for note in (problem.note, *(str(doubt.message) for doubt in doubts)) if note),
+        oracles_on(problem, sweep.engine, law.t0, law.kappa, C_CIRC),
+        sweep.least,
+        atom,
+        dict(zip(map(str, QUANTILES), quantiles, strict=True)),
+        given,
+        best,
+        tuple(sweep.tried[kappa] for kappa in sorted(sweep.tried)),
+    )

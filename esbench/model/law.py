@@ -1,0 +1,165 @@
+"""The law of the paper's stop τ under Gaussian noise, without random numbers."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..kernels.jit import Array
+from . import validate
+from .diagonal import DiagonalModel, threshold
+from .engine import Engine
+from .filters import FilterLike, FunctionFilter
+from .oracles import Start, circ_time, proxy_time, start_time
+from .paths import engine_for, found
+from .search import first_crossing
+from .stopped import ITERATIONS, STRONG, WEAK, Means, stopped_means
+from .tails import residual_tail
+from .threads import lazy
+
+ACCURACY = 1e-8
+_USELESS = 1e-3
+_SAMPLED_MODES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class StoppingLaw:
+    """τ = inf{t ≥ t0: R_t² ≤ κ}. It has an atom at t0, of size cdf(t0)."""
+
+    filter: str
+    t0: float
+    kappa: float
+    _model: DiagonalModel = field(repr=False)
+    _engine: Engine = field(repr=False)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(τ ≤ t), in the shape of t."""
+        return self._probability(t, upper=False)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """P(τ > t), with its own relative accuracy."""
+        return self._probability(t, upper=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The least t with P(τ ≤ t) ≥ q, in the shape of q."""
+        levels = validate.real_array("q", q)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError("q must lie between 0 and 1.")
+        t, inner = np.where(levels < 1, self.t0, np.inf), (levels > 0) & (levels < 1)
+        upper = levels[inner] > 0.5
+        target = np.log(np.where(upper, 1 - levels[inner], levels[inner]))
+
+        def shortfall(t: Array) -> Array:
+            tail = self._tail(t, upper)[0]
+            return np.where(upper, 1.0, -1.0) * (np.log(np.maximum(tail, 5e-324)) - target)
+
+        guess = self._t_star or self._engine.span.start
+        times = found(
+            "the residual", self._engine, first_crossing(shortfall, np.full(upper.size, self.t0), guess, 0.1)
+        )
+        # Where the probabilities are rough because the law is steep, the quantile is sharp all the same.
+        before, (_, error), after = (
+            shortfall(times * (1 - ACCURACY)),
+            self._tail(times, upper),
+            shortfall(times * (1 + ACCURACY)),
+        )
+        sharp = (times == self.t0) | (before - after > 2 * np.minimum(error, 1.0))
+        self._vouch("a quantile", np.where(sharp, 0.0, error), stacklevel=3)
+        t[inner] = times
+        return t[()]
+
+    @property
+    def mean_iterations(self) -> float:
+        """E τ²."""
+        return self._mean(ITERATIONS, "the mean number of iterations")
+
+    @property
+    def strong_risk(self) -> float:
+        """E‖μ̂(τ) − μ‖²."""
+        return self._mean(STRONG, "the strong risk")
+
+    @property
+    def weak_risk(self) -> float:
+        """E‖A(μ̂(τ) − μ)‖²."""
+        return self._mean(WEAK, "the weak risk")
+
+    @lazy
+    def _t_star(self) -> float:
+        t = proxy_time(self._model, self._engine, self.t0, self.kappa, self._engine.guess)
+        return found("the residual", self._engine, t)
+
+    @lazy
+    def _means(self) -> Means:
+        return stopped_means(self._model, self._engine, self.kappa, self.t0, self._t_star)
+
+    def _mean(self, which: int, what: str) -> float:
+        self._vouch(what, self._means.errors[which : which + 1], stacklevel=4)
+        return float(self._means.values[which])
+
+    def _tail(self, t: Array, upper: bool | np.ndarray) -> tuple[Array, Array]:
+        return residual_tail(self._model, self._engine, self.kappa, t, upper)
+
+    def _probability(self, t: ArrayLike, upper: bool) -> Any:
+        times = validate.real_array("t", t)
+        if np.isnan(times).any():
+            raise InputError("t holds NaN.")
+        out, inner = np.where((times < self.t0) == upper, 1.0, 0.0), (times >= self.t0) & (times < math.inf)
+        out[inner], error = self._tail(times[inner], upper)
+        self._vouch("a probability", error, stacklevel=4)
+        return out[()]
+
+    def _vouch(self, what: str, errors: Array, stacklevel: int) -> None:
+        if (worst := errors.max(initial=0.0)) <= ACCURACY:
+            return
+        cause = (
+            f"the filter {self.filter} jumps in t, or its values have too few digits"
+            if isinstance(self._engine.filter, FunctionFilter)
+            else "the residual's spread is so small beside κ that rounding hides it"
+        )
+        if not worst <= _USELESS:
+            raise InputError(f"{what} cannot be computed from the law of τ: {cause}. Use `simulate`.")
+        warnings.warn(
+            f"{what.capitalize()} is good only to a relative {worst:.0e}: {cause}.", UserWarning, stacklevel
+        )
+
+
+def why_no_law(engine: Engine) -> str | None:
+    """P(τ > t) = P(R_t² > κ) needs a residual that falls, and the means need a derivative in t."""
+    if engine.is_cutoff:
+        return "truncated SVD is not smooth"
+    if isinstance(engine.filter, FunctionFilter):
+        lam = engine.spectrum.values
+        sampled = lam[np.geomspace(1, lam.size, _SAMPLED_MODES).round().astype(int) - 1]
+        gamma = engine.filter.factors(sampled, engine.grid(0.0, 4 * engine.span.end, 8))[1]
+        if (fall := -np.diff(gamma, axis=0).min()) > 1e-9:
+            return f"the filter {engine.label} must rise with t, but falls by {fall:.3g}"
+    return None
+
+
+def law_on(model: DiagonalModel, engine: Engine, t0: float, kappa: float) -> StoppingLaw:
+    return StoppingLaw(engine.label, t0, kappa, model, engine)
+
+
+def means_of(law: StoppingLaw) -> Means:
+    """The means with their errors, for callers that judge those themselves."""
+    return law._means
+
+
+def stopping_law(
+    problem: DiagonalModel, filter: FilterLike, t0: Start = 0.0, kappa: float | None = None
+) -> StoppingLaw:
+    """The exact law of the paper's stop. `kappa=None` means Dδ²; `t0` is a time or "circ".
+
+    Values are good to a relative 1e-8, in each tail down to 1e-100. One that is not comes with a warning,
+    and one with under three digits is refused.
+    """
+    engine = engine_for(problem, filter)
+    start = start_time(t0, circ_time(problem, engine) if isinstance(t0, str) and t0 == "circ" else None)
+    level = threshold(problem, kappa)
+    if reason := why_no_law(engine):
+        raise InputError(f"there is no exact law of τ here: {reason}. Use `simulate`.")
+    return law_on(problem, engine, start, level)

@@ -1,0 +1,117 @@
+"""The exact law of τ as a document and as a figure."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..experiments.thresholds import NORMS, LawSummary, Threshold
+from ..model.law import StoppingLaw
+from .document import Document, Heading, Note, Table, iterations, number
+from .figures import COLOURS, literal, new_figure
+from .indices import INDICES, indices_table, problem_line
+
+_LEVELS = ("1e-6", "0.1%", "5%", "25%", "50%", "75%", "95%", "99.9%", "1−1e-6")
+
+
+def _noise(summary: LawSummary) -> float:
+    """Dδ²."""
+    return summary.config["dim"] * summary.config["noise_level"] ** 2
+
+
+def _row(name: str, entry: Threshold, noise: float) -> list[str]:
+    finite = entry.kappa < math.inf
+    return [
+        name,
+        *((number(entry.kappa, 6), number(entry.kappa / noise, 5)) if finite else ("∞", "∞")),
+        number(entry.mean_iterations, 5),
+        *(
+            text
+            for norm in NORMS
+            for text in (
+                number(getattr(entry, f"{norm}_risk"), 5),
+                f"{getattr(entry, f'{norm}_efficiency'):.3f}",
+            )
+        ),
+    ]
+
+
+def law_document(summary: LawSummary) -> Document:
+    start, least = iterations(summary.oracles.t0), summary.least_risks
+    entries = {"given": summary.given} | {f"best {norm}": entry for norm, entry in summary.best.items()}
+    at_once = any(entry.kappa == math.inf for entry in entries.values())
+    return [
+        Heading(f"The exact law of τ for {summary.config['filter']}, from iteration {start}"),
+        Note(problem_line(summary.config)),
+        Heading("Quantiles of the stop τ, in iterations"),
+        Table(_LEVELS, [[iterations(t, 4) for t in summary.tau_quantiles.values()]], "r" * len(_LEVELS)),
+        *([Note(f"τ is iteration {start} with probability {number(summary.atom)}.")] if summary.atom else []),
+        Heading("Oracle indices, in iterations"),
+        indices_table(summary.oracles),
+        Heading("Risks at τ, for the given κ and for the κ that makes each least"),
+        Table(
+            ["", "κ", "κ/Dδ²", "mean stop", "strong", "eff.", "weak", "eff."],
+            [_row(name, entry, _noise(summary)) for name, entry in entries.items()],
+            "lrrrrrrr",
+        ),
+        Note(
+            f"eff.: efficiency √(least risk/risk), with the least risks {number(least['strong'], 5)} (strong)"
+            f" and {number(least['weak'], 5)} (weak). The best κ depends on the signal, so it is an oracle."
+            + (f" ∞: no κ does better than stopping at iteration {start}." if at_once else "")
+        ),
+        *map(Note, summary.notes),
+    ]
+
+
+def _draw_density(ax: Any, law: StoppingLaw, summary: LawSummary) -> None:
+    marks = {INDICES[name][0]: t**2 for name in INDICES if (t := getattr(summary.oracles, name))}
+    if summary.atom < 0.999:
+        first, last = law.ppf(
+            summary.atom + (1 - summary.atom) * np.array([0.01 if summary.atom > 1e-3 else 1e-5, 1 - 1e-4])
+        )
+        edges = np.geomspace(first, last, 301)
+        density = np.diff(law.cdf(edges)) / np.maximum(2 * np.diff(np.log10(edges)), 1e-300)
+        ax.fill_between(
+            edges[:-1] * edges[1:], density, color=COLOURS[0], alpha=0.5, edgecolor=COLOURS[0], label="τ"
+        )
+    for (name, m), colour in zip(
+        marks.items(), (COLOURS[7], "black", *COLOURS[1:5])[-len(marks) :], strict=False
+    ):
+        ax.axvline(m, color=colour, linestyle="--" if name.startswith("best") else ":", label=name)
+    atom = f"; P(τ = t₀) = {summary.atom:.3g}" if summary.atom >= 1e-3 else ""
+    ax.set(xscale="log", xlabel="iterations", ylabel="probability per decade", ylim=(0, None))
+    ax.set_title(f"Density of τ{atom}")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8, framealpha=1, edgecolor="white", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_efficiencies(ax: Any, summary: LawSummary) -> None:
+    noise = _noise(summary)
+    factors = np.array([entry.kappa / noise for entry in summary.sweep])
+    marked = np.array(
+        [e.kappa / noise for e in (summary.given, *summary.best.values()) if e.kappa < math.inf]
+    )
+    reach = max((marked.max() / marked.min()) ** 0.6, 1 + 4 * math.sqrt(2 / summary.config["dim"]))
+    for norm, colour in zip(NORMS, COLOURS, strict=False):
+        best = summary.best[norm]
+        ax.plot(
+            factors,
+            [getattr(e, f"{norm}_efficiency") for e in summary.sweep],
+            color=colour,
+            label=f"{norm} norm",
+        )
+        if best.kappa < math.inf:
+            ax.plot(best.kappa / noise, getattr(best, f"{norm}_efficiency"), "o", color=colour)
+    ax.axvline(summary.given.kappa / noise, color="black", linestyle=":", label="given κ")
+    low, high = marked.min() / reach, marked.max() * reach
+    ax.set(xscale="log" if high > 20 * low else "linear", xlim=(low, high), ylim=(0, None))
+    ax.set(xlabel="κ/(Dδ²)", ylabel="√(least risk/risk at τ)", title="Efficiency against κ")
+    ax.legend(frameon=False, fontsize=8)
+
+
+def law_figure(law: StoppingLaw, summary: LawSummary) -> Any:
+    figure, (left, right) = new_figure(1, 2, (12, 4.2))
+    _draw_density(left, law, summary)
+    _draw_efficiencies(right, summary)
+    figure.suptitle(literal(f"{summary.config['filter']} on {problem_line(summary.config)}"), fontsize=10)
+    return figure
