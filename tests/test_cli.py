@@ -31,6 +31,7 @@ DATA = Path(__file__).parent / "data"
         f"verify {SMALL} --spectrum polynomial:1 --filter iterated-tikhonov:0.01",
         "verify --dim 1",
         "oracles --problem shaw --dim 100",
+        "law --problem spike --dim 3 --spectrum polynomial:30",
         "compare --problem smooth --problem shaw --dim 100 --replicates 9 --filter tikhonov --filter cgls",
         "reproduce --replicates 50",
         "rates --dim 1000 --replicates 5 --beta 0.5",
@@ -127,6 +128,7 @@ def test_users_text_stays_text():
 def test_the_gate_stays_green_on_noise(run):
     assert run(f"verify {SMALL} --format json --output base.json").status == 0
     assert [run(f"verify {SMALL} --baseline base.json --seed {seed}").status for seed in range(6)] == [0] * 6
+    assert run(f"verify {SMALL} --baseline base.json --sampler compressed").status == 0
 
 
 @pytest.mark.parametrize(
@@ -190,7 +192,11 @@ def test_a_stored_baseline_of_schema_1_still_passes(run):
 
 
 def test_reproduce_says_where_the_paper_differs_and_draws(run):
-    claims = run("reproduce --output figures --format json").json["claims"]
+    content = run("reproduce --output figures --format json").json
+    claims = content["claims"]
+    assert content["signals"]["smooth"]["exact_risk"] == pytest.approx(
+        {"strong": 42.705356, "weak": 0.18224699}
+    )
     assert {c["quantity"]: round(c["ours"], 2) for c in claims if not c["agrees"]} == {
         "t_w, smooth": 312,
         "t_s, smooth": 244,
@@ -266,12 +272,24 @@ def test_it_runs_with_nowhere_to_cache():
     assert done.returncode == 0 and "compiling" in done.stderr
 
 
-def test_ctrl_c_ends_a_long_run():
+@pytest.mark.parametrize(("sampler", "kernel"), [("modes", "draw_reduce"), ("compressed", "draw_atoms")])
+def test_ctrl_c_ends_a_long_run(sampler, kernel):
     code = (
-        "import sys, esbench.experiments.montecarlo as m, esbench.cli.main as cli; honest = m.draw_reduce;"
-        "m.draw_reduce = lambda *a: (honest(*a), print(flush=True)); sys.exit(cli.main())"
+        f"import sys, esbench.experiments.montecarlo as m, esbench.cli.main as cli; honest = m.{kernel};"
+        f"m.{kernel} = lambda *a: (honest(*a), print(flush=True)); sys.exit(cli.main())"
     )
-    command = [sys.executable, "-c", code, "verify", "--dim", "1e6", "--replicates", "1e6"]
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        "verify",
+        "--dim",
+        "1e6",
+        "--replicates",
+        "1e7",
+        "--sampler",
+        sampler,
+    ]
     with subprocess.Popen(
         command,
         stdout=subprocess.PIPE,

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from esbench.kernels import factors, scans, sums
-from esbench.model.noise import as_noise
+from esbench.model.noise import as_noise, streams
 from esbench.model.search import first_crossing
 from esbench.model.spectrum import Layout
 
@@ -84,3 +84,21 @@ def test_running_extremes_carry_over_blocks():
     np.testing.assert_allclose(
         totals, [*expected, chi[-1], chi.max(), chi.min(), drift[-1], drift.max()], atol=1e-10
     )
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32, 2**128 - 1, 2**128, 3**200])
+def test_streams_are_seeded_as_numpys(seed):
+    keys = range(9_999_997, 10**7)
+    expected = [
+        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(r,))).state["state"]["state"] for r in keys
+    ]
+    assert np.array_equal(streams(seed, keys), expected)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (9, 3, 5), (8, 37, 16), (14, 64, 43)])
+def test_matrix_product(shape):
+    rng = np.random.default_rng(4)
+    w, table, out = (rng.standard_normal(sides) for sides in (shape[:2], shape[1:], shape[::2]))
+    expected = out + w @ table
+    sums.add_product(w, table, out)
+    np.testing.assert_allclose(out, expected, atol=1e-12)

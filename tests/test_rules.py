@@ -135,7 +135,10 @@ class Naive:
 def test_rule_matches_its_naive_version(rule, problem, dim, name):
     p = es.Problem.named(problem, dim=dim)
     expected = [getattr(Naive(p, name, naive.data(p, 3, r)), rule.replace("-", "_"))() for r in range(2)]
-    assert es.simulate(p, name, 2, seed=3, rule=rule).tau == pytest.approx(expected, rel=1e-8)
+    for replicates in (2, 11):  # tables of many replicates are matrix products
+        assert es.simulate(p, name, replicates, seed=3, rule=rule).tau[:2] == pytest.approx(
+            expected, rel=1e-8
+        )
 
 
 @pytest.mark.parametrize("seed", range(21))

@@ -128,14 +128,34 @@ def test_foreign_and_busy_folders_are_refused(run):
     assert run("study report out").refused("Upgrade")
 
 
-def test_a_stored_study_of_format_1_opens_and_resumes(run):
+@pytest.mark.parametrize("name", ["study-format-1", "study-format-1-verify", "study-format-2"])
+def test_a_stored_study_opens_and_resumes(run, name):
     os.mkdir("old")
     with closing(sqlite3.connect("old/results.sqlite")) as db:
-        db.executescript((TESTS / "data/study-format-1.sql").read_text())
-    shutil.copy(TESTS / "data/study-format-1.toml", "study.toml")
+        db.executescript((TESTS / f"data/{name}.sql").read_text(encoding="utf-8"))
+    stored, untouched = results("old"), Path("old/results.sqlite").read_bytes()
+    shutil.copy(TESTS / f"data/{name}.toml", "study.toml")
+    assert run("study report old").status == 0 and Path("old/results.sqlite").read_bytes() == untouched
+    before = Path("old/results.csv").read_bytes()
     assert "This run did 0" in run("study run study.toml --output old").out
     assert run("study report old").status == run("study run study.toml --output new").status == 0
-    pd.testing.assert_frame_equal(results("old"), results("new"), rtol=1e-8)
+    assert Path("old/results.csv").read_bytes() == before
+    pd.testing.assert_frame_equal(results("old")[stored.columns], stored)
+    assert list(results("old")) == list(results("new"))
+    pd.testing.assert_frame_equal(results("new")[stored.columns], stored, rtol=1e-8)
+
+
+def test_a_compressed_study_says_which_cells_drew_the_modes(run):
+    grid = 'dim = 6000\nfilter = ["landweber", "truncated-svd"]\nrule = '
+    study(grid + '["gcv", "user_code:paper"]', 'sampler = "compressed"\nreplicates = 5')
+    assert "roughly" in run("study run study.toml --dry-run").out
+    assert "drawn for 3 cell" in run("study run study.toml --output both").out
+    study(grid + '"gcv"', 'sampler = "compressed"\nreplicates = 5')
+    run("study run study.toml --output one")
+    assert len(results("one").merge(results("both"))) == 2
+    assert results("one").query("sampler == 'compressed'")["filter"].tolist() == ["landweber"]
+    study(grid + '"gcv"', "replicates = 5")
+    assert run("study run study.toml --output one").refused("sampler is 'modes' here and 'compressed' there")
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])

@@ -226,6 +226,31 @@ def test_a_failed_hypothesis_is_named(spectrum, options, id, words):
     assert result.ok and check.status == "not-applicable" and words in check.reason
 
 
+def test_exact_values_agree_with_the_simulated_ones():
+    p = es.Problem.named("sobolev:1,10", 40, 0.1, spectrum="polynomial:1")
+    result = es.verify(p, "showalter", 200_000, kappa=0.38)
+    known = {check.id: check for check in result.checks if check.exact is not None}
+    ids = "prop-2.1:distance prop-2.1:oracle cor-2.9 lemma-2.11 prop-2.13 prop-2.14 prop-3.1 thm-3.5 cor-3.6"
+    assert set(known) == set(ids.split()) and all(c.low <= c.exact <= c.high for c in known.values())
+    assert result.losses["weak"].exact_risk == pytest.approx(
+        es.stopping_law(p, "showalter", "circ", 0.38).weak_risk
+    )
+    run, _ = prepare(p, "showalter", 50_000, 0, "discrepancy", "circ", 0.38, None, "gaussian", 2**0.5, None)
+    i = instance.Instance(run, RULES["discrepancy"], 2**0.5)
+    for name in ("weak_bias2", "weak_variance"):
+        values, above = getattr(i.samples, name), getattr(i.exact, f"{name}_above")
+        for level in (0.9 * values.min(), *np.quantile(values, [0.45, 0.55]) * 1.001, 100.0):
+            assert above(level) == pytest.approx(np.mean(values > level), abs=0.01)
+
+
+def test_the_exact_value_decides():
+    checks = ["prop-2.13", "prop-2.14", "lemma-2.11", "thm-2.8", "prop-2.1:oracle"]
+    assert set(statuses(es.verify(covered(), "landweber", 2, checks=checks)).values()) == {"pass"}
+    theirs = statuses(es.verify(covered(), "landweber", 2, rule=user_code.paper, checks=checks))
+    assert theirs["lemma-2.11"] == "pass" and theirs["prop-2.13"] == theirs["thm-2.8"] == "inconclusive"
+    assert verdicts.mean_at_most(np.ones(9), 2.0, 3.0).status == "fail"
+
+
 def test_proposition_2_1_needs_only_four_moments():
     result = es.verify(es.Problem.named("smooth"), "landweber", noise="three-point", checks="prop-2.1")
     assert list(statuses(result).values()) == ["pass"] * 3
@@ -312,6 +337,7 @@ def test_rates_show_adaptation_and_its_ends():
     assert result.ok and adaptive.status == "pass" and adaptive.observed == pytest.approx(0.8, abs=0.02)
     assert saturated.observed < 0.9 and "qualification" in saturated.reason
     assert too_smooth.observed == pytest.approx(1, abs=0.02) and too_smooth.status == "not-applicable"
+    assert all(abs(p.risk - p.exact_risk) < 5 * p.standard_error for p in result.rates[0].points)
     assert result.counterexample.check.status == "pass"
     assert all(check.status == "measured" and check.observed < 2 for check in result.rates[0].checks[1:])
 

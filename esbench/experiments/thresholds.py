@@ -9,12 +9,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..kernels.jit import Array
-from ..model.diagonal import risk_weights
 from ..model.filters import FilterLike
 from ..model.law import StoppingLaw, law_on, means_of, stopping_law
 from ..model.oracles import C_CIRC, Oracles, Start, oracles_on
 from ..model.paths import engine_for, risk_on
 from ..model.stopped import ITERATIONS, STRONG, WEAK
+from ..model.tails import residual_deviation
 from ..model.threads import Progress, in_order
 from ..problems.problem import Problem, describe
 from .statistics import efficiency
@@ -47,7 +47,7 @@ class LawSummary:
     tau_quantiles: dict[str, float]
     given: Threshold
     best: dict[str, Threshold]
-    sweep: tuple[Threshold, ...]  # every κ that was tried, ascending
+    sweep: tuple[Threshold, ...]  # ascending κ, around the given and the best ones
 
 
 class _Sweep:
@@ -88,9 +88,7 @@ class _Sweep:
         means = risk_on(
             self.problem, self.engine, np.append(best, np.geomspace(early, late, 17))
         ).expected_residual2
-        basis = self.engine.basis(0)
-        w, q4 = risk_weights(self.problem, basis.layout), basis.filter.factors(basis.rates, best)[0] ** 4
-        spreads = self.problem.noise_level * np.sqrt(np.abs(q4 @ (2 * w.weak_variance + 4 * w.weak_bias2)))
+        spreads = residual_deviation(self.problem, self.engine.basis(0), best)
         return np.append(means, means[:2] + np.outer(_DEVIATIONS, spreads))
 
     def best(self, norm: str, scanned: list[float]) -> Threshold:
@@ -130,7 +128,9 @@ def summarise_law(
     scanned = sorted(sweep.tried)
     best = {norm: sweep.best(norm, scanned) for norm in NORMS}
     marked = [entry.kappa for entry in (given, *best.values()) if entry.kappa < math.inf]
-    sweep.scan(np.geomspace(min(marked), max(marked), 24), None)
+    reach = max(math.sqrt(max(marked) / min(marked)), 1 + 4 * math.sqrt(2 / problem.dim))
+    shown = np.union1d(np.geomspace(min(marked) / reach, max(marked) * reach, 40), marked)
+    sweep.scan(shown, progress)
     config = describe(problem) | {
         "filter": law.filter,
         "t0": t0 if t0 == "circ" else law.t0,
@@ -145,5 +145,5 @@ def summarise_law(
         dict(zip(map(str, QUANTILES), quantiles, strict=True)),
         given,
         best,
-        tuple(sweep.tried[kappa] for kappa in sorted(sweep.tried)),
+        tuple(sweep.tried[kappa] for kappa in shown.tolist() if kappa in sweep.tried),
     )

@@ -186,7 +186,7 @@ def draw_atoms(
         c[j] = 1.0 / math.sqrt(9.0 * d[j])
     for r in range(states.shape[0]):
         state, squares, products, data, xs = states[r], noise2[r], cross[r], y2[r], normals[size:]
-        draw(state, GAUSSIAN, 0.0, normals)
+        draw(state, int(GAUSSIAN), 0.0, normals)  # a literal would compile `draw` a second time
         s = (state[0], state[1], state[2], state[3])
         for j in range(count):
             u, s = _uniform(s)

@@ -12,6 +12,7 @@ import numpy as np
 from .factors import LANDWEBER, RATIONAL, fill_row
 from .jit import Array, accumulate, inline, kernel
 from .panels import row_error
+from .sums import dot
 
 GIVEN = -1
 _LOG_LIMIT = 354.0  # beyond it t² leaves the floating-point range
@@ -63,7 +64,8 @@ def fall_times(
     `t` holds the guesses on entry. `doubt` receives what compression may add to log t.
     """
     # Three pairs of factors: at the floor and at the guess, which rows mostly share, and at the search's t.
-    factors, held = np.empty((6, rates.size)), np.empty(2)
+    # `held` has the times of the first two, and their Σ gg·γ².
+    factors, held = np.empty((6, rates.size)), np.empty(4)
     held[0] = held[1] = math.nan
     for r in range(t.size):
         time, pair, guess = floor[r], 0, t[r] if t[r] > floor[r] else floor[r]
@@ -74,15 +76,15 @@ def fall_times(
             if pair == 2 or held[pair] != time:
                 fill_row(kind, rates, time, q, gamma)
                 if pair < 2:
-                    held[pair] = time
+                    held[pair], held[2 + pair] = time, dot(gg, gamma, gamma)
+            if pair == 0 and dot(qq[r], q, q) + held[2] > level:
+                time, pair = guess, 1
+                continue
             value, first, second = _taylor(kind, rates, time, q, gamma, qq[r], gg)
             f = value - level
             if pair == 0:
-                if f <= 0:
-                    margin = -f
-                    break
-                time, pair = guess, 1
-                continue
+                margin = abs(f)
+                break
             low, high, pair = (x, high, 2) if f > 0 else (low, x, 2)
             step, final = _halley(f, first, second)
             if final and low <= x + step <= high and not (kind == LANDWEBER and abs(x) <= abs(step)):

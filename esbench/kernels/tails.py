@@ -56,7 +56,7 @@ def _saddle(w: Array, counts: Array, signal: Array, k: float) -> tuple[float, fl
     size = size if 1e-300 < size < 0.4 else 0.4
     y = math.log(size / (0.5 - size) if upper else size)
     s, low, high = size, -700.0, 30.0 if upper else 690.0
-    for _ in range(100):
+    for attempt in range(130):
         s = 0.5 / (1.0 + math.exp(-y)) if upper else -math.exp(y)
         first, second = _derivatives(w, counts, signal, s)
         width = 1.0 / math.sqrt(1.0 + second)
@@ -68,7 +68,8 @@ def _saddle(w: Array, counts: Array, signal: Array, k: float) -> tuple[float, fl
             gap, fall = math.log((first - 1.0) / (s * k)), (second + 1.0) / (1.0 - first)
         low, high = (y, high) if gap > 0 else (low, y)
         y += gap / fall
-        y = y if low < y < high else (low + high) / 2
+        if not low < y < high or (attempt > 6 and attempt % 2):  # Newton's steps alone can go in circles
+            y = (low + high) / 2
     return s, 0.0
 
 

@@ -17,6 +17,7 @@ from .engine import Engine
 from .spectrum import DIRECT, Layout
 
 _POINTS = NODES // 2  # a Gauss rule of this size is exact to the same degree as the panel's nodes
+_WIDE = -1 / 3  # a level with panels twice as wide as the engine's first: mostly enough, at half the cost
 _MISMATCH = 1e-12  # of a rule's Chebyshev moments, as a share of its mass
 
 
@@ -43,7 +44,7 @@ def _gauss_rules(points: Array, weights: Array) -> tuple[Array, Array, np.ndarra
     return nodes, shares * mass[:, None], found & (mass >= 0)
 
 
-def _split(layout: Layout, signal: Array, level: int) -> tuple[Array, Array]:
+def _split(layout: Layout, signal: Array, level: float) -> tuple[Array, Array]:
     """Rows λ and μ of the atoms with one degree of freedom; rows λ and degrees of freedom of the others."""
     size, (start, stop, first) = layout.panels * NODES, layout.segments.T
     squares, counts = (w[:size].reshape(-1, NODES) for w in layout.squares_and_counts(signal))
@@ -74,7 +75,7 @@ class Atoms(Layout):
     """A diagonal model in its own right, on which every sum is exact. First come the atoms with one
     normal ε each, whose data have a `mean`, then those of pure noise, with their degrees of `freedom`."""
 
-    def __init__(self, layout: Layout, signal: Array, level: int, noise_level: float) -> None:
+    def __init__(self, layout: Layout, signal: Array, level: float, noise_level: float) -> None:
         (first, mu), (second, self.freedom) = _split(layout, signal, level)
         self.modes, self.nodes, self.panels = layout.modes, np.concatenate([first, second]), 0
         self.mean = first * mu
@@ -87,7 +88,7 @@ def faithful_atoms(model: DiagonalModel, engine: Engine, times: Array, kappa: fl
     """The atoms of the coarsest level that resolves both risks at all these times, and the expected residual
     down to κ; None if no level does. Atoms are exact to the same degree as the nodes, so the nodes' error
     estimate holds for them too."""
-    for level in range(DIRECT):
+    for level in (_WIDE, *range(DIRECT)):
         basis = engine.basis(level)
         w = risk_weights(model, basis.layout)
         try:

@@ -56,9 +56,9 @@ class Filter:
         factors.fill_speed(self.kind, rates, t, q, gamma, speed)
         return speed
 
-    def slack(self, rates: Array, t: Array, q: Array, gamma: Array) -> Array:
+    def slack(self, q: Array, speed: Callable[[], Array]) -> Array:
         """The rounding error of q, in units of 2⁻⁵³."""
-        return q + 2 * self.speed(rates, t, q, gamma)
+        return q + 2 * speed()
 
     def stated_bounds(self, largest: float) -> tuple[float, float, float] | None:
         """(ρ, β₋, β₊) of (R3) for λ up to max(1, largest), if they are known by proof."""
@@ -246,7 +246,7 @@ class FunctionFilter(Filter):
         )
         return (8 * (right - left) - (far_right - far_left)) / (12 * step)
 
-    def slack(self, rates: Array, t: Array, q: Array, gamma: Array) -> Array:
+    def slack(self, q: Array, speed: Callable[[], Array]) -> Array:
         return np.ones_like(q)
 
 

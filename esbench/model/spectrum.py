@@ -15,7 +15,7 @@ _REFINEMENT = 8
 class Layout:
     """The nodes that stand for the modes at one level: first the panels' nodes, then the modes kept."""
 
-    def __init__(self, lam: Array, level: int) -> None:
+    def __init__(self, lam: Array, level: float) -> None:
         self.modes = lam
         width = _COARSEST_WIDTH / _REFINEMENT**level
         ratio = math.exp(-width) if level < DIRECT else 2.0  # no mode has λ ≥ 2λ_first, so all are kept
@@ -49,7 +49,7 @@ class Spectrum:
         is_sorted = bool((values[:-1] >= values[1:]).all())
         self._order = None if is_sorted else np.argsort(-values, kind="stable")
         self.values = self.sort(values)
-        self._layouts: dict[int, Layout] = {}
+        self._layouts: dict[float, Layout] = {}
 
     def sort(self, values: Array) -> Array:
         return values if self._order is None else values[self._order]
@@ -61,7 +61,7 @@ class Spectrum:
         result[self._order] = values
         return result
 
-    def layout(self, level: int) -> Layout:
+    def layout(self, level: float) -> Layout:
         if level not in self._layouts:
             self._layouts[level] = Layout(self.values, level)
         return self._layouts[level]

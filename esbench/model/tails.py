@@ -1,6 +1,7 @@
 """The law of the squared residual at a fixed time, under Gaussian noise: a generalised χ²."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +11,26 @@ from .curves import TOLERANCE, Basis
 from .diagonal import DiagonalModel, risk_weights
 from .engine import Engine
 
-_FAR = 1e-100  # below this probability three digits will do
+_FAR, _LENIENCY = 1e-100, 1e-5  # below this probability, five digits fewer will do
+
+
+def residual_deviation(model: DiagonalModel, basis: Basis, t: Array) -> Array:
+    """The standard deviation of R_t², as a scale: its error from compression is not controlled."""
+    w, q = risk_weights(model, basis.layout), basis.filter.factors(basis.rates, t)[0]
+    return model.noise_level * np.sqrt(
+        np.abs(np.sum((2 * w.weak_variance + 4 * w.weak_bias2) * q**2 * q**2, axis=1))
+    )
 
 
 def smaller_tails(
-    model: DiagonalModel, basis: Basis, level: float, t: Array, factors: tuple[Array, Array], forms: Array
+    model: DiagonalModel, basis: Basis, level: float, q: Array, slack: Array, forms: Array
 ) -> Array:
     """The rows of `tail_integrals` for R_t² against `level`."""
     w, delta = risk_weights(model, basis.layout), model.noise_level
-    out = np.zeros((t.size, MEANS + forms.shape[1]))
+    out, root = np.zeros((len(q), MEANS + forms.shape[1])), math.sqrt(max(level, 0.0)) / delta
     with np.errstate(over="ignore"):
         counts, signal = w.weak_variance / delta**2, w.weak_bias2 / delta**2
-    slack, root = basis.filter.slack(basis.rates, t, *factors), math.sqrt(max(level, 0.0)) / delta
-    tail_integrals(factors[0], slack, counts, signal, root, forms, basis.layout.panels, out)
+    tail_integrals(q, slack, counts, signal, root, forms, basis.layout.panels, out)
     return out
 
 
@@ -34,14 +42,18 @@ def residual_tail(
     for basis in map(engine.basis, engine.levels):
         for part in basis.chunks(todo.size):
             times = t[todo[part]]
-            factors, forms = basis.filter.factors(basis.rates, times), np.empty((times.size, 0, 2, 0))
-            rows[todo[part]] = smaller_tails(model, basis, level, times, factors, forms)
+            q, gamma = basis.filter.factors(basis.rates, times)
+            slack = basis.filter.slack(q, partial(basis.filter.speed, basis.rates, times, q, gamma))
+            rows[todo[part]] = smaller_tails(model, basis, level, q, slack, np.empty((times.size, 0, 2, 0)))
         wanted = (rows[:, UPPER] > 0) == upper
         probability = np.where(wanted, rows[:, PROBABILITY], 1 - rows[:, PROBABILITY])
-        share = np.where(wanted | np.isinf(rows[:, COMPRESSION]), 1.0, rows[:, PROBABILITY] / 0.3)
-        allowed = np.where(rows[:, PROBABILITY] < _FAR, 1e-3, TOLERANCE) + rows[:, ROUNDING]
-        todo = np.flatnonzero(~(rows[:, COMPRESSION] * share <= allowed))
+        # The errors are those of the tail's logarithm. Its complement, at least 0.3, has them by the odds.
+        share = np.where(wanted, 1.0, rows[:, PROBABILITY] / 0.3)
+        with np.errstate(invalid="ignore", over="ignore"):
+            compression, rounding = np.fmin(np.expm1(rows[:, [COMPRESSION, ROUNDING]].T) * share, 1.0)
+        # Below the promised range an error counts as if it were that much smaller.
+        leniency = np.where((probability < _FAR) & (compression + rounding < 1), _LENIENCY, 1.0)
+        todo = np.flatnonzero(compression * leniency > TOLERANCE + rounding * (rounding < 1))
         if not todo.size:
             break
-    error = (rows[:, COMPRESSION] + rows[:, ROUNDING]) * share
-    return probability, np.where((probability < _FAR) & (error < 1), error * 1e-5, error)
+    return probability, (compression + rounding) * leniency

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import import_extra
 from ..experiments.thresholds import NORMS, LawSummary, Threshold
 from ..model.law import StoppingLaw
 from .document import Document, Heading, Note, Table, iterations, number
@@ -63,8 +64,19 @@ def law_document(summary: LawSummary) -> Document:
     ]
 
 
+def _plain_ticks(ax: Any) -> None:
+    """Over few decades a logarithmic axis reads better with ordinary numbers."""
+    low, high = ax.get_xlim()
+    if ax.get_xscale() == "log" and high < 1000 * low:
+        ticker = import_extra("matplotlib.ticker", "plot")
+        ax.xaxis.set_major_locator(
+            ticker.AutoLocator() if high < 8 * low else ticker.LogLocator(subs=(1, 2, 5))
+        )
+        ax.xaxis.set_major_formatter("{x:.7g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def _draw_density(ax: Any, law: StoppingLaw, summary: LawSummary) -> None:
-    marks = {INDICES[name][0]: t**2 for name in INDICES if (t := getattr(summary.oracles, name))}
     if summary.atom < 0.999:
         first, last = law.ppf(
             summary.atom + (1 - summary.atom) * np.array([0.01 if summary.atom > 1e-3 else 1e-5, 1 - 1e-4])
@@ -74,12 +86,14 @@ def _draw_density(ax: Any, law: StoppingLaw, summary: LawSummary) -> None:
         ax.fill_between(
             edges[:-1] * edges[1:], density, color=COLOURS[0], alpha=0.5, edgecolor=COLOURS[0], label="τ"
         )
-    for (name, m), colour in zip(
-        marks.items(), (COLOURS[7], "black", *COLOURS[1:5])[-len(marks) :], strict=False
-    ):
-        ax.axvline(m, color=colour, linestyle="--" if name.startswith("best") else ":", label=name)
+    if summary.atom >= 1e-3 and law.t0:
+        ax.axvline(law.t0**2, color=COLOURS[0], alpha=0.5, linewidth=6, label="τ = t₀")
+    for (key, (name, _)), colour in zip(INDICES.items(), (COLOURS[7], "black", *COLOURS[1:5]), strict=True):
+        if t := getattr(summary.oracles, key):
+            ax.axvline(t * t, color=colour, linestyle="--" if name.startswith("best") else ":", label=name)
     atom = f"; P(τ = t₀) = {summary.atom:.3g}" if summary.atom >= 1e-3 else ""
     ax.set(xscale="log", xlabel="iterations", ylabel="probability per decade", ylim=(0, None))
+    _plain_ticks(ax)
     ax.set_title(f"Density of τ{atom}")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8, framealpha=1, edgecolor="white", loc="upper left", bbox_to_anchor=(1, 1))
@@ -88,10 +102,6 @@ def _draw_density(ax: Any, law: StoppingLaw, summary: LawSummary) -> None:
 def _draw_efficiencies(ax: Any, summary: LawSummary) -> None:
     noise = _noise(summary)
     factors = np.array([entry.kappa / noise for entry in summary.sweep])
-    marked = np.array(
-        [e.kappa / noise for e in (summary.given, *summary.best.values()) if e.kappa < math.inf]
-    )
-    reach = max((marked.max() / marked.min()) ** 0.6, 1 + 4 * math.sqrt(2 / summary.config["dim"]))
     for norm, colour in zip(NORMS, COLOURS, strict=False):
         best = summary.best[norm]
         ax.plot(
@@ -103,8 +113,8 @@ def _draw_efficiencies(ax: Any, summary: LawSummary) -> None:
         if best.kappa < math.inf:
             ax.plot(best.kappa / noise, getattr(best, f"{norm}_efficiency"), "o", color=colour)
     ax.axvline(summary.given.kappa / noise, color="black", linestyle=":", label="given κ")
-    low, high = marked.min() / reach, marked.max() * reach
-    ax.set(xscale="log" if high > 20 * low else "linear", xlim=(low, high), ylim=(0, None))
+    ax.set(xscale="log" if factors[-1] > 20 * factors[0] else "linear", ylim=(0, None))
+    _plain_ticks(ax)
     ax.set(xlabel="κ/(Dδ²)", ylabel="√(least risk/risk at τ)", title="Efficiency against κ")
     ax.legend(frameon=False, fontsize=8)
 

@@ -58,7 +58,7 @@ def status_document(store: Store) -> Document:
     if count := store.fallbacks():
         document.append(
             Note(
-                f"All modes were drawn for {count:,} cells that the {s.sampler} sampler does not serve;"
+                f"All modes were drawn for {count:,} cell(s) that the {s.sampler} sampler does not serve;"
                 " see the column `sampler`."
             )
         )

@@ -1,0 +1,10 @@
+BEGIN TRANSACTION;
+CREATE TABLE cells (cell TEXT PRIMARY KEY, label TEXT, state TEXT, in_grid INT, error TEXT, seconds REAL, version TEXT);
+INSERT INTO "cells" VALUES('9b832cf09d22912ce958','problem=smooth, spectrum=polynomial:0.5, dim=500, filter=landweber, kappa_factor=1.0, rule=discrepancy','done',1,NULL,5.89460825999594817403e-01,'0.1.0');
+CREATE TABLE results ("cell", "problem", "spectrum", "dim", "noise_level", "filter", "kappa", "kappa_factor", "rule", "seed", "strong_efficiency", "weak_efficiency", "median_t", "check", "status", "observed", "low", "high", "bound", "ratio", "reason");
+INSERT INTO "results" VALUES('9b832cf09d22912ce958','smooth','polynomial:0.5',500,0.01,'landweber',0.05,1.0,'discrepancy',1930854265391551,8.26129862646786783386e-01,7.65806866419621923292e-01,1.73471611544268853322e+01,'prop-2.1:oracle','pass',7.22686694838425430775e-02,7.08768459129549693864e-02,7.36604930547301167687e-02,1.16842534655169125179e-01,0.618513366704386,'');
+INSERT INTO "results" VALUES('9b832cf09d22912ce958','smooth','polynomial:0.5',500,0.01,'landweber',0.05,1.0,'discrepancy',1930854265391551,8.26129862646786783386e-01,7.65806866419621923292e-01,1.73471611544268853322e+01,'prop-3.1','pass',7.22686694838425430775e-02,7.08768459129549693864e-02,7.36604930547301167687e-02,3.58714188966345604026e-01,2.01465879261951225087e-01,'');
+CREATE TABLE study (settings TEXT);
+INSERT INTO "study" VALUES('{"name": "stored", "command": "verify", "replicates": 200, "seed": 0, "t0": "circ", "noise": "gaussian", "checks": ["prop-2.1:oracle", "prop-3.1"]}');
+COMMIT;
+PRAGMA user_version = 1;

@@ -1,0 +1,11 @@
+BEGIN TRANSACTION;
+CREATE TABLE cells (cell TEXT PRIMARY KEY, label TEXT, state TEXT, in_grid INT, error TEXT, seconds REAL, version TEXT);
+INSERT INTO "cells" VALUES('c26ba5c4a2769d71e90b','problem=smooth, spectrum=polynomial:0.5, dim=100, filter=landweber, kappa_factor=1.0, rule=discrepancy','done',1,NULL,9.958045537000089098e+00,'0.1.0');
+INSERT INTO "cells" VALUES('16ded2ccde5cb1d767ae','problem=smooth, spectrum=polynomial:0.5, dim=100, filter=truncated-svd, kappa_factor=1.0, rule=discrepancy','done',1,NULL,4.4948750399998971261e-01,'0.1.0');
+CREATE TABLE results ("cell", "problem", "spectrum", "dim", "noise_level", "filter", "kappa", "kappa_factor", "rule", "seed", "kind", "strong_efficiency", "strong_low", "strong_high", "strong_q99", "strong_rmse", "weak_efficiency", "weak_low", "weak_high", "weak_q99", "weak_rmse", "median_t", "median_looked_t", "sampler");
+INSERT INTO "results" VALUES('c26ba5c4a2769d71e90b','smooth','polynomial:0.5',100,0.01,'landweber',0.01,1.0,'discrepancy',1470066305710010,'sequential',6.1441930195147353988e-01,5.99441330966625440801e-01,6.29771520762145153859e-01,3.17591186342622977534e+00,1.1563314248516805005e+00,7.1401396411376460982e-01,6.96347445897278594095e-01,7.32128686553203289477e-01,2.33093641829326969627e+00,1.40034838943728590088e-01,1.58937281809610944094e+01,1.58937281809610944094e+01,'compressed');
+INSERT INTO "results" VALUES('16ded2ccde5cb1d767ae','smooth','polynomial:0.5',100,0.01,'truncated-svd',0.01,1.0,'discrepancy',1470066305710010,'sequential',5.84327808684916849557e-01,5.66286945869992397462e-01,6.02943420279555608587e-01,3.85856363457459172749e+00,1.216138509342972851e+00,7.13516713981940498001e-01,6.93265574189891098377e-01,7.34359414466090210105e-01,2.57401633258162565454e+00,1.40149893540555930959e-01,9.96961677525049,9.96961677525049,'modes');
+CREATE TABLE study (settings TEXT);
+INSERT INTO "study" VALUES('{"name": "stored", "command": "compare", "replicates": 20, "seed": 0, "t0": 0.0, "noise": "gaussian", "checks": [], "sampler": "compressed"}');
+COMMIT;
+PRAGMA user_version = 2;
