@@ -63,5 +63,7 @@ class Timed:
             except NotImplementedError:
                 continue
             getattr(esbench, name)(esbench.Problem(lam, mu, delta), "landweber")
+        if "stopping_law" in dir(esbench):
+            esbench.compare(esbench.Problem(lam, mu, delta), replicates=20, sampler="compressed")
 
     setup_cache.timeout = 300

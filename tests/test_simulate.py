@@ -97,3 +97,23 @@ def test_a_bad_answer_names_the_rule_and_the_replicate(answer):
 def test_a_raising_rule_is_named():
     with pytest.raises(es.InputError, match="user_code:broken, on replicate 0, raised RuntimeError"):
         es.simulate(es.Problem.named("smooth", dim=50), "landweber", 5, rule=user_code.broken)
+
+
+def whole_iterations(t, lam):
+    return user_code.showalter(np.sqrt(np.floor(t * t)), lam)
+
+
+@pytest.mark.parametrize("dim", [100, 3000])
+def test_a_users_filter_is_interpolated_only_where_it_is_smooth(dim):
+    p, calls = es.Problem.named("smooth", dim, 0.1), []
+
+    def counted(t, lam):
+        calls.append(t)
+        return user_code.showalter(t, lam)
+
+    np.testing.assert_allclose(
+        table(es.simulate(p, counted, 4000)), table(es.simulate(p, "showalter", 4000)), rtol=1e-10
+    )
+    assert len(calls) < 4000
+    jumps = es.simulate(p, whole_iterations, 200).tau ** 2
+    np.testing.assert_allclose(jumps, es.simulate(p, "showalter", 200).iterations, rtol=1e-10)

@@ -3,12 +3,8 @@
 import argparse
 import math
 import os
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -23,37 +19,16 @@ from esbench.kernels import noise
 from esbench.model.noise import streams
 from esbench.model.paths import _Data
 from esbench.model.spectrum import DIRECT
-from esbench.report.document import Document, Heading, Note, Table, number
+from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
 
 from .baselines import NumbaLoop, NumPy, PlainNumPy, draw_normals
+from .compare_law import law_and_sampler
+from .timing import Job, duration, factor, process, race
 
-Job = Callable[[], Any]
 THREADS = 2
 FILTER = "landweber"
 BASELINES = {"NumPy": NumPy, "plain": PlainNumPy, "Numba": NumbaLoop}
-
-
-def race(jobs: Mapping[str, Job], rounds: int = 7, budget: float = 6.0) -> dict[str, float]:
-    """The fastest time of each job. Jobs take turns, and one that has used up its budget sits out."""
-    times: dict[str, list[float]] = {name: [] for name in jobs}
-    for _ in range(rounds):
-        for name, job in jobs.items():
-            start_of_turn = time.perf_counter()
-            while sum(times[name]) < budget and time.perf_counter() - start_of_turn < 0.1:
-                start = time.perf_counter()
-                job()
-                times[name].append(time.perf_counter() - start)
-    return {name: min(values) for name, values in times.items()}
-
-
-def duration(seconds: float) -> str:
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{number(seconds * scale, 3)} {unit}"
-
-
-def factor(ratio: float) -> str:
-    return f"{float(f'{ratio:.3g}'):,g}×"
 
 
 class Case:
@@ -188,29 +163,6 @@ def floors(case: Case, replicates: int) -> list[str]:
     ]
 
 
-def process(*arguments: str, cold: bool = False) -> float:
-    """Run Python with these arguments. Returns its peak memory in MB."""
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
-        report = (
-            "import atexit; atexit.register(lambda: print([l for l in open('/proc/self/status') if 'VmHWM' in"
-            " l][0]))"
-        )
-        code = (
-            f"{report}; import esbench.cli.main as m; raise SystemExit(m.main())"
-            if arguments
-            else "import numba, scipy.optimize; print(0, 'kB')"
-        )
-        output = subprocess.run(
-            [sys.executable, "-c", code, *arguments],
-            env=environment,
-            check=True,
-            capture_output=True,
-            text=True,
-        ).stdout
-    return float(output.split()[-2]) * 1024 / 1e6
-
-
 def commands(small: Case, large: Case) -> Document:
     def job(name: str) -> None:
         getattr(es, name)(large.problem(), FILTER)
@@ -273,14 +225,25 @@ def commands(small: Case, large: Case) -> Document:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/compare-peers", description=__doc__)
     parser.add_argument("--markdown", action="store_true")
-    markdown = parser.parse_args().markdown
+    parser.add_argument("--law", action="store_true", help="only the exact law and the compressed sampler")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # EarlyStoppingPy warns of its own defaults
     os.environ["ESBENCH_THREADS"] = str(THREADS)
     small, large = Case(10**4), Case(10**6)
     columns = ["D", "per replicate", "/ Generator draw", "/ own draw", "2 threads / 1"]
-    document = [*peers(small, large), Heading("Monte Carlo against drawing the noise alone, on 2 threads")]
-    document += [Table(columns, [floors(large, 256), floors(small, 4000)], "rrrrr"), *commands(small, large)]
-    print(to_markdown(document)) if markdown else to_console(document, Console())
+
+    def draws() -> Document:
+        table = Table(columns, [floors(large, 256), floors(small, 4000)], "rrrrr")
+        return [Heading("Monte Carlo against drawing the noise alone, on 2 threads"), table]
+
+    parts: list[Callable[[], Document]] = [
+        partial(peers, small, large),
+        draws,
+        partial(commands, small, large),
+    ]
+    for part in [*([] if arguments.law else parts), law_and_sampler]:
+        document = part()
+        print(to_markdown(document), flush=True) if arguments.markdown else to_console(document, Console())
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ DEFAULT_BENCHMARKS = (
     r"time_(residual_path|residual_tail|risk_path|stopping_time|oracles)\((10000|1000000), 'landweber'\)",
     r"time_simulate\((10000|1000000), 'landweber', 1\)",
     r"time_(all_rules|cgls)\(10000\)",
+    r"time_(risks|compressed)\(10000\)",
     r"time_verify\(10000, 'landweber'\)",
 )
 Timing = dict[str, tuple[float, float]]  # a benchmark's time on BASE, and HEAD's time over that

@@ -20,11 +20,14 @@ class _Window:
         self.values: Array = np.empty(0)
         self.counts: np.ndarray = np.empty(0)
 
-    def add(self, ordered: Array, seen: int, total: int) -> None:
-        first, last = ordered.searchsorted(self.low), ordered.searchsorted(self.high, "right")
-        self.below += int(first)
-        values, place = np.unique(np.concatenate([self.values, ordered[first:last]]), return_inverse=True)
-        counts = np.bincount(place, np.concatenate([self.counts, np.ones(last - first)]))
+    def add(self, values: Array, counts: np.ndarray, seen: int, total: int) -> None:
+        """Take in distinct values in ascending order, and how often each came."""
+        first, last = values.searchsorted(self.low), values.searchsorted(self.high, "right")
+        self.below += int(counts[:first].sum())
+        values, counts = values[first:last], counts[first:last]
+        if self.values.size:
+            values, place = np.unique(np.concatenate([self.values, values]), return_inverse=True)
+            counts = np.bincount(place, np.concatenate([self.counts, counts]))
         reach = _DEVIATIONS * math.sqrt(seen * self.level * (1 - self.level) * (1 - seen / total)) + _PLACES
         rank = self.level * seen - self.below
         start, stop = np.cumsum(counts).searchsorted([rank - reach, rank + reach]).tolist()
@@ -48,10 +51,10 @@ class Quantiles:
         self._windows, self._seen, self._total = [_Window(level) for level in levels], 0, total
 
     def add(self, values: Array) -> None:
-        ordered = np.sort(values)
+        distinct = np.unique(values, return_counts=True)
         self._seen += values.size
         for window in self._windows:
-            window.add(ordered, self._seen, self._total)
+            window.add(*distinct, self._seen, self._total)
 
     def values(self) -> list[float]:
         return [window.quantile(self._total) for window in self._windows]

@@ -5,15 +5,17 @@ or z = dγ/d log t². The residual is {"qq": Y²}; a loss has terms "qq", "qg" a
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..kernels import panels, replicates, sums
 from ..kernels.jit import Array
 from .filters import Filter
+from .interpolation import Interpolated
 from .search import first_crossing
 from .spectrum import Layout
-from .threads import pieces
+from .threads import lazy, pieces
 
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.
 TOLERANCE = 1e-10
@@ -35,6 +37,13 @@ class Basis:
         self.rates = filter.rates(self.lam)
         self.exact = layout.panels == 0
 
+    @lazy
+    def replicate_factors(self) -> Callable[[Array], tuple[Array, Array]]:
+        """q and γ, for times that are one to a replicate."""
+        if self.filter.kind is None:
+            return Interpolated(self.filter, self.rates)
+        return partial(self.filter.factors, self.rates)
+
     def curve(self, **terms: Array) -> "Curve":
         """The sum of the given terms. Weights have the shape (nodes,), or (rows, nodes) for many curves."""
         return Curve(self, terms)
@@ -45,7 +54,7 @@ class Basis:
     def _row_factors(self, t: Array, scratch: int) -> tuple[int, Array, Array]:
         """The kind, q and γ that the kernels of `replicates` take."""
         if self.filter.kind is None:
-            return replicates.GIVEN, *self.filter.factors(self.rates, t)
+            return replicates.GIVEN, *self.replicate_factors(t)
         q, gamma = np.empty((2, scratch, self.lam.size))
         return self.filter.kind, q, gamma
 
@@ -61,7 +70,9 @@ class Basis:
     def fall_times(self, qq: Array, gg: Array, level: float, floor: Array, guess: Array | float) -> Array:
         """`falls_to` for the curves with a row of qq each and the same gg."""
         if self.filter.kind is None:
-            return self.curve(qq=qq, **({"gg": gg} if gg.any() else {})).falls_to(level, floor, guess)
+            return self.curve(qq=qq, **({"gg": gg} if gg.any() else {})).falls_to(
+                level, floor, guess, stride=1 / 32
+            )
         t, doubt = np.maximum(floor, guess), np.zeros(floor.size)
         replicates.fall_times(
             self.filter.kind, self.rates, qq, gg, level, floor, t, self.layout.panels, doubt
@@ -121,9 +132,9 @@ class Curve:
         self.rows = max(map(len, self.terms.values()))
         self._needs_speed = any("z" in shape for shape in terms)
 
-    def _factors(self, t: Array) -> list[Term]:
+    def _factors(self, t: Array, paired: bool = False) -> list[Term]:
         basis = self.basis
-        q, gamma = basis.filter.factors(basis.rates, t)
+        q, gamma = basis.replicate_factors(t) if paired else basis.filter.factors(basis.rates, t)
         named = {"q": q, "g": gamma}
         if "gp" in self.terms:
             named["p"] = 1 + q
@@ -138,7 +149,7 @@ class Curve:
         if self.rows == 1 < t.size:
             return self.table(t)[0]
         out = np.zeros(max(t.size, self.rows) if t.size else 0)
-        for w, u, v in self._factors(t):
+        for w, u, v in self._factors(t, paired=True):
             sums.add_paired(w, u, v, out)
         return out
 
@@ -150,7 +161,7 @@ class Curve:
         """The values, and an estimate from above of what compression adds to them."""
         out, error = np.zeros((2, max(t.size, self.rows) if t.size else 0))
         for part in self._parts(t):
-            for w, u, v in self._factors(t[part]):
+            for w, u, v in self._factors(t[part], paired=self.rows > 1):
                 sums.add_paired(w, u, v, out[part])
                 if not self.basis.exact:
                     panels.add_error(w, u, v, self.basis.layout.panels, error[part])

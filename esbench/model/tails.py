@@ -47,6 +47,8 @@ def residual_tail(
             rows[todo[part]] = smaller_tails(model, basis, level, q, slack, np.empty((times.size, 0, 2, 0)))
         wanted = (rows[:, UPPER] > 0) == upper
         probability = np.where(wanted, rows[:, PROBABILITY], 1 - rows[:, PROBABILITY])
+        if (error := rows[:, COMPRESSION] + rows[:, ROUNDING]).max(initial=0.0) <= TOLERANCE:
+            return probability, error
         # The errors are those of the tail's logarithm. Its complement, at least 0.3, has them by the odds.
         share = np.where(wanted, 1.0, rows[:, PROBABILITY] / 0.3)
         with np.errstate(invalid="ignore", over="ignore"):

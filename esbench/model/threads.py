@@ -6,12 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from . import validate
 
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[int, int], None]  # called with (done, total)
 _MAX_THREADS = 1024
+
+# glibc keeps freed memory for reuse only up to twice the largest block that the process has freed. Without
+# this block, which is never touched, each piece of work would fault in its temporary arrays anew.
+np.empty(2**21)
 
 
 class lazy(Generic[T]):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Array, Indices
+from ..kernels.selection import last_significant, search_minimum
 from .evidence import PER_OCTAVE, Choice, Evidence
 
 PATIENCE = 1.5  # look this many times as far, in iterations, as the best so far
@@ -23,15 +24,13 @@ def quiet_level(q2: Any, gamma2: Any) -> Any:
 
 def _weak_search(data: Evidence) -> tuple[Indices, Indices]:
     """On the grid: where the search ends, and the least weak risk estimate up to there."""
-    grid, estimates, delta2 = data.setting.grid, data.weak_estimates, data.setting.noise_level**2
-    records = estimates <= np.minimum.accumulate(estimates, axis=1)
-    best = np.maximum.accumulate(np.where(records, np.arange(grid.size), 0), axis=1)
+    grid, delta2 = data.setting.grid, data.setting.noise_level**2
     q2, gamma2 = (data.basis.curve(**{shape: data.noise2 / delta2})(grid) for shape in ("qq", "gg"))
-    done = (grid >= math.sqrt(PATIENCE) * grid[best]) & (grid >= data.setting.t_circ) & (grid > 0)
-    done &= data.residuals2 / delta2 <= quiet_level(q2, gamma2)
-    done[:, -1] = True
-    end = done.argmax(axis=1)
-    return end, best[np.arange(end.size), end]
+    reach = np.maximum(math.sqrt(PATIENCE) * grid, max(data.setting.t_circ, 1e-300))
+    end, best = np.empty((2, len(data.y2)), dtype=np.int64)
+    estimates, residuals2 = map(np.ascontiguousarray, (data.weak_estimates, data.residuals2))
+    search_minimum(estimates, residuals2, delta2 * quiet_level(q2, gamma2), reach, grid, end, best)
+    return end, best
 
 
 def adaptive_weak(data: Evidence) -> Choice:
@@ -52,18 +51,6 @@ def _pilot_estimates(data: Evidence, pilot: Array, grid: Array) -> tuple[Array, 
     return estimates, data.setting.noise_level * unit * np.sqrt(2 * np.maximum(spread, 0.0))
 
 
-def _last_significant(scores: Array, price: Array, log_variance: Array) -> Indices:
-    """Follow the scores down. After a rise, a new low counts only if it also pays, at `price`, for all the
-    growth of the log variance since the choice that it would replace."""
-    rows = np.arange(len(scores))
-    chosen, rested = np.zeros((2, rows.size), dtype=np.int64)
-    for k in range(1, scores.shape[1]):
-        toll = np.where(rested > 0, price[:, k] * (log_variance[k] - log_variance[rested]), 0.0)
-        better = (scores[:, k] < scores[rows, chosen]) & (scores[:, k] + toll < scores[rows, rested])
-        rested, chosen = np.where(better, rested, chosen), np.where(better, k, chosen)
-    return chosen
-
-
 def adaptive_strong(data: Evidence) -> Choice:
     """up to the choice of adaptive-weak, the last significant gain in a damped strong risk estimate"""
     end, cap = _weak_search(data)
@@ -77,5 +64,6 @@ def adaptive_strong(data: Evidence) -> Choice:
     # exceeds 2x, which is √2·x standard deviations, with about that probability.
     price = math.sqrt(2) * noise
     scores = estimates + noise + price * np.maximum(log_variance - before, 0.0)[: grid.size]
-    scores[np.arange(grid.size) > cap[:, None]] = np.inf
-    return Choice(full[_last_significant(scores, price, log_variance)], full[end])
+    chosen = np.empty_like(cap)
+    last_significant(np.ascontiguousarray(scores), np.ascontiguousarray(price), log_variance, cap, chosen)
+    return Choice(full[chosen], full[end])

@@ -116,10 +116,17 @@ def l_curve(data: Evidence) -> Choice:
         return Choice(data.filled(grid[-1]), data.filled(grid[-1]))
     norms2 = data.basis.curve(gg=data.y2_over_lam2).table(grid)
     with np.errstate(divide="ignore", invalid="ignore"):
-        points = np.log(data.residuals2[:, : grid.size]) + 1j * np.log(norms2)
-        before, here, after = points[:, : -2 * reach], points[:, reach:-reach], points[:, 2 * reach :]
+        x, y = (np.log(values) for values in (data.residuals2[:, : grid.size], norms2))
+        dx, dy = x[:, reach:] - x[:, :-reach], y[:, reach:] - y[:, :-reach]
+        ax, ay, bx, by, length2 = (
+            dx[:, :-reach],
+            dy[:, :-reach],
+            dx[:, reach:],
+            dy[:, reach:],
+            dx * dx + dy * dy,
+        )
         # The curvature of the circle through three points, positive where the curve turns from left to up.
-        turn = np.imag((here - before) * np.conj(after - here))
-        curvature = turn / (np.abs(here - before) * np.abs(after - here) * np.abs(after - before))
+        sides2 = length2[:, :-reach] * length2[:, reach:] * ((ax + bx) ** 2 + (ay + by) ** 2)
+        curvature = (ay * bx - ax * by) / np.sqrt(sides2)
     corner = np.where(np.isfinite(curvature), curvature, -np.inf).argmax(axis=1)
     return Choice(grid[corner + reach], data.filled(grid[-1]))

@@ -1,0 +1,156 @@
+"""The exact law of τ and the compressed sampler: times, memory, and ratios within one run."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+import esbench as es
+
+from .common import Timed, need
+
+THREADS = 2
+
+
+def fastest(*jobs, rounds=5):
+    """The least time of each job, over rounds in which they take turns."""
+    times = np.empty((rounds, len(jobs)))
+    for k, j in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[j]()
+        times[k, j] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+@numba.njit(nogil=True)
+def draw_variables(rng, normals, freedom, replicates):
+    out = np.empty(normals + freedom.size)
+    for _ in range(replicates):
+        for i in range(normals):
+            out[i] = rng.standard_normal()
+        for i in range(freedom.size):
+            out[normals + i] = rng.chisquare(freedom[i])
+    return out
+
+
+def on_threads(work):
+    with ThreadPoolExecutor(THREADS) as pool:
+        list(pool.map(work, range(THREADS)))
+
+
+class Law(Timed):
+    params, param_names = [[10**4, 10**6]], ["dim"]
+
+    def setup(self, dim):
+        need("stopping_law")
+        self.prepare(dim)
+        self.time_risks(dim)
+        es.simulate(self.problem(), "landweber", 2, sampler="compressed")
+
+    def time_risks(self, dim):
+        law = es.stopping_law(self.problem(), "landweber")
+        return law.strong_risk, law.weak_risk
+
+    def time_tail(self, dim):
+        es.stopping_law(self.problem(), "landweber").sf(15.0 if dim == 10**4 else 24.0)
+
+    def time_compressed(self, dim):
+        es.simulate(self.problem(), "landweber", 10**4, sampler="compressed")
+
+    def time_compressed_all_rules(self, dim):
+        es.compare(self.problem(), replicates=1000, sampler="compressed")
+
+
+class Memory(Timed):
+    params, param_names = [[10**4, 10**6]], ["dim"]
+
+    def setup(self, dim):
+        need("stopping_law")
+        self.prepare(dim)
+
+    def peakmem_verify_compressed(self, dim):
+        es.verify(self.problem(), "landweber", dim, sampler="compressed")
+
+
+class SmallProblem(Timed):
+    """D = 100, where a replicate is mostly the work after its draw."""
+
+    def setup(self):
+        need("simulate", "compare")
+        self.prepare(100)
+        es.compare(self.problem(), replicates=20)
+
+    def time_discrepancy(self):
+        es.simulate(self.problem(), "landweber", 20_000)
+
+    def time_all_rules(self):
+        es.compare(self.problem(), replicates=10_000)
+
+
+class Ratios(Timed):
+    """Each is one time over another, so that a rise is a regression. There are D/10 replicates."""
+
+    params, param_names, unit = [[10**4, 10**6]], ["dim"], "ratio of times"
+
+    def setup(self, dim):
+        need("stopping_law")
+        self.prepare(dim, THREADS)
+        self.replicates = dim // 10
+
+    def compressed(self, problem=None, replicates=None):
+        es.simulate(
+            problem or self.problem(), "landweber", replicates or self.replicates, sampler="compressed"
+        )
+
+    def track_compressed_over_modes(self, dim):
+        """Per replicate; the compressed sampler pays for its set-up, the modes do not."""
+        problem = self.problem()
+        ours, modes = fastest(self.compressed, lambda: es.simulate(problem, "landweber", 256))
+        return ours / self.replicates / (modes / 256)
+
+    def _atoms(self):
+        from esbench.experiments.montecarlo import Run, Sampler
+
+        sampler = Sampler.checked(self.problem(), "gaussian", 0, 1, kind="compressed")
+        return Run(sampler, "landweber", 0.0, None, 1).atoms.layout
+
+    def track_compressed_over_generator_draw(self, dim):
+        """Against its normal and χ² variables alone, from a NumPy Generator in Numba."""
+        atoms, each = self._atoms(), self.replicates // THREADS
+
+        def draw(k):
+            draw_variables(np.random.Generator(np.random.SFC64(k)), atoms.mean.size, atoms.freedom, each)
+
+        ours, floor = fastest(self.compressed, lambda: on_threads(draw))
+        return ours / floor
+
+    def track_compressed_over_own_draw(self, dim):
+        """The same from esbench's own kernel."""
+        from esbench.kernels.noise import draw_atoms
+        from esbench.model.noise import streams
+
+        atoms = self._atoms()
+
+        def draw(k):
+            states, out = streams(k, range(250)), np.empty((3, 250, atoms.nodes.size))
+            for _ in range(self.replicates // THREADS // 250):
+                draw_atoms(states, atoms.mean, atoms.freedom, self.delta, *out)
+
+        ours, floor = fastest(self.compressed, lambda: on_threads(draw))
+        return ours / floor
+
+    def track_tenfold_dimension(self, dim):
+        """The compressed sampler at 10·D against D, each less the time of its set-up."""
+        problems = [es.Problem.named("smooth", d, d**-0.5) for d in (10 * dim, dim)]
+        counts = (2 * self.replicates, 1)
+        large, large_start, small, small_start = fastest(
+            *(lambda p=p, n=n: self.compressed(p, n) for p in problems for n in counts)
+        )
+        return (large - large_start) / (small - small_start)
+
+    def track_law_over_50_replicates(self, dim):
+        """Both risks, set-up included, against replicates on the modes without theirs."""
+        problem = self.problem()
+        law, modes = fastest(lambda: Law.time_risks(self, dim), lambda: es.simulate(problem, "landweber", 50))
+        return law / modes

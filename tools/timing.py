@@ -1,0 +1,61 @@
+"""Timing jobs against each other, in this process or in new ones."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from esbench.report.document import number
+
+Job = Callable[[], Any]
+
+
+def race(jobs: Mapping[str, Job], rounds: int = 7, budget: float = 6.0) -> dict[str, float]:
+    """The fastest time of each job. Jobs take turns, and one that has used up its budget sits out."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            start_of_turn = time.perf_counter()
+            while sum(times[name]) < budget and time.perf_counter() - start_of_turn < 0.1:
+                start = time.perf_counter()
+                job()
+                times[name].append(time.perf_counter() - start)
+    return {name: min(values) for name, values in times.items()}
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{number(seconds * scale, 3)} {unit}"
+
+
+def factor(ratio: float) -> str:
+    return f"{float(f'{ratio:.3g}'):,g}×"
+
+
+def process(*arguments: str, cold: bool = False, folder: Path | None = None) -> float:
+    """Run esbench, or that in `folder`, with these arguments; without any, only import its dependencies.
+    Returns the peak memory in MB."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
+        report = (
+            "import atexit; atexit.register(lambda: print([l for l in open('/proc/self/status') if 'VmHWM' in"
+            " l][0]))"
+        )
+        code = (
+            f"{report}; import esbench.cli.main as m; raise SystemExit(m.main())"
+            if arguments
+            else "import numba, scipy.optimize; print(0, 'kB')"
+        )
+        output = subprocess.run(
+            [sys.executable, "-c", code, *arguments],
+            env=environment,
+            cwd=folder,
+            check=True,
+            capture_output=True,
+            text=True,
+        ).stdout
+    return float(output.split()[-2]) * 1024 / 1e6
