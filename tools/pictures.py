@@ -10,11 +10,13 @@ from rich.console import Console
 import esbench as es
 from esbench.cli.main import main as esbench
 from esbench.experiments.reproduce import reproduce
+from esbench.experiments.thresholds import summarise_law
 from esbench.io.arrays import write_array
 from esbench.io.atomic import write_text
 from esbench.problems.blur import gaussian_taps, phantom
 from esbench.problems.fredholm import EQUATIONS
 from esbench.report import figures, paper_plots
+from esbench.report.law import law_figure
 from esbench.report.render import to_console
 from esbench.report.verification import verification_document
 from esbench.solvers.convolution import convolution
@@ -52,6 +54,7 @@ def sample_data() -> None:
 def main() -> None:
     console_report()
     figures.save(paper_plots.signals_and_paths(reproduce()), PICTURES / "signals-and-paths.png")
+    figures.save(law_figure(*summarise_law(es.Problem.named("smooth"), "landweber")), PICTURES / "law.png")
     sample_data()
     files = f"--psf {EXAMPLES}/psf.txt --data {EXAMPLES}/blurred.png --plot {PICTURES}/deblur.png"
     raise SystemExit(esbench(f"solve {files} --noise-level 0.0051 --method cgls".split()))

@@ -56,9 +56,9 @@ def simulate(
 ) -> Simulation:
     """Draw data, stop by `rule`, and measure both losses.
 
-    A seed gives the same noise whatever the rule, the filter or the number of threads. The filter may
-    also be "cgls". `sampler="compressed"` gives other replicates of the same law, at a cost that does not
-    depend on D; the result's `sampler` and `note` say if it could not serve.
+    With the default sampler a seed gives the same noise whatever the rule, the filter or the number of
+    threads. The filter may also be "cgls". `sampler="compressed"` gives other replicates of the same law, at
+    a cost that does not depend on D; the result's `sampler` and `note` say if it could not serve.
     """
     source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
 

@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No `parallel`: kernels release the GIL and run under a thread pool, which survives forks and
 # concurrent callers. No `fastmath`: rates can be infinite, and the order of products prevents underflow.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba rebuilds a cached kernel only when its own file changes. The digest of all kernel files goes
 # into the cache's file name, so that a change to a function it calls is seen too.
@@ -36,7 +36,7 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """A helper that only kernels call, inlined so that their loops vectorise."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def _ternary(emit: Callable[..., Any]) -> Callable[[float, float, float], float]:
