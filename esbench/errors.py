@@ -9,6 +9,8 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+# What users' code may raise. A `sys.exit(0)` in it must not end a gate as if that had passed.
+USER_ERRORS = (Exception, SystemExit)
 
 
 class InputError(ValueError):
@@ -55,7 +57,7 @@ def import_function(kind: str, spec: str) -> Callable[..., Any]:
         sys.path.append(os.getcwd())
     try:
         function = getattr(importlib.import_module(module_name), attribute)
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(f"cannot load the {kind} {spec!r}: {type(error).__name__}: {error}") from error
     if not callable(function):
         raise InputError(f"the {kind} {spec!r} is not a function.")

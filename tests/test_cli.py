@@ -1,6 +1,5 @@
 import csv
 import io
-import json
 import os
 import signal
 import subprocess
@@ -22,7 +21,6 @@ from esbench.solvers.convolution import convolution
 from esbench.theory.verdicts import Check
 
 SMALL = "--dim 2000 --replicates 400"
-DATA = Path(__file__).parent / "data"
 
 
 @pytest.mark.parametrize(
@@ -44,7 +42,7 @@ def test_reports_fit_80_columns_and_come_as_strict_json(run, line):
     assert table.status == 0 and "\x1b" not in table.out and max(map(cell_len, table.out.splitlines())) <= 80
     content = run(f"{line} --format json").json
     assert (
-        content["schema"] == 1
+        content["schema"] == (2 if line.startswith("verify") else 1)
         and {"version", "seed"} <= set(content)
         and (line.startswith("list") or content["config"])
     )
@@ -123,72 +121,6 @@ def test_users_text_stays_text():
     assert "<b>" in ElementTree.fromstring(to_junit(nasty, [Check("x", "fail", reason=nasty)], False)).find(
         "*/*/failure"
     ).get("message")
-
-
-def test_the_gate_stays_green_on_noise(run):
-    assert run(f"verify {SMALL} --format json --output base.json").status == 0
-    assert [run(f"verify {SMALL} --baseline base.json --seed {seed}").status for seed in range(6)] == [0] * 6
-    assert run(f"verify {SMALL} --baseline base.json --sampler compressed").status == 0
-
-
-@pytest.mark.parametrize(
-    ("tamper", "id"),
-    [
-        (
-            lambda base: base["oracles"].update(t_weak=base["oracles"]["t_weak"] * (1 + 1e-6)),
-            "baseline:oracles",
-        ),
-        (lambda base: base["checks"][-9].update(status="pass"), "baseline:verdicts"),
-        (lambda base: base["checks"].append({"id": "gone", "status": "pass"}), "baseline:verdicts"),
-        (
-            lambda base: base["losses"]["strong"].update(mean=base["losses"]["strong"]["mean"] * 0.9),
-            "baseline:strong",
-        ),
-        (
-            lambda base: base["losses"]["weak"].update(mean=base["losses"]["weak"]["mean"] * 0.9),
-            "baseline:weak",
-        ),
-    ],
-)
-def test_the_gate_goes_red(run, tamper, id):
-    base = run(f"verify {SMALL} --format json").json
-    tamper(base)
-    Path("base.json").write_text(json.dumps(base), encoding="utf-16")  # as PowerShell's > writes it
-    outcome = run(f"verify {SMALL} --baseline base.json --format json")
-    assert outcome.status == 1 and [
-        check["id"] for check in outcome.json["gate"] if check["status"] == "fail"
-    ] == [id]
-
-
-def test_the_gate_refuses_other_baselines(run):
-    base = run(f"verify {SMALL} --format json").json
-    for content, words in [
-        (base, "filter is 'tikhonov' here and 'landweber' there"),
-        (base | {"schema": 2}, "Upgrade"),
-        (base | {"losses": 1}, "damaged"),
-        ([], "not a report"),
-    ]:
-        Path("base.json").write_text(json.dumps(content))
-        assert run(f"verify {SMALL} --filter tikhonov --baseline base.json").refused(words)
-
-
-def test_a_stored_baseline_of_schema_1_still_passes(run):
-    assert (
-        run(
-            [
-                "verify",
-                "--dim",
-                "2000",
-                "--replicates",
-                "400",
-                "--check",
-                "prop-2.1",
-                "--baseline",
-                str(DATA / "verify-schema-1.json"),
-            ]
-        ).status
-        == 0
-    )
 
 
 def test_reproduce_says_where_the_paper_differs_and_draws(run):

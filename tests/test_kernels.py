@@ -73,14 +73,14 @@ def test_other_laws():
 
 def test_running_extremes_carry_over_blocks():
     e, mean, inverse2, star2, q = np.random.default_rng(3).standard_normal((5, 500))
-    totals = np.zeros(12)
+    totals = np.zeros(11)
     for part in (slice(0, 123), slice(123, 500)):
         scans.running_extremes(e[part], mean[part], inverse2[part], star2[part], q[part], totals)
-    d, b, v = q**2 - star2, -mean * e, 1 - (mean + e) ** 2
+    d, b, v = q**2 - star2, -mean * (e + mean / 4), 1 - (mean + e) ** 2
     head, rest, chi, drift = (
         np.cumsum([0, *z]) for z in (b, star2 * v, star2 * (e**2 - 1), inverse2 * (e**2 - 2))
     )
-    expected = [d @ b, head[-1], head.max(), head.min(), -d @ v, rest[-1], rest.max()]
+    expected = [d @ b, head[-1] - head.min(), head[-1] - head.max(), -d @ v, rest[-1], rest.max()]
     np.testing.assert_allclose(
         totals, [*expected, chi[-1], chi.max(), chi.min(), drift[-1], drift.max()], atol=1e-10
     )

@@ -193,6 +193,12 @@ def test_compare_gives_all_rules_the_same_noise_and_ranks_them():
     assert [row.strong_rmse for row in rows] == sorted(row.strong_rmse for row in rows)
 
 
+def test_the_weak_risk_estimate_survives_a_strong_signal():
+    p = es.Problem.named("supersmooth", 500, 1e-10, spectrum="polynomial:1")
+    row = next(row for row in es.compare(p, "truncated-svd", "ure-weak", 50).rows if row.rule == "ure-weak")
+    assert row.weak_efficiency > 0.9
+
+
 def test_cgls_refuses_rules_that_need_a_filter():
     with pytest.raises(es.InputError, match="needs a linear filter"):
         es.simulate(es.Problem.named("smooth"), "cgls", rule="gcv")

@@ -142,7 +142,8 @@ def test_a_stored_study_opens_and_resumes(run, name):
     assert Path("old/results.csv").read_bytes() == before
     pd.testing.assert_frame_equal(results("old")[stored.columns], stored)
     assert list(results("old")) == list(results("new"))
-    pd.testing.assert_frame_equal(results("new")[stored.columns], stored, rtol=1e-8)
+    figures = stored.drop(columns="reason", errors="ignore")
+    pd.testing.assert_frame_equal(results("new")[figures.columns], figures, rtol=1e-8)
 
 
 def test_a_compressed_study_says_which_cells_drew_the_modes(run):

@@ -1,6 +1,7 @@
 """The checks pass on a correct run, and each of them can fail."""
 
 import math
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,15 +13,18 @@ import user_code
 import esbench as es
 from esbench.experiments import montecarlo
 from esbench.model import filters
+from esbench.model.paths import engine_for
+from esbench.model.spectrum import DIRECT
 from esbench.rules.registry import RULES
 from esbench.theory import assumptions, instance, proofs, rates, verdicts
 from esbench.theory.checks import all_statements
 from esbench.theory.verify import prepare
+from tools import sweep
 
 PAPER_IDS = (
     "eq-1.10 eq-1.14 eq-1.20 prop-2.1 remark-2.2 assumption-R assumption-S prop-2.6 lemma-2.7 thm-2.8 cor-2.9"
     " lemma-2.10 lemma-2.11 lemma-2.12 prop-2.13 prop-2.14 eq-3.1 eq-3.2 prop-3.1 prop-3.2 prop-3.3"
-    " example-3.4 thm-3.5 cor-3.6 cor-3.7 cor-4.1 lemma-5.1 lemma-5.2 lemma-5.3 lemma-5.4"
+    " example-3.4 thm-3.5 cor-3.6 cor-3.7 cor-4.1 eq-2.3 eq-4.1 lemma-5.1 lemma-5.2 lemma-5.3 lemma-5.4"
 )
 
 
@@ -46,9 +50,15 @@ def test_every_statement_has_a_check_and_a_description():
 def test_a_covered_problem_passes_everything(name):
     found = statuses(es.verify(covered(), name))
     others = {id: status for id, status in found.items() if status != "pass"}
-    measured = {"assumption-S", "cor-2.9", "lemma-2.12:printed", "thm-3.5", "cor-3.6", "cor-4.1"} - (
-        {"cor-4.1"} if name != "landweber" else set()
-    )
+    measured = {
+        "assumption-S",
+        "eq-2.3",
+        "cor-2.9",
+        "lemma-2.12:printed",
+        "thm-3.5",
+        "cor-3.6",
+        "cor-4.1",
+    } - ({"cor-4.1"} if name != "landweber" else set())
     assert {id for id, status in others.items() if status == "measured"} == measured
     assert set(others) - measured <= {"example-3.4", "cor-3.7", "cor-4.1"}
 
@@ -112,6 +122,12 @@ def wrong_oracle(field, factor):
     return scaled(field, factor, "oracles")
 
 
+class WeakLandweber(filters.Tikhonov):
+    """It claims Landweber's qualification, and has Tikhonov's."""
+
+    qualification = math.inf
+
+
 FAULTS = {
     "eq-1.10:strong": scaled("probe_strong_loss", 1.1),
     "eq-1.10:weak": scaled("probe_weak_loss", 0.9),
@@ -122,6 +138,9 @@ FAULTS = {
     "prop-2.1:distance": stops(3),
     "prop-2.1:oracle": stops(0.3),
     "remark-2.2": scaled("rounding_distance2", 1e9),
+    "remark-2.2:uniform": scaled("rounding_distance2", 1e30),
+    "cor-3.7:filter": lambda i: setattr(i, "engine", engine_for(i.model, WeakLandweber())),
+    "eq-4.1": lambda i: setattr(i, "weak", replace(i.weak, strong_bias2=1e3 * i.weak.strong_bias2)),
     "assumption-R:R1": assigned("continuum_shape", in_lambda=1e-3),
     "assumption-R:R2": assigned("continuum_shape", ratio=1e-3),
     "assumption-R:R3": assigned("sharpest_regulariser", beta_plus=1.01),
@@ -136,7 +155,7 @@ FAULTS = {
     "lemma-2.10": lambda i: setattr(i, "path", replace(i.path, strong_bias2=i.path.weak_bias2**2)),
     "lemma-2.11": scaled("expected_residual2", 1.2, "star"),
     "law-of-tau": scaled("tau", 1.02),
-    "lemma-2.12:early": scaled("bias_sum", 1e8, "scans"),
+    "lemma-2.12:early": scaled("bias_sum", -1e12, "scans"),
     "lemma-2.12:late": scaled("variance_sum", -1e3, "scans"),
     "prop-2.13": stops(0.3),
     "prop-2.14": stops(30),
@@ -230,7 +249,8 @@ def test_exact_values_agree_with_the_simulated_ones():
     p = es.Problem.named("sobolev:1,10", 40, 0.1, spectrum="polynomial:1")
     result = es.verify(p, "showalter", 200_000, kappa=0.38)
     known = {check.id: check for check in result.checks if check.exact is not None}
-    ids = "prop-2.1:distance prop-2.1:oracle cor-2.9 lemma-2.11 prop-2.13 prop-2.14 prop-3.1 thm-3.5 cor-3.6"
+    ids = "prop-2.1:distance prop-2.1:oracle eq-2.3 cor-2.9 lemma-2.11 prop-2.13 prop-2.14"
+    ids += " prop-3.1 thm-3.5 cor-3.6"
     assert set(known) == set(ids.split()) and all(c.low <= c.exact <= c.high for c in known.values())
     assert result.losses["weak"].exact_risk == pytest.approx(
         es.stopping_law(p, "showalter", "circ", 0.38).weak_risk
@@ -301,8 +321,9 @@ def test_the_papers_slips():
     r, s = assumptions.Regulariser(2, 0.5, 1e4), assumptions.Decay(2, 2, 2)
     t_circ = es.oracles(p, es.IteratedTikhonov(0.01)).t_circ
     assert proofs.zeta(r, s, 2**0.5, p.dim) < t_circ < proofs.zeta(r, s, 2**0.5, p.dim, printed=True)
-    lower = es.verify(covered(), "iterated-tikhonov:0.01", 2, checks="lemma-2.7:lower").checks[0]
-    assert float(lower.reason.split()[-1].rstrip(".")) < lower.observed < lower.bound
+    large = es.Problem.named("smooth", 10**6, spectrum="polynomial:0.7")
+    lower = es.verify(large, "iterated-tikhonov:0.001", 2, c_circ=300, checks="lemma-2.7:lower").checks[0]
+    assert float(re.search(r"the bound is (.*?);", lower.reason)[1]) < lower.observed < lower.bound
     # Lemma 2.12 as printed: with z = (1, −1) no tail sum is positive, but the left side is.
     early, star = (1 - es.filter_values([1, 0.01], "showalter", [0.5, 2])) ** 2
     assert (early - star) @ [1, -1] > 0.5
@@ -328,24 +349,37 @@ def test_verdicts():
         "inconclusive",
         "fail",
     ]
-    assert verdicts.exact(1.0, math.inf).status == "inconclusive"
+    beyond = verdicts.exact(1.0, math.inf)
+    assert beyond.status == "pass" and beyond.uninformative
+    assert verdicts.exact(math.inf, math.inf).status == verdicts.exact(1.0, math.nan).status == "inconclusive"
 
 
 def test_rates_show_adaptation_and_its_ends():
     result = rates.rates(max_dim=10**5, replicates=20)
     adaptive, saturated, too_smooth = (rate.checks[0] for rate in result.rates)
-    assert result.ok and adaptive.status == "pass" and adaptive.observed == pytest.approx(0.8, abs=0.02)
+    assert result.ok and adaptive.status == "measured" and adaptive.observed == pytest.approx(0.8, abs=0.02)
     assert saturated.observed < 0.9 and "qualification" in saturated.reason
     assert too_smooth.observed == pytest.approx(1, abs=0.02) and too_smooth.status == "not-applicable"
     assert all(abs(p.risk - p.exact_risk) < 5 * p.standard_error for p in result.rates[0].points)
     assert result.counterexample.check.status == "pass"
-    assert all(check.status == "measured" and check.observed < 2 for check in result.rates[0].checks[1:])
+    assert all(check.status == "measured" and check.observed < 2 for check in result.rates[0].checks[1:-3])
+    assert [(check.id, check.status) for check in result.rates[0].checks[-3:]] == [
+        (id, "pass") for id in rates.JUDGED
+    ]
+    example = es.Problem.named("spike", 10**5, 10**-7.5, spectrum="polynomial:1")
+    o = es.oracles(example, "tikhonov", "circ")
+    assert o.t_strong == o.t_circ and result.counterexample.ratios[-1] == pytest.approx(o.t_weak / o.t_circ)
+    assert es.verify(example, "tikhonov", 2, t0=0, checks="example-3.4").checks[0].observed == pytest.approx(
+        o.t_weak / o.t_circ
+    )
 
 
-def test_the_rate_checks_can_fail():
+def test_the_rate_checks_can_fail(run, monkeypatch):
     levels = np.geomspace(1e-2, 1e-8, 7)
     wobble = 1 + 0.01 * np.cos(np.arange(7))
-    assert rates.exponent_check(rates.fit_exponent(levels, levels**0.7 * wobble), 0.8, None).status == "fail"
+    monkeypatch.setattr(rates, "RULES", {"discrepancy": lambda o: 0.0})
+    outcome = run("rates --beta 1 --dim 1000 --replicates 20")
+    assert outcome.status == 1 and "prop-2.1:oracle" in outcome.out.split("FAILED")[1]
     assert rates.growth_check(levels, levels**0.05 * wobble).status == "fail"
 
 
@@ -353,3 +387,72 @@ def test_hard_signals_lie_on_the_ellipsoid():
     scenario = rates.Scenario("s", beta=1.5, d=2)
     for signal in rates.hard_signals(scenario, 1e-4, 500).values():
         assert np.sum(np.arange(1, 501) ** 1.5 * signal**2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "rates --beta 1 --p 1.5 --d 2 --dim 1e4",
+        "rates --beta 0.5 --dim 1000",
+        "verify --problem supersmooth --spectrum polynomial:1 --dim 500 --noise-level 1e-8"
+        " --filter truncated-svd",
+        "verify --problem shaw --strict",
+    ],
+)
+def test_the_papers_own_rule_does_not_fail(run, line):
+    assert run(line).status == 0
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_configurations_neither_fail_nor_crash(seed):
+    trouble, verdicts = sweep.outcome(sweep.configuration(seed))
+    assert not trouble and verdicts["pass"]
+
+
+def test_truncated_distances_survive_a_huge_first_mode():
+    p = es.Problem(1 / np.arange(1, 9), np.ones(8), 1.0)
+    basis, weights = engine_for(p, "truncated-svd").basis(DIRECT), np.array([[1e30, 1, 2, 3, 4, 5, 6, 1e30]])
+    first, second = np.sqrt([2.0, 6.0]), np.sqrt([6.0, 1.0])
+    assert basis.distance2(weights, first, second) == pytest.approx([14, 15])
+    assert basis.distance2_table(weights, first, second)[0] == pytest.approx([14, 15])
+
+
+@pytest.mark.parametrize(
+    ("function", "jumps"),
+    [
+        (lambda t, x: 1.0 * (t * x >= 1), True),
+        (lambda t, x: user_code.showalter(np.floor(t * t) ** 0.5, x), True),
+        (lambda t, x: user_code.showalter(t * (1.001 if t > 40 else 1), x), True),
+        (lambda t, x: np.minimum(t * x, 1) ** 2, False),
+        (lambda t, x: (t * x) ** 2 if t < 1 else 1 - (1 - x**2) ** (t * t), False),
+        (lambda t, x: np.sqrt(np.clip(t * x - 1, 0, 1)), False),
+        (lambda t, x: 1 / (1 + np.exp(-1e4 * np.log(t * x))), False),
+    ],
+)
+def test_continuity_is_a_hypothesis(function, jumps):
+    result = es.verify(es.Problem.named("smooth", 300), function, 20)
+    checks = {check.id: check for check in result.checks}
+    assert result.ok
+    for id in ("prop-2.1:pathwise", "assumption-R:R1", "eq-1.20:weak", "prop-3.1"):
+        assert (checks[id].status == "not-applicable" and "continuous" in checks[id].reason) == jumps
+
+
+def test_lemma_2_12_has_the_z_of_proposition_2_13():
+    p = es.Problem.named("rough", 300, 0.05)
+    run, _ = prepare(p, "showalter", 5, 0, "discrepancy", "circ", None, None, "gaussian", 2**0.5, None)
+    i, a = instance.Instance(run, RULES["discrepancy"], 2**0.5), p.singular_values * p.signal
+    for r, tau in enumerate(i.scans.tau):
+        z = -a * ((naive.data(p, 0, r) - a) / 0.05 + a / (4 * 0.05))
+        q, star = (naive.factors(p.singular_values, "showalter", t)[0] for t in (tau, i.oracles.t_star))
+        tails = np.cumsum([0, *z[::-1]])
+        found = i.scans.bias_sum[r], i.scans.bias_tail_max[r], i.scans.bias_tail_min[r]
+        assert found == pytest.approx((float((q**2 - star**2) @ z), tails.max(), tails.min()), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["showalter", "truncated-svd"])
+def test_the_second_bound_of_remark_2_2(name):
+    p = es.Problem.named("smooth", 2, 300.0)
+    gamma = np.array([naive.factors(p.singular_values, name, m**0.5)[1] for m in range(99)], dtype=float)
+    falls = -np.diff((1 - gamma) ** 2 @ (p.singular_values * p.signal) ** 2)
+    bound = 2 * (falls + 300**2 * (1 + 2 / math.pi) * np.sum(np.diff(gamma, axis=0) ** 2, axis=1)).max()
+    assert es.verify(p, name, checks="remark-2.2:uniform").checks[0].bound == pytest.approx(bound)

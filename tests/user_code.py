@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import time
 
 import numpy as np
@@ -19,6 +20,22 @@ def late(o):
 
 def early(o):
     return paper(o) / math.sqrt(3)
+
+
+def never(o):
+    return 1e9
+
+
+def changing(o):
+    """The paper's rule, until the environment says how it has got worse."""
+    change = os.environ.get("TEST_RULE_CHANGE")
+    if change == "rare" and abs(o.y[-1]) > 2.576 * o.noise_level:
+        return 1e9
+    return paper(o) * (0.995 if change == "early" else 1)
+
+
+def exits(*arguments):
+    sys.exit(0)
 
 
 def broken(o):

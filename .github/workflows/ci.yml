@@ -31,7 +31,8 @@ jobs:
       - name: Statistical gate
         run: |
           git worktree add "$RUNNER_TEMP/base" "$BASE"
-          "$RUNNER_TEMP/base/scripts/esbench" verify --format json --output "$RUNNER_TEMP/base.json"
+          # A base that fails a check (status 1) still writes its report, and must not block the change that mends it.
+          "$RUNNER_TEMP/base/scripts/esbench" verify --format json --output "$RUNNER_TEMP/base.json" || [ $? -eq 1 ]
           scripts/esbench verify --baseline "$RUNNER_TEMP/base.json" --strict --format markdown >> "$GITHUB_STEP_SUMMARY"
       - name: Speed gate
         if: ${{ !cancelled() }}

@@ -1,10 +1,19 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import rich_click as click
 
+from ..errors import InputError
 from . import options
 from .terminal import check_targets, emit, hint_at_compression, working
+
+
+def _minima(given: tuple[str, ...]) -> dict[str, str]:
+    minima = dict(text.partition("=")[::2] for text in given)
+    if len(minima) < len(given) or not all(minima.values()):
+        raise InputError("give --min-efficiency as strong=0.9 or weak=0.9, each norm at most once.")
+    return minima
 
 
 @click.command("verify")
@@ -30,7 +39,13 @@ from .terminal import check_targets, emit, hint_at_compression, working
     metavar="FILE",
     help="Fail on a regression from this earlier JSON report.",
 )
-@click.option("--strict", is_flag=True, help="Also fail on an inconclusive check.")
+@click.option(
+    "--min-efficiency",
+    multiple=True,
+    metavar="NORM=E",
+    help="Fail unless the efficiency is shown to reach this, as in strong=0.9. Repeatable.",
+)
+@click.option("--strict", is_flag=True, help="Also fail on an inconclusive check, or if no check applies.")
 @options.formats("json", "junit", "markdown", "csv")
 @options.output
 def command(
@@ -46,6 +61,7 @@ def command(
     sampler: str,
     check: tuple[str, ...],
     baseline: Path | None,
+    min_efficiency: tuple[str, ...],
     strict: bool,
     format: str,
     output: Path | None,
@@ -56,10 +72,12 @@ def command(
     from ..report.indices import problem_line
     from ..report.render import to_csv
     from ..report.verification import failing, summary, to_junit, verification_document
-    from ..theory.gate import Baseline, against
+    from ..theory.baseline import Baseline
+    from ..theory.gate import against, something_applies
     from ..theory.verify import conclude, prepare
 
     check_targets(output)
+    minima = _minima(min_efficiency)
     stored = Baseline.read(baseline) if baseline else None
     with working("verify") as progress:
         model = options.build_problem(**problem)
@@ -69,16 +87,19 @@ def command(
         if stored:
             stored.require(config)
         hint_at_compression([(model.dim, filter, [rule])], noise, replicates, sampler)
-        result = conclude(run, config, rule, progress)
-    gate = against(stored, result) if stored else ()
-    checks = [*result.checks, *gate]
+        result = conclude(run, config, rule, progress, minima)
+        regressions = against(stored, result, run, rule) if stored else ()
+    result = replace(
+        result, gate=(*result.gate, *regressions, *(something_applies(result) if strict else ()))
+    )
+    checks = [*result.checks, *result.gate]
     failed = bool(failing(checks, strict))
     emit(
         format,
         output,
-        verification_document(result, gate, strict),
+        verification_document(result, strict),
         "verify",
-        plain(result) | {"gate": gate, "ok": not failed},
+        plain(result) | {"ok": not failed},
         junit=lambda: to_junit(f"{config['filter']} on {problem_line(config)}", checks, strict),
         csv=lambda: to_csv(plain(checks)),
     )

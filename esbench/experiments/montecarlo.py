@@ -164,22 +164,28 @@ class Run:
         self.setting = Setting(engine, model.noise_level, level, start, t_circ or 0.0, t_star)
         if isinstance(engine.filter, FunctionFilter):
             self._levels = engine.levels[engine.resolve(self._level_if_smooth) :]
+        self._choose_sampler()
+
+    def _choose_sampler(self) -> None:
+        engine, setting = self.engine, self.setting
         self.atoms, self.fallback = None, ""
-        if sampler.kind == COMPRESSED:
-            self.fallback = why_modes(sampler.noise, engine.filter)
+        if self.sampler.kind == COMPRESSED:
+            self.fallback = why_modes(self.sampler.noise, engine.filter)
             if not self.fallback:
-                times = engine.grid(start, 2 * max(engine.span.end, t_star), PER_OCTAVE)
-                self.atoms = faithful_atoms(model, engine, times, level)
+                times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
+                self.atoms = faithful_atoms(self.sampler.model, engine, times, setting.kappa)
                 self.fallback = "" if self.atoms else f"the filter {engine.label} is not smooth enough in λ"
 
     @property
     def sampler_used(self) -> str:
         return COMPRESSED if self.atoms else MODES
 
-    def on_modes(self, replicates: int) -> "Run":
-        """The same run with all modes drawn, for its first replicates."""
+    def with_sampler(self, **changes: Any) -> "Run":
+        """The same run with another seed, number of replicates or kind of sampler."""
         run = copy.copy(self)
-        run.sampler, run.atoms = replace(self.sampler, replicates=replicates, kind=MODES), None
+        run.sampler = replace(self.sampler, **changes)
+        if run.sampler.kind != self.sampler.kind:
+            run._choose_sampler()
         return run
 
     def bases(self) -> Iterator[Basis]:
@@ -218,3 +224,7 @@ class Run:
         except _ReadsData as reason:
             self.atoms, self.fallback = None, str(reason)
         return self.map(work, rules, progress, collect)
+
+    def outcome(self, rule: Rule | UserRule) -> Array:
+        """The rows of `Batch.outcome` for all replicates."""
+        return self.map(lambda batch: batch.outcome(batch.chooser(rule)), [rule], None, self.sampler.joined)

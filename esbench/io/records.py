@@ -10,7 +10,10 @@ from .. import __version__
 from ..errors import InputError
 from .encoding import read_text
 
-SCHEMA = 1
+
+def schema(kind: str) -> int:
+    """The version of each kind of report. Schema 2 of `verify` only adds to schema 1."""
+    return 2 if kind == "verify" else 1
 
 
 def plain(value: Any) -> Any:
@@ -27,7 +30,7 @@ def plain(value: Any) -> Any:
 
 
 def record(kind: str, body: Any) -> dict[str, Any]:
-    return {"schema": SCHEMA, "kind": kind, "version": __version__, "seed": None} | plain(body)
+    return {"schema": schema(kind), "kind": kind, "version": __version__, "seed": None} | plain(body)
 
 
 def to_json(content: dict[str, Any]) -> str:
@@ -44,8 +47,9 @@ def read_record(path: Path, kind: str) -> dict[str, Any]:
         ) from None
     if not isinstance(content, dict) or content.get("kind") != kind:
         raise InputError(f"{path} is not a report of `esbench {kind} --format json`.")
-    if content.get("schema") != SCHEMA:
+    if type(content.get("schema")) is not int or not 1 <= content["schema"] <= schema(kind):
         raise InputError(
-            f"{path} has schema {content.get('schema')!r}; this esbench reads schema {SCHEMA}. Upgrade it."
+            f"{path} has schema {content.get('schema')!r:.40}; this esbench reads 1 to {schema(kind)}."
+            " Upgrade it."
         )
     return content

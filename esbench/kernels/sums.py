@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .jit import Array, accumulate, exact_muladd, inline, kernel, muladd
+from .jit import Array, Indices, accumulate, exact_muladd, inline, kernel, muladd
 
 _BLOCK = 1024  # summing in blocks keeps the rounding error near that of pairwise summation
 _NODES_AT_ONCE = 16  # so many rows of a table stay in the first-level cache
@@ -65,6 +65,16 @@ def add_product(w: Array, table: Array, out: Array) -> None:
             weight = w[r, i]
             for k in range(table.shape[1]):
                 out[r, k] = muladd(weight, table[i, k], out[r, k])
+
+
+@kernel
+def sum_ranges(w: Array, rows: Indices, start: Indices, stop: Indices, out: Array) -> None:
+    """out[k] = Σ w[rows[k], start[k]:stop[k]], term by term: a difference of running totals would cancel."""
+    for k in range(out.size):
+        part, total = w[rows[k], start[k] : stop[k]], 0.0
+        for i in range(part.size):
+            total = accumulate(total, part[i], 1.0)
+        out[k] = total
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.jit import Array, Indices
+from ..kernels.sums import sum_ranges
 from .curves import Basis, Curve
 from .filters import iteration_count
 
@@ -34,8 +35,9 @@ class CutoffBasis(Basis):
 
     def _distance2(self, weights: Array, rows: Indices, first: Array, second: Array) -> Array:
         (i, early), (j, late) = self.locate(np.minimum(first, second)), self.locate(np.maximum(first, second))
-        total = _before(weights[:, : j.max() + 1])
-        between = total[rows, j] - total[rows, np.minimum(i + 1, j)]
+        row, start, stop = (np.array(index) for index in np.broadcast_arrays(rows, i + 1, j))
+        between = np.empty(row.shape)
+        sum_ranges(weights, row.ravel(), start.ravel(), stop.ravel(), between.reshape(-1))
         apart = weights[rows, i] * (1 - early) ** 2 + between + weights[rows, j] * late**2
         return np.where(i == j, weights[rows, i] * (late - early) ** 2, apart)
 

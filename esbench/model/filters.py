@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, at_most, function_name, import_function, look_up, names_function
+from ..errors import USER_ERRORS, InputError, at_most, function_name, import_function, look_up, names_function
 from ..kernels import factors
 from ..kernels.jit import Array
 from . import validate
@@ -63,6 +63,17 @@ class Filter:
     def stated_bounds(self, largest: float) -> tuple[float, float, float] | None:
         """(ρ, β₋, β₊) of (R3) for λ up to max(1, largest), if they are known by proof."""
         return None
+
+    def stated_qualification(self, q: float, largest: float) -> float | None:
+        """C_q with 1 − g ≤ C_q (tλ)^(−2q) for λ up to max(1, largest), if it is known by proof."""
+        if self.qualification is None or q > self.qualification:
+            return None
+        if self.qualification < math.inf:
+            return 1.0  # Tikhonov: x^q ≤ 1 + x
+        # 1 − g ≤ exp(−c·t²λ²), with the least rate per λ², which one end of the range has.
+        ends = np.array([max(largest, 1.0), 1e-30 * min(largest, 1.0)])
+        ends[0] = min(ends[0], getattr(self, "unit", math.inf))
+        return math.exp(min(q * math.log(q / math.e / (self.rates(ends) / ends**2).min()), 700))
 
     def span(self, lam: Array) -> Span:
         rates, left = self.rates(lam[[0, -1, -1]]), np.array([0.99, 0.5, 1e-4])
@@ -218,7 +229,7 @@ class FunctionFilter(Filter):
                 gamma = np.broadcast_to(
                     np.asarray(function(np.float64(t), lam.copy()), dtype=float), lam.shape
                 )
-        except Exception as error:
+        except USER_ERRORS as error:
             raise InputError(f"the filter {self.label} raised {error!r} at t = {t:.6g}.") from error
         valid = (gamma >= -1e-12) & (gamma <= 1 + 1e-12)
         if not valid.all():

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, at_most, import_function, look_up, names_function
+from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
 from ..kernels.jit import Array
 from ..model import svd, validate
 from .blur import blur_modes, phantom
@@ -102,7 +102,7 @@ def _users(spec: str, request: Request) -> Modes:
     function = import_function("problem", spec)
     try:
         operator, signal = function(request.dim)
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(
             f"the problem {spec!r} must map dim to (singular values or matrix, signal); got {error!r}."
         ) from error

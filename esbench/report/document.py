@@ -25,6 +25,7 @@ class Table:
 
 Document = list[Heading | Note | Table]
 DASH = "–"
+UNINFORMATIVE = "pass, uninformative"
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -49,7 +50,7 @@ def interval(low: float | None, high: float | None) -> str:
     if low is None or high is None:
         return ""
     texts = [f"{number(low, digits)}…{number(high, digits)}" for digits in (4, 3, 2, 1)]
-    return next((text for text in texts if len(text) <= 17), texts[-1])
+    return next((text for text in texts if len(text) <= 15), texts[-1])
 
 
 def printable(text: str) -> str:

@@ -13,10 +13,11 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from .document import Document, Heading, Note, Table, printable
+from .document import UNINFORMATIVE, Document, Heading, Note, Table, printable
 
 COLOURS = {
     "pass": "green",
+    UNINFORMATIVE: "dim green",
     "fail": "bold red",
     "inconclusive": "yellow",
     "not-applicable": "dim",
@@ -48,6 +49,11 @@ def _print_detailed(console: Console, table: Table) -> None:
             text.align("left" if side == "l" else "right", width)
         joined = Text(gap, style=style).join(texts)
         joined.rstrip()
+        if joined.cell_len > console.width and " " in (last := texts[-1].plain.rstrip()):
+            joined, rest = joined.divide([len(joined) - len(last.rpartition(" ")[2])])
+            joined.rstrip()
+            rest.align("right", console.width)
+            joined += Text("\n") + rest
         console.print(joined, soft_wrap=True)
 
     line(table.columns, "bold")

@@ -14,13 +14,13 @@ from ..studies.spec import Cell
 from ..studies.store import Store
 from ..studies.tasks import Row
 from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
-from .document import Document, Heading, Note, Table, number
+from .document import UNINFORMATIVE, Document, Heading, Note, Table, number
 from .indices import seed_text
 from .render import csv_row
 
 _AXES = ("problem", "spectrum", "dim", "noise_level", "filter", "kappa_factor", "rule")
 NORMS = ("strong", "weak")
-_STATUSES = (PASS, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE)
+_STATUSES = (PASS, UNINFORMATIVE, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE)
 _MOST_FAILURES = 20
 
 
@@ -81,6 +81,7 @@ class Digest:
             cells.setdefault(row["cell"], row)
             if check := row.get("check"):
                 self.verdicts[check][row["status"]] += 1
+                self.verdicts[check][UNINFORMATIVE] += bool(row["uninformative"])
                 if row["ratio"] is not None:
                     self.ratios[check] = max(self.ratios.get(check, -math.inf), row["ratio"])
         self.cells = list(cells.values())
@@ -151,10 +152,11 @@ def summary_document(store: Store, digest: Digest) -> Document:
         document += [
             Heading("Cells by verdict"),
             Table(
-                ["check", "pass", "fail", "inconclusive", "measured", "n/a", "worst ratio"],
+                ["check", "pass", "(idle)", "fail", "inconcl.", "measured", "n/a", "worst ratio"],
                 tallies,
-                "lrrrrrr",
+                "lrrrrrrr",
             ),
+            Note("(idle): those of the passes that are uninformative."),
         ]
     return document
 

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from xml.etree import ElementTree
 
 from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
 from ..theory.verify import Verification
-from .document import Document, Heading, Note, Table, interval, iterations, number, printable
+from .document import UNINFORMATIVE, Document, Heading, Note, Table, interval, iterations, number, printable
 from .indices import NO_CIRC, indices_table, problem_line, seed_text
 
 _SYMBOLS = {
@@ -29,14 +28,13 @@ def _certainty(check: Check) -> str:
     return interval(check.low, check.high) if check.exact is None else f"exact {number(check.exact)}"
 
 
-def _ratio(check: Check) -> float | None:
-    """Of the value that decides."""
-    return (check if check.exact is None else replace(check, observed=check.exact)).ratio
+def _verdict(check: Check) -> str:
+    return UNINFORMATIVE if check.uninformative else check.status
 
 
 def checks_table(checks: Sequence[Check]) -> Table:
     rows = [
-        [c.id, number(c.observed), _certainty(c), number(c.bound), number(_ratio(c), 3), c.status]
+        [c.id, number(c.observed), _certainty(c), number(c.bound), number(c.decisive_ratio, 3), _verdict(c)]
         for c in checks
     ]
     usual = max((c.replicates or 0 for c in checks), default=0)
@@ -55,8 +53,9 @@ def failing(checks: Sequence[Check], strict: bool) -> list[Check]:
 
 def summary(checks: Sequence[Check], strict: bool = False) -> Note:
     counts, bad = Counter(check.status for check in checks), failing(checks, strict)
+    idle = sum(check.uninformative for check in checks)
     tally = ", ".join(
-        f"{counts[status]} {status}"
+        f"{counts[status]} {status}" + (f" ({idle} uninformative)" if idle and status == PASS else "")
         for status in (PASS, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE)
         if counts[status]
     )
@@ -74,7 +73,7 @@ def _constants_table(result: Verification) -> Table:
     )
 
 
-def verification_document(result: Verification, gate: Sequence[Check] = (), strict: bool = False) -> Document:
+def verification_document(result: Verification, strict: bool = False) -> Document:
     config, o, seed = result.config, result.oracles, seed_text(result.seed, result.sampler)
     low, first, median, third, high = map(iterations, result.tau_quantiles.values())
     overview = [
@@ -96,7 +95,7 @@ def verification_document(result: Verification, gate: Sequence[Check] = (), stri
         ]
         for norm, loss in result.losses.items()
     ]
-    regression: Document = [Heading("Against the baseline"), checks_table(gate)] if gate else []
+    regression: Document = [Heading("Gates"), checks_table(result.gate)] if result.gate else []
     return [
         Heading("esbench verify"),
         Table([], overview, "ll"),
@@ -115,7 +114,7 @@ def verification_document(result: Verification, gate: Sequence[Check] = (), stri
         Heading("Checks"),
         checks_table(result.checks),
         *regression,
-        summary([*result.checks, *gate], strict),
+        summary([*result.checks, *result.gate], strict),
     ]
 
 
@@ -139,7 +138,10 @@ def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
             if check.observed is None
             else f"observed {number(check.observed)}, {known}bound {number(check.bound)}. "
         )
-        message = printable(f"{check.status}: {figures}{check.reason}".strip())
+        message = printable(f"{_verdict(check)}: {figures}{check.reason}".strip())
+        if check.uninformative:
+            properties = ElementTree.SubElement(case, "properties")
+            ElementTree.SubElement(properties, "property", name="uninformative", value="true")
         if check.status != PASS:
             ElementTree.SubElement(case, "failure" if check in bad else "skipped", message=message)
         ElementTree.SubElement(case, "system-out").text = f"{check.statement}\n{message}"

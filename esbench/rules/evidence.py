@@ -51,18 +51,16 @@ class Evidence:
     def y2_over_lam2(self) -> Array:
         return self.y2 / self.basis.lam**2
 
-    def risk_estimate(self, scale: Array | float) -> Curve:
-        """Σ scale·[(q² − 1)(Y² − δ²) + δ²γ²]: unbiased for the risk at t less the risk at 0."""
-        excess = (self.y2 - self.noise2) * scale
-        return self.basis.curve(gp=-excess, gg=self.noise2 * scale)
-
     @lazy
     def strong_estimate(self) -> Curve:
-        return self.risk_estimate(self.basis.lam**-2)
+        """Σ [(q² − 1)(Y² − δ²) + δ²γ²]/λ²: unbiased for the strong risk at t less that at 0."""
+        inverse2 = self.basis.lam**-2
+        return self.basis.curve(gp=(self.noise2 - self.y2) * inverse2, gg=self.noise2 * inverse2)
 
     @lazy
     def weak_estimates(self) -> Array:
-        return self.risk_estimate(1.0).table(self.setting.grid)
+        """R_t² − δ²Σq² + δ²Σγ² on the grid: unbiased for the weak risk."""
+        return self.residuals2 + self.basis.curve(qq=-self.noise2, gg=self.noise2)(self.setting.grid)
 
     @lazy
     def strong_estimates(self) -> Array:

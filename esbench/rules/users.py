@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, function_name
+from ..errors import USER_ERRORS, InputError, function_name
 from ..kernels.jit import Array
 from ..model import validate
 from ..model.threads import lazy
@@ -47,7 +47,7 @@ def apply_rule(rule: UserRule, observation: Observation, replicate: int) -> tupl
     where = f"the rule {function_name(rule)}, on replicate {replicate},"
     try:
         answer = rule(observation)
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
     try:
         t = float(np.asarray(answer).item()) if not isinstance(answer, str | bool) else math.nan

@@ -43,11 +43,12 @@ COLUMNS = {
         "median_t",
         *CHECK_COLUMNS,
         "exact",
+        "uninformative",
         "sampler",
     ),
 }
 # The columns that format 1 lacks, with the SQL values that its rows have in them.
-LATER_COLUMNS = {"exact": "NULL", "sampler": f"'{MODES}'"}
+LATER_COLUMNS = {"exact": "NULL", "uninformative": "NULL", "sampler": f"'{MODES}'"}
 
 
 class Result(NamedTuple):

@@ -96,6 +96,15 @@ def measure_regulariser(engine: Engine, t: Array) -> Regulariser | str:
     return Regulariser(rho, math.exp(lower), math.exp(min(upper, 700)))
 
 
+def measure_qualification(engine: Engine, t: Array, q: float) -> float:
+    """The largest (1 − g)(tλ)^2q on the times t. A user's 1 − g has no digits left where it is tiny."""
+    lam = continuum(engine, float(t[-1]))
+    rest = engine.filter.factors(engine.filter.rates(lam), t)[0]
+    usable = rest > (1e-7 if isinstance(engine.filter, FunctionFilter) else 1e-280)
+    logs = np.log(rest[usable]) + 2 * q * (np.log(t)[:, None] + np.log(lam))[usable]
+    return math.exp(min(logs.max(initial=-np.inf), 700))
+
+
 def measure_decay(lam: Array, rho: float) -> Decay | str:
     """(S) with the smallest L that gives ρ > ν₊, else the smallest for which it holds; or why it fails."""
     holding = []

@@ -19,7 +19,7 @@ _ENOUGH = 1e-6  # a value with a larger relative error is left to the simulation
 
 
 class Exact:
-    def __init__(self, run: Run, rule: Rule | UserRule) -> None:
+    def __init__(self, run: Run, rule: Rule | UserRule | None) -> None:
         self._model, self._engine, self._setting = run.sampler.model, run.engine, run.setting
         gaussian, from_circ = run.sampler.noise.name == "gaussian", rule is RULES["discrepancy-circ"]
         self._has_residual_law = gaussian and not run.engine.is_cutoff

@@ -1,108 +1,139 @@
 """The statistical regression gate: a verification against one stored by another version."""
 
 import math
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import cache
 
+import numpy as np
 from scipy import special
 
-from ..errors import InputError
-from ..experiments.sampling import MODES
-from ..io.records import plain, read_record
-from .verdicts import ALPHA, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, ROUNDING, Check
+from ..experiments.montecarlo import Run
+from ..experiments.statistics import standard_error
+from ..rules.registry import RuleLike, as_rule
+from .baseline import NORMS, Baseline, StoredLoss, same
+from .fingerprint import decoded
+from .losses import Loss, summarise_loss
+from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
 from .verify import Verification
 
-_RANK = {PASS: 0, MEASURED: 1, INCONCLUSIVE: 2, NOT_APPLICABLE: 3, FAIL: 4}
-_INDEX_TOLERANCE = 10 * ROUNDING  # either version may be off by the engine's accuracy
-
-
-@dataclass(frozen=True)
-class Baseline:
-    path: Path
-    config: dict[str, Any]
-    seed: int
-    oracles: dict[str, float | None]
-    losses: dict[str, tuple[float, float]]  # mean and standard error
-    statuses: dict[str, str]
-    sampler: str
-
-    @classmethod
-    def read(cls, path: Path) -> "Baseline":
-        content = read_record(path, "verify")
-        try:
-            losses = {norm: content["losses"][norm] for norm in ("strong", "weak")}
-            baseline = cls(
-                path,
-                dict(content["config"]),
-                int(content["seed"]),
-                {name: None if t is None else float(t) for name, t in content["oracles"].items()},
-                {norm: (float(loss["mean"]), float(loss["standard_error"])) for norm, loss in losses.items()},
-                {str(check["id"]): str(check["status"]) for check in content["checks"]},
-                str(content.get("sampler", MODES)),
-            )
-            numbers = [*(t or 0.0 for t in baseline.oracles.values()), *sum(baseline.losses.values(), ())]
-            if not (all(map(math.isfinite, numbers)) and baseline.oracles and baseline.statuses):
-                raise ValueError("a part is empty or not finite")
-            if strange := set(baseline.statuses.values()) - set(_RANK):
-                raise ValueError(f"unknown verdict {strange.pop()!r}")
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"the baseline {path} is damaged ({error!r}). Write it again.") from None
-        return baseline
-
-    def require(self, config: dict[str, Any]) -> None:
-        """Refuse a run of another configuration. The seed and the sampler may differ."""
-        differences = [
-            f"{key} is {value!r} here and {self.config.get(key)!r} there"
-            for key, value in plain(config).items()
-            if key != "sampler" and not _same(value, self.config.get(key))
-        ]
-        if differences:
-            raise InputError(
-                f"the baseline {self.path} is of another configuration: {'; '.join(differences)}."
-            )
-
-
-def _same(new: Any, old: Any) -> bool:
-    if isinstance(new, float) and isinstance(old, int | float):
-        return math.isclose(new, old, rel_tol=_INDEX_TOLERANCE)
-    return bool(new == old)
+_SLACK = 1e-3  # a rise of the mean loss by this share is no regression
+_TAIL_RANKS = (20, 50)  # the tail test looks at this many of the largest losses of both runs together
 
 
 def _row(id: str, statement: str, complaints: list[str]) -> Check:
     return Check(f"baseline:{id}", FAIL if complaints else PASS, statement, reason="; ".join(complaints))
 
 
-def against(baseline: Baseline, result: Verification) -> tuple[Check, ...]:
+def _limit(old: StoredLoss, new: Loss, replicates: int) -> float:
+    """The most that the mean may be on independent noise, by Welch's test."""
+    reach = student_quantile(replicates) * math.hypot(old.standard_error, new.standard_error)
+    return old.mean * (1 + _SLACK) + reach
+
+
+def _paired_limit(old: StoredLoss, new: Loss, replicates: int) -> float:
+    """The most that it may be on the baseline's own noise. A rare, large failure inflates the new standard
+    error as much as the mean, so that counts only as far as the baseline's."""
+    limit = _limit(old, replace(new, standard_error=min(new.standard_error, old.standard_error)), replicates)
+    if not old.block_means:
+        return limit
+    rises = decoded(new.block_means) - decoded(old.block_means)
+    reach = student_quantile(rises.size) * standard_error(rises)
+    return min(limit, (new.mean - float(rises.mean())) * (1 + _SLACK) + reach)
+
+
+def _tail_complaint(old: StoredLoss, new: Loss) -> str:
+    """If nothing has changed, each of the largest losses is as likely to come from one run as from the
+    other, whatever their law. Ties count for the baseline."""
+    for rank in _TAIL_RANKS:
+        if rank <= len(old.largest):
+            edge = np.sort([*old.largest, *new.largest])[-rank - 1]
+            count = int(np.sum(np.array(new.largest) > edge * (1 + _SLACK)))
+            if special.bdtrc(count - 1, rank, 0.5) <= ALPHA:
+                return f"{count} of the {rank} largest losses of both runs are new ones."
+    return ""
+
+
+def judge_loss(
+    norm: str, old: StoredLoss, new: Loss, replicates: int, replay: Callable[[], Loss] | None
+) -> Check:
+    """`replay` gives today's losses on the baseline's noise; it is None if `new` is on that noise."""
+    statement = f"the mean {norm} loss is no higher than {old.mean:.4g}, within sampling error"
+
+    def row(loss: Loss, limit: float, reason: str) -> Check:
+        return Check(
+            f"baseline:{norm}",
+            PASS if loss.mean <= limit else FAIL,
+            statement,
+            loss.mean,
+            limit,
+            reason=reason,
+        )
+
+    if replay is None:
+        how = (
+            "replicate by replicate"
+            if old.block_means
+            else "by the means alone, as the baseline has schema 1"
+        )
+        return row(new, _paired_limit(old, new, replicates), f"On the baseline's noise, {how}.")
+    check = row(new, _limit(old, new, replicates), "On other noise than the baseline's.")
+    if complaint := _tail_complaint(old, new):
+        return replace(check, status=FAIL, reason=complaint)
+    if check.status == PASS and new.mean > old.mean:
+        # A few large losses may be chance or a new failure. The baseline's own noise tells which.
+        again = replay()
+        reason = f"The mean was {new.mean:.4g} on this run's noise, so the baseline's was drawn again."
+        repeated = row(again, _paired_limit(old, again, replicates), reason)
+        return repeated if repeated.status == FAIL else check
+    return check
+
+
+def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:
     """One check for the indices, one for the verdicts, and one for each loss."""
-    indices = asdict(result.oracles)
+    indices, other_noise = (
+        asdict(result.oracles),
+        (result.seed, result.sampler) != (baseline.seed, baseline.sampler),
+    )
     moved = [
-        f"{name} moved from {old!r} to {indices.get(name)!r}"
+        f"{name} moved from {old!r} to {indices[name]!r}"
         for name, old in baseline.oracles.items()
-        if not _same(indices.get(name), old)
+        if not same(indices[name], old)
     ]
     statuses = {check.id: check.status for check in result.checks}
     worse = []
     for id, old in baseline.statuses.items():
         new = statuses.get(id)
-        # Under another seed an interval may straddle its bound, or no replicate fall on one side of t*.
-        by_chance = (result.seed, result.sampler) != (baseline.seed, baseline.sampler) and (
+        # On other noise an interval may straddle its bound, or no replicate fall on one side of t*.
+        by_chance = other_noise and (
             new == INCONCLUSIVE or (new == NOT_APPLICABLE and id.startswith("lemma-2.12"))
         )
-        if new is None or (_RANK[new] > _RANK[old] and not by_chance):
+        if new is None or (RANK[new] > RANK[old] and not by_chance):
             worse.append(f"{id} went from {old} to {new or 'missing'}")
-    checks = [
+
+    @cache
+    def replayed() -> dict[str, Loss]:
+        rows = run.with_sampler(seed=baseline.seed, kind=baseline.sampler).outcome(as_rule(rule))[2:]
+        return {
+            norm: summarise_loss(row, result.losses[norm].best_risk, None)
+            for norm, row in zip(NORMS, rows, strict=True)
+        }
+
+    def judged(norm: str) -> Check:
+        replay = (lambda: replayed()[norm]) if other_noise else None
+        return judge_loss(norm, baseline.losses[norm], result.losses[norm], run.sampler.replicates, replay)
+
+    return (
         _row("oracles", "no oracle index has moved", moved),
         _row("verdicts", "no verdict is worse", worse),
-    ]
-    for norm, (old_mean, old_error) in baseline.losses.items():
-        loss = result.losses[norm]
-        quantile = -special.stdtrit(result.config["replicates"] - 1, ALPHA)
-        bound = float(
-            old_mean * (1 + _INDEX_TOLERANCE) + quantile * math.hypot(old_error, loss.standard_error)
-        )
-        statement = f"the mean {norm} loss is within sampling error of {old_mean:.4g}"
-        checks.append(
-            Check(f"baseline:{norm}", PASS if loss.mean <= bound else FAIL, statement, loss.mean, bound)
-        )
-    return tuple(checks)
+        *map(judged, NORMS),
+    )
+
+
+def something_applies(result: Verification) -> tuple[Check, ...]:
+    """A failure if every selected check is not applicable, so that a strict gate cannot pass on nothing."""
+    if any(check.status != NOT_APPLICABLE for check in result.checks):
+        return ()
+    return (
+        Check("strict", FAIL, "some selected check applies", reason="None does, so nothing was verified."),
+    )

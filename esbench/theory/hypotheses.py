@@ -10,9 +10,17 @@ from .verdicts import ROUNDING
 Hypothesis = Callable[[Instance], str | None]
 
 
+def _jumps(i: Instance) -> str | None:
+    return (
+        f"γ must be continuous in t, but jumps by {i.jump[0]:.3g} at t = {i.jump[1]:.6g}" if i.jump else None
+    )
+
+
 def monotone(i: Instance) -> str | None:
-    """γ rises with t"""
-    return f"γ must rise with t, but falls by {i.fall_in_time:.3g}" if i.fall_in_time > ROUNDING else None
+    """γ rises continuously with t"""
+    return (
+        f"γ must rise with t, but falls by {i.fall_in_time:.3g}" if i.fall_in_time > ROUNDING else _jumps(i)
+    )
 
 
 def circ_exists(i: Instance) -> str | None:
@@ -67,6 +75,8 @@ def spectral(i: Instance) -> str | None:
 def r1(i: Instance) -> str | None:
     """R1"""
     fall = max(i.fall_in_time, i.continuum_shape.in_time, i.continuum_shape.in_lambda)
+    if i.jump:
+        return f"R1 fails: {_jumps(i)}"
     return f"R1 fails: g falls by {fall:.3g} as t or λ grows" if fall > ROUNDING else None
 
 

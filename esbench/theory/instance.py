@@ -1,5 +1,6 @@
 """All that the checks read about one problem, filter and rule, each part computed on first use."""
 
+import copy
 import math
 
 import numpy as np
@@ -15,8 +16,9 @@ from ..rules.evidence import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape
+from .continuity import find_jump
 from .exact import Exact
-from .samples import Samples, Scans, draw_samples, scan_modes
+from .samples import Samples, Scans, draw_samples, extreme_samples, scan_modes
 
 _PER_OCTAVE = 16  # "for all t ≥ t∘" is examined at t² = 2^(k/16)
 
@@ -56,6 +58,15 @@ class Instance:
     def strong(self) -> RiskPath:
         return self.at(self.oracles.t_strong)
 
+    @lazy
+    def least_risks(self) -> dict[str, float]:
+        """Over all t ≥ 0, whatever t0 is."""
+        free = oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
+        return {
+            "strong": float(self.at(free.t_best_strong).strong_risk),
+            "weak": float(self.at(free.t_best_weak).weak_risk),
+        }
+
     def factors(self, t: float) -> tuple[Array, Array]:
         """1 − γ and γ on all modes."""
         q, gamma = self.engine.filter.factors(self.engine.basis(DIRECT).rates, np.array([t]))
@@ -80,6 +91,15 @@ class Instance:
     def exact(self) -> Exact:
         return Exact(self.run, self.rule)
 
+    @lazy
+    def extremes(self) -> dict[str, "Instance"]:
+        """This instance under never starting and under never stopping."""
+        others, no_law = {}, Exact(self.run, None)
+        for name, samples in extreme_samples(self.run, self.oracles.t_star, self.probe).items():
+            others[name] = copy.copy(self)
+            vars(others[name]).update(samples=samples, exact=no_law)
+        return others
+
     # The assumptions, on t ≥ t∘ (on t > 0 where there is no t∘)
 
     @lazy
@@ -102,6 +122,16 @@ class Instance:
         """The most that γ falls from one time to the next, from t = 0 on."""
         times = self.engine.grid(0.0, self.engine.span.end, _PER_OCTAVE)
         return assumptions.measure_shape(self.engine.filter, self._sampled_rates, times).in_time
+
+    @lazy
+    def jump(self) -> tuple[float, float] | None:
+        """The size and the time of a jump of γ. Truncated SVD is continuous by its interpolation."""
+        if self.engine.is_cutoff:
+            return None
+        span = self.engine.span
+        return find_jump(
+            self.engine.filter, self._sampled_rates, span.start / 100, 4 * max(span.end, self.oracles.t_star)
+        )
 
     @lazy
     def shape(self) -> Shape:

@@ -23,10 +23,11 @@ from ..rules.registry import RULES
 from . import hypotheses
 from .assumptions import exceeds
 from .instance import Instance
-from .verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
+from .verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")
+JUDGED = ("prop-2.1:oracle", "prop-3.1", "prop-3.2")  # the oracle inequalities whose constants are explicit
 _STEPS = 7
 _LEVEL = 0.999  # of the exponent's interval
 
@@ -61,7 +62,8 @@ class Point:
     standard_error: float
     hardest: str
     constants: dict[str, float | None]  # the largest over the signals to which each applies
-    exact_risk: float | None = None  # the largest strong risk, by the law of τ
+    exact_risk: float | None  # the largest strong risk, by the law of τ
+    oracle_risk: float  # the largest, over the signals, of the least strong risk
 
 
 @dataclass(frozen=True)
@@ -119,24 +121,25 @@ def hard_signals(s: Scenario, noise_level: float, dim: int) -> dict[str, Array]:
 
 def _point(
     s: Scenario, dim: int, replicates: int, seed: int, threads: int | None
-) -> tuple[Point, str | None]:
-    """The worst case at one δ, and which hypothesis of Theorem 3.5 fails there, if any."""
+) -> tuple[Point, list[Check], Instance]:
+    """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
     delta, lam = dim ** (-(2 * s.p + s.d) / (2 * s.d)), np.arange(1.0, dim + 1) ** (-s.p / s.d)
-    risks, exact = [], []
-    constants: dict[str, list[float]] = {id: [] for id in CONSTANTS}
+    risks, exact, least, checks = [], [], [], []
     for name, signal in hard_signals(s, delta, dim).items():
         sampler = Sampler.checked(DiagonalModel(lam, signal, delta), "gaussian", seed, replicates, least=2)
         instance = Instance(Run(sampler, s.filter, "circ", None, threads), RULES["discrepancy"], C_CIRC)
         losses = instance.samples.strong_loss
         risks.append((float(losses.mean()), standard_error(losses), name))
         exact.append(instance.exact.strong_risk)
-        for check in (statement.check(instance) for statement in select(CONSTANTS)):
-            constants[check.id] += [] if check.observed is None else [check.observed]
-    worst = {id: max(values, default=None) for id, values in constants.items()}
+        least.append(instance.least_risks["strong"])
+        checks += [statement.check(instance) for statement in select(CONSTANTS + JUDGED)]
+    worst = {
+        id: max((c.observed for c in checks if c.id == id and c.observed is not None), default=None)
+        for id in CONSTANTS
+    }
     known = [risk for risk in exact if risk is not None]
-    return Point(
-        delta, dim, *max(risks), worst, max(known) if known == exact else None
-    ), hypotheses.main_theorem(instance)
+    point = Point(delta, dim, *max(risks), worst, max(known) if known == exact else None, max(least))
+    return point, [check for check in checks if check.id in JUDGED], instance
 
 
 def _outside(s: Scenario) -> str | None:
@@ -151,32 +154,43 @@ def _outside(s: Scenario) -> str | None:
     return None
 
 
-def exponent_check(fit: Fit, minimax: float, why_not: str | None) -> Check:
-    """The risk must fall at least as fast as the minimax rate."""
-    status = (
-        NOT_APPLICABLE
-        if why_not
-        else FAIL
-        if fit.high < minimax
-        else INCONCLUSIVE
-        if fit.low < 0.9 * minimax
-        else PASS
-    )
-    reason = (
-        why_not
-        or {FAIL: "The risk falls more slowly.", INCONCLUSIVE: "The interval is too wide.", PASS: ""}[status]
-    )
+def _exponent_check(points: Sequence[Point], minimax: float, why_not: str | None) -> Check:
+    """A slope over a finite range cannot refute a bound whose constant is open, so it is only measured."""
+    levels, exact = [point.noise_level for point in points], [point.exact_risk or 0.0 for point in points]
+    fit = fit_exponent(levels, [point.risk for point in points])
+    oracle = fit_exponent(levels, [point.oracle_risk for point in points]).slope
     return Check(
         "cor-3.7",
-        status,
-        "the exponent of the worst risk is 4β/(2β + 2p + d)",
+        NOT_APPLICABLE if why_not else MEASURED,
+        "the exponent of the worst risk tends to 4β/(2β + 2p + d)",
         fit.slope,
         minimax,
         fit.low,
         fit.high,
-        None,
-        reason,
+        reason=why_not or f"Over the same range the oracle's is {oracle:.3f}.",
+        exact=fit_exponent(levels, exact).slope if all(exact) else None,
     )
+
+
+def _oracle_check(points: Sequence[Point]) -> Check:
+    ratios = [(point.exact_risk or point.risk) / point.oracle_risk for point in points]
+    reason = f"From {ratios[0]:.3g} to {ratios[-1]:.3g}."
+    return Check(
+        "cor-3.7:oracle",
+        MEASURED,
+        "the worst risk at τ over the worst oracle risk",
+        max(ratios),
+        reason=reason,
+    )
+
+
+def worst_check(checks: Sequence[Check]) -> Check:
+    """Of one statement on many instances: the worst verdict where it applies, and there the closest call."""
+    applied = [check for check in checks if check.status != NOT_APPLICABLE]
+    if not applied:
+        return checks[0]
+    worst = max(applied, key=lambda c: (RANK[c.status], not c.uninformative, c.decisive_ratio or 0.0))
+    return replace(worst, reason=f"The closest of {len(applied)} instances. {worst.reason}".strip())
 
 
 def _constant_check(id: str, points: Sequence[Point]) -> Check:
@@ -199,7 +213,7 @@ def _counterexample(dims: Sequence[int]) -> Counterexample:
     """With Tikhonov's filter: Landweber's has γ₁ = 1 at λ₁ = 1, which the example excludes."""
     levels = tuple(dim**-1.5 for dim in dims)
     found = [
-        oracles(Problem.named("spike", dim, level, spectrum="polynomial:1"), "tikhonov")
+        oracles(Problem.named("spike", dim, level, spectrum="polynomial:1"), "tikhonov", "circ")
         for dim, level in zip(dims, levels, strict=True)
     ]
     ratios = tuple(o.t_weak / o.t_strong for o in found)
@@ -229,16 +243,18 @@ def rates(
             )
     found = []
     for k, s in enumerate(scenarios):
-        points = []
+        points: list[Point] = []
+        judged: list[Check] = []
         for j, dim in enumerate(dims):
-            point, unmet = _point(s, dim, replicates, seed, threads)
-            points.append(point)
+            point, verdicts, instance = _point(s, dim, replicates, seed, threads)
+            points, judged = [*points, point], judged + verdicts
             if progress:
                 progress(k * sum(dims) + sum(dims[: j + 1]), len(scenarios) * sum(dims))
-        fit = fit_exponent([point.noise_level for point in points], [point.risk for point in points])
         checks = (
-            exponent_check(fit, s.minimax_exponent, unmet or _outside(s)),
+            _exponent_check(points, s.minimax_exponent, hypotheses.main_theorem(instance) or _outside(s)),
             *(_constant_check(id, points) for id in CONSTANTS),
+            _oracle_check(points),
+            *(worst_check([check for check in judged if check.id == id]) for id in JUDGED),
         )
         found.append(Rate(s, tuple(points), checks))
     config = {"scenarios": [asdict(s) for s in scenarios], "dims": dims, "replicates": replicates}

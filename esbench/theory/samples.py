@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..experiments.montecarlo import Batch, Draws, Run
+from ..experiments.sampling import MODES
 from ..kernels.jit import Array
 from ..kernels.scans import running_extremes
 from ..model.diagonal import sorted_modes
@@ -14,6 +15,7 @@ from ..model.threads import Progress, in_order, pieces
 from ..rules.evidence import Rule
 from ..rules.users import UserRule
 
+_EXTREME_REPLICATES = 64
 _LEAST_FULL_PASSES = 256
 _FULL_PASS_BUDGET = 10**7  # replicates × modes
 
@@ -36,43 +38,60 @@ class Samples(NamedTuple):
     weak_variance: Array  # V_λ(τ)
 
 
-def _whole_iteration(tau: Array) -> Array:
+def whole_iteration(tau: Array) -> Array:
     return np.maximum(np.sqrt(np.ceil(iteration_count(tau))), tau)
+
+
+def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
+    """The fields of Samples, from the rows of a batch's outcome."""
+    tau, _, strong, weak = outcome
+
+    def job(draws: Draws) -> list[Array]:
+        basis, residual2, y2 = draws.basis, draws.evidence.residual2, draws.evidence.y2
+        stop = tau[draws.replicates.start - batch.replicates.start :][: len(draws.replicates)]
+        proxy, fixed, whole = np.array([t_star]), np.array([probe]), whole_iteration(stop)
+        bias2, floor = basis.curve(qq=draws.weights.weak_bias2), batch.run.setting.noise_level**2
+        return [
+            basis.distance2(y2, stop, proxy),
+            residual2.checked(proxy),
+            *draws.losses(fixed),
+            residual2.checked(fixed),
+            basis.distance2(y2, whole, stop),
+            basis.distance2(draws.noise2, whole, stop),
+            bias2.checked(whole, floor),
+            bias2.checked(stop, floor),
+            basis.curve(gg=draws.weights.weak_variance).checked(stop, floor),
+        ]
+
+    return np.vstack([tau, strong, weak, batch.resolve(job)])
 
 
 def draw_samples(
     run: Run, rule: Rule | UserRule, t_star: float, probe: float, progress: Progress | None
 ) -> Samples:
     def work(batch: Batch) -> Array:
-        tau, _, strong, weak = batch.outcome(batch.chooser(rule))
-
-        def job(draws: Draws) -> list[Array]:
-            basis, residual2, y2 = draws.basis, draws.evidence.residual2, draws.evidence.y2
-            stop = tau[draws.replicates.start - batch.replicates.start :][: len(draws.replicates)]
-            proxy, fixed, whole = np.array([t_star]), np.array([probe]), _whole_iteration(stop)
-            bias2, floor = basis.curve(qq=draws.weights.weak_bias2), run.setting.noise_level**2
-            return [
-                basis.distance2(y2, stop, proxy),
-                residual2.checked(proxy),
-                *draws.losses(fixed),
-                residual2.checked(fixed),
-                basis.distance2(y2, whole, stop),
-                basis.distance2(draws.noise2, whole, stop),
-                bias2.checked(whole, floor),
-                bias2.checked(stop, floor),
-                basis.curve(gg=draws.weights.weak_variance).checked(stop, floor),
-            ]
-
-        return np.vstack([tau, strong, weak, batch.resolve(job)])
+        return _rows(batch, batch.outcome(batch.chooser(rule)), t_star, probe)
 
     return Samples(*run.map(work, [rule], progress, run.sampler.joined))
+
+
+def extreme_samples(run: Run, t_star: float, probe: float) -> dict[str, Samples]:
+    """The first replicates again, for the two rules that ignore the data."""
+    stops = {"never starting": 0.0, "never stopping": 1e3 * max(run.engine.span.end, t_star)}
+    run = run.with_sampler(replicates=min(run.sampler.replicates, _EXTREME_REPLICATES))
+
+    def work(batch: Batch) -> Array:
+        return np.array([_rows(batch, batch.outcome_at(t), t_star, probe) for t in stops.values()])
+
+    rows = run.map(work, [], None, run.sampler.joined)
+    return {name: Samples(*values) for name, values in zip(stops, rows, strict=True)}
 
 
 class Scans(NamedTuple):
     """Extremes over k of partial sums, one entry per replicate; q* is 1 − γ(t*), and d = q(τ)² − q*²."""
 
     tau: Array
-    bias_sum: Array  # Σ d·z with z = −λμε
+    bias_sum: Array  # Σ d·z with z = −λμ(ε + λμ/4δ)
     bias_tail_max: Array  # of Σ_{i>k} z
     bias_tail_min: Array
     variance_sum: Array  # −Σ d·z with z = 1 − Y²/δ²
@@ -88,14 +107,13 @@ def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Sc
     model, basis = run.sampler.model, run.engine.basis(DIRECT)
     count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // model.dim))
     if run.atoms:
-        run = run.on_modes(count)
-        tau = run.map(lambda batch: batch.outcome(batch.chooser(rule))[0], [rule], None, run.sampler.joined)
+        tau = run.with_sampler(replicates=count, kind=MODES).outcome(rule)[0]
     lam, mean = basis.lam, basis.lam * sorted_modes(model)[1] / model.noise_level
     inverse2, star2 = lam**-2.0, q_star**2
     blocks = pieces(model.dim, 2**15)
 
     def scan(part: slice) -> Array:
-        out = np.zeros((part.stop - part.start, 12))
+        out = np.zeros((part.stop - part.start, 11))
         for totals, replicate in zip(out, range(count)[part], strict=True):
             for block, noise in zip(
                 blocks, run.sampler.noise.blocks(run.sampler.seed, replicate, blocks), strict=True
@@ -107,13 +125,13 @@ def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Sc
     totals = np.concatenate(
         list(in_order(scan, pieces(count, max(1, 2**21 // model.dim)), run.engine.threads))
     ).T
-    bias, head, head_max, head_min, variance, _, variance_max, _, chi_max, chi_min, _, drift_max = totals
+    bias, tail_max, tail_min, variance, _, variance_max, _, chi_max, chi_min, _, drift_max = totals
     delta = model.noise_level
     return Scans(
         tau[:count],
         bias * delta,
-        (head - head_min) * delta,
-        (head - head_max) * delta,
+        tail_max * delta,
+        tail_min * delta,
         variance,
         variance_max,
         chi_max,

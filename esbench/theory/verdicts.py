@@ -16,6 +16,7 @@ PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE, MEASURED = (
     "not-applicable",
     "measured",
 )
+RANK = {PASS: 0, MEASURED: 1, INCONCLUSIVE: 2, NOT_APPLICABLE: 3, FAIL: 4}  # the higher, the worse
 # One in a thousand runs, shared among at most 50 one-sided limits. It does not depend on which checks
 # are selected, so neither does a verdict.
 ALPHA = 1e-3 / 50
@@ -34,12 +35,29 @@ class Check:
     replicates: int | None = None
     reason: str = ""
     exact: float | None = None  # what `observed` estimates, by the law of τ; it decides the verdict
+    uninformative: bool = False  # a pass that could hardly have been anything else; `reason` says why
 
     @property
     def ratio(self) -> float | None:
         if self.observed is None or not self.bound or not math.isfinite(self.bound):
             return None
         return self.observed / self.bound
+
+    @property
+    def decisive_ratio(self) -> float | None:
+        """That of the exact value, where there is one."""
+        return (self if self.exact is None else replace(self, observed=self.exact)).ratio
+
+
+def uninformative(check: Check, why: str) -> Check:
+    if check.status != PASS or check.uninformative:
+        return check
+    return replace(check, uninformative=True, reason=f"Uninformative: {why}. {check.reason}".strip())
+
+
+def student_quantile(samples: int) -> float:
+    """How many standard errors a mean's one-sided limit lies from it."""
+    return -float(special.stdtrit(samples - 1, ALPHA))
 
 
 def _judged(
@@ -64,8 +82,10 @@ def _judged(
         reason,
         known,
     )
+    if bound == math.inf and math.isfinite(observed):
+        return uninformative(replace(check, status=PASS), "the bound is beyond the floating-point range")
     if not math.isfinite(bound):
-        return replace(check, reason=f"The bound overflows, so it says nothing. {reason}".strip())
+        return replace(check, reason=f"Both sides overflow. {reason}".strip())
     if known is not None:
         low = high = known
     if high <= limit:
@@ -108,7 +128,7 @@ def on_every_replicate(left: Array, right: Array, slack: Array | float, reason: 
 
 def _mean_limits(samples: Array) -> tuple[float, float, float]:
     """The mean of non-negative samples and its limits."""
-    mean, reach = float(samples.mean()), -special.stdtrit(samples.size - 1, ALPHA) * standard_error(samples)
+    mean, reach = float(samples.mean()), student_quantile(samples.size) * standard_error(samples)
     return mean, max(mean - reach, 0.0), mean + reach
 
 

@@ -1,7 +1,7 @@
 """Every statement of the paper on one problem."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -11,10 +11,8 @@ import numpy as np
 from ..errors import unknown
 from ..experiments.montecarlo import Run
 from ..experiments.sampling import MODES, Sampler, fallback_note
-from ..experiments.statistics import efficiency, standard_error
-from ..kernels.jit import Array
 from ..model.filters import FilterLike
-from ..model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
+from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
 from ..model.threads import Progress
 from ..problems.problem import Problem, describe
 from ..rules.registry import RuleLike, as_rule, rule_name
@@ -22,20 +20,11 @@ from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
 from .instance import Instance
+from .losses import Loss, checked_minima, efficiency_check, summarise_loss
 from .registry import Statement
 from .verdicts import FAIL, Check
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-@dataclass(frozen=True)
-class Loss:
-    mean: float
-    standard_error: float
-    best_risk: float  # the least over all t ≥ 0
-    efficiency: float  # √(best_risk/mean)
-    exact_risk: float | None = None  # what `mean` estimates, by the law of τ
-    exact_efficiency: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,11 +45,12 @@ class Verification:
     constants: tuple[Constant, ...]
     checks: tuple[Check, ...]
     sampler: str = MODES  # the one that was used; the configuration has the one asked for
+    gate: tuple[Check, ...] = ()  # what the user asked for beyond the paper's statements
 
     @property
     def ok(self) -> bool:
         """Whether no check failed."""
-        return all(check.status != FAIL for check in self.checks)
+        return all(check.status != FAIL for check in (*self.checks, *self.gate))
 
 
 def select(patterns: Iterable[str]) -> list[Statement]:
@@ -75,11 +65,6 @@ def select(patterns: Iterable[str]) -> list[Statement]:
             raise unknown("check", pattern, dict.fromkeys(s.id.split(":")[0] for s in statements))
         chosen |= ids
     return [s for s in statements if s.id in chosen]
-
-
-def _loss(samples: Array, best: float, risk: float | None) -> Loss:
-    mean, exact_efficiency = float(samples.mean()), None if risk is None else efficiency(risk, best)
-    return Loss(mean, standard_error(samples), best, efficiency(mean, best), risk, exact_efficiency)
 
 
 def _note(i: Instance) -> str:
@@ -147,25 +132,31 @@ def prepare(
     }
 
 
-def conclude(run: Run, config: dict[str, Any], rule: RuleLike, progress: Progress | None) -> Verification:
-    statements = select(config["checks"])
+def conclude(
+    run: Run,
+    config: dict[str, Any],
+    rule: RuleLike,
+    progress: Progress | None,
+    min_efficiency: Mapping[str, Any] | None,
+) -> Verification:
+    statements, minima = select(config["checks"]), checked_minima(min_efficiency)
     i = Instance(run, as_rule(rule), config["c_circ"], progress)
-    free = oracles_on(i.model, i.engine, 0.0, i.kappa, i.c_circ)
-    best_strong, best_weak = i.at(free.t_best_strong).strong_risk, i.at(free.t_best_weak).weak_risk
     stops, checks = i.samples.tau, tuple(statement.check(i) for statement in statements)
+    losses = {
+        "strong": summarise_loss(i.samples.strong_loss, i.least_risks["strong"], i.exact.strong_risk),
+        "weak": summarise_loss(i.samples.weak_loss, i.least_risks["weak"], i.exact.weak_risk),
+    }
     return Verification(
         config,
         run.sampler.seed,
         _note(i),
         i.oracles,
         dict(zip(map(str, QUANTILES), np.quantile(stops, QUANTILES).tolist(), strict=True)),
-        {
-            "strong": _loss(i.samples.strong_loss, float(best_strong), i.exact.strong_risk),
-            "weak": _loss(i.samples.weak_loss, float(best_weak), i.exact.weak_risk),
-        },
+        losses,
         _constants(i),
         checks,
         run.sampler_used,
+        tuple(efficiency_check(norm, losses[norm], stops.size, least) for norm, least in minima.items()),
     )
 
 
@@ -184,12 +175,14 @@ def verify(
     checks: str | Iterable[str] | None = None,
     progress: Progress | None = None,
     sampler: str = MODES,
+    min_efficiency: Mapping[str, float] | None = None,
 ) -> Verification:
     """Hold `rule` to the paper's bounds. `checks` selects by id, with shell-style patterns.
 
     Where t∘ does not exist the run starts at 0, and the statements that need t∘ are not applicable.
+    `min_efficiency={"strong": 0.9}` fails the run unless the rule is shown to be that efficient.
     """
     run, config = prepare(
         problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks, sampler
     )
-    return conclude(run, config, rule, progress)
+    return conclude(run, config, rule, progress, min_efficiency)

@@ -10,7 +10,7 @@ from .. import proofs
 from ..assumptions import Regulariser
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import FAIL, PASS, ROUNDING, Check, exact, measured, not_applicable
+from ..verdicts import FAIL, PASS, ROUNDING, Check, exact, measured, not_applicable, uninformative
 
 
 def _no_violation(size: float) -> Check:
@@ -23,11 +23,11 @@ def _unless_users(i: Instance, why_not: str | None, check: Check) -> Check:
     return not_applicable(why_not) if why_not and not i.stated_regulariser else check
 
 
-@statement("assumption-R:R1", "g rises with t and with λ", h.spectral)
+@statement("assumption-R:R1", "g rises with t, continuously, and with λ", h.spectral)
 def _r1(i: Instance) -> Check:
-    """The largest fall of g on a grid of t and λ, against the rounding error."""
-    shape = i.continuum_shape
-    return _unless_users(i, h.r1(i), _no_violation(max(i.fall_in_time, shape.in_time, shape.in_lambda)))
+    """The largest fall of g on a grid of t and λ, or jump in t, against the rounding error."""
+    shape, jump = i.continuum_shape, i.jump[0] if i.jump else 0.0
+    return _unless_users(i, h.r1(i), _no_violation(max(i.fall_in_time, shape.in_time, shape.in_lambda, jump)))
 
 
 @statement("assumption-R:R2", "(1 − g(t′, λ))/(1 − g(t, λ)) rises with λ for t′ ≤ t", h.spectral)
@@ -66,13 +66,13 @@ def _s(i: Instance) -> Check:
 @statement("prop-2.6:A1", "(1 − γᵢ(t′))/(1 − γᵢ(t)) falls with i for t′ ≤ t", h.rho_nu)
 def _a1(i: Instance) -> Check:
     """The largest violation on up to 800 modes and the grid of t."""
-    return _no_violation(i.shape.ratio)
+    return uninformative(_no_violation(i.shape.ratio), "this is the hypothesis R2 on the modes")
 
 
 @statement("prop-2.6:A2", "γᵢ(t) falls with i", h.rho_nu)
 def _a2(i: Instance) -> Check:
     """The largest violation on up to 800 modes and the grid of t."""
-    return _no_violation(i.shape.in_lambda)
+    return uninformative(_no_violation(i.shape.in_lambda), "this is the hypothesis R1 on the modes")
 
 
 @statement("prop-2.6:A3", "V(t) ≤ C_V,λ (V_λ(t)/V_λ(t′))^π V(t′) for t′ ≤ t", h.rho_nu)
@@ -80,9 +80,10 @@ def _a3(i: Instance) -> Check:
     """log C_V,λ, at the proof's π, against the proof's."""
     pi = proofs.pi(i.r, i.s)
     observed = i.log_c_v_lambda(pi) if pi < 1e300 else 0.0
-    return exact(
+    check = exact(
         observed, proofs.log_c_v_lambda(i.r, i.s), f"The proof takes π = {pi:.4g}; {i.pi:.4g} suffices."
     )
+    return uninformative(check, "with so large a π any C_V,λ would do") if pi >= i.pi else check
 
 
 @statement("prop-2.6:A4", "λ_k⁻² ≤ c_λ⁻² × the mean of λᵢ⁻² over i ≤ k", h.rho_nu)
@@ -110,6 +111,13 @@ def _upper(i: Instance) -> Check:
 @statement("lemma-2.7:lower", "V(t)/((t ∧ 1/λ_D)² V_λ(t)) ≤ 1/c_V", h.rho_one_half_nu)
 def _lower(i: Instance) -> Check:
     """The largest value on the grid of t, with the factor β₊² that the printed c_V lacks."""
-    printed = proofs.power(proofs.lower_c_v(i.r, i.s, i.zeta(printed=True), printed=True), -1)
-    note = f"As printed, the bound is {printed:.4g}." if i.r.beta_plus != 1 else ""
+    printed, half_mended = (
+        proofs.power(proofs.lower_c_v(i.r, i.s, i.zeta(printed), printed=True), -1)
+        for printed in (True, False)
+    )
+    note = (
+        f"Without β₊² the bound is {half_mended:.4g}; with the printed ζ̃ too, {printed:.4g}."
+        if i.r.beta_plus != 1
+        else ""
+    )
     return exact(1 / _variance_ratio(i).min(), proofs.power(proofs.lower_c_v(i.r, i.s, i.zeta()), -1), note)

@@ -9,7 +9,7 @@ from ...kernels.jit import Array
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import ALPHA, ROUNDING, Check, exact, mean_equals
+from ..verdicts import ALPHA, ROUNDING, Check, exact, mean_equals, uninformative
 
 _STOPS = 65
 
@@ -65,7 +65,9 @@ def _law(i: Instance) -> Check:
     # Each stop is known only to the engine's accuracy, which matters where the law is steep.
     least = np.where(t > i.oracles.t0, i.exact.cdf_limits(t * (1 - ROUNDING))[0], 0.0)
     gap = max((least - before).max(), (upto - i.exact.cdf_limits(t * (1 + ROUNDING))[1]).max(), 0.0)
-    return replace(exact(gap, math.sqrt(math.log(2 / ALPHA) / (2 * tau.size))), replicates=tau.size)
+    limit = math.sqrt(math.log(2 / ALPHA) / (2 * tau.size))
+    check = replace(exact(gap, limit), replicates=tau.size)
+    return uninformative(check, "so few replicates fit any law") if limit >= 1 else check
 
 
 @statement("eq-1.20:weak", "weak risk at t_w ≤ 2 × the least", h.monotone)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.jit import Array
+from ...model.oracles import oracles_on
 from .. import hypotheses as h
 from .. import proofs
-from ..assumptions import exceeds
+from ..assumptions import exceeds, measure_qualification
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import Check, exact, mean_at_most, measured, not_applicable, realised
+from ..verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
 
 
 def _balance(i: Instance, left: float, right: float) -> Check:
@@ -20,9 +21,10 @@ def _balance(i: Instance, left: float, right: float) -> Check:
 @statement("eq-3.1", "B²_λ(t*) − (κ − Dδ²) ≤ (2C_ℓ − 1)V_λ(t*)", h.from_circ)
 def _upper_balance(i: Instance) -> Check:
     """Exact, with the measured C_ℓ of A5."""
-    return _balance(
+    check = _balance(
         i, float(i.star.weak_bias2 - i.kappa_excess), float((2 * i.c_l1_l2 - 1) * i.star.weak_variance)
     )
+    return uninformative(check, "C_ℓ is measured at t* too, so this only restates E R²(t*) ≤ κ")
 
 
 @statement("eq-3.2", "V_λ(t*) ≤ B²_λ(t*) − (κ − Dδ²)", h.from_circ, h.past_circ)
@@ -32,7 +34,11 @@ def _lower_balance(i: Instance) -> Check:
 
 
 @statement(
-    "prop-3.1", "E‖μ̂(τ) − μ‖²_A ≤ 2C_ℓ × weak risk at t_w + 4(2C_ℓ + C_κ)√D δ²", h.from_circ, h.four_moments
+    "prop-3.1",
+    "E‖μ̂(τ) − μ‖²_A ≤ 2C_ℓ × weak risk at t_w + 4(2C_ℓ + C_κ)√D δ²",
+    h.from_circ,
+    h.four_moments,
+    judges_rule=True,
 )
 def _weak_oracle(i: Instance) -> Check:
     """A mean at τ, with the measured C_ℓ and C_κ."""
@@ -60,18 +66,16 @@ def _proxy_to_weak(i: Instance) -> Check:
 )
 def _weak_to_strong(i: Instance) -> Check:
     """Exact, in strong norm, with the C_V of Lemma 2.7."""
-    constant = proofs.power(2 * i.r.beta_plus, 2 / i.r.rho) * proofs.upper_c_v(i.r, i.s) + 4
-    return exact(float(i.weak.strong_risk), constant * float(i.strong.strong_risk))
+    return exact(float(i.weak.strong_risk), proofs.weak_to_strong(i.r, i.s) * float(i.strong.strong_risk))
 
 
 @statement("example-3.4", "t_w/t_s → ∞ as δ → 0 for μ = (1, 0, …, 0)")
 def _counterexample(i: Instance) -> Check:
-    """t_w/t_s on this instance; `esbench rates` follows it as δ → 0."""
+    """t_w/t_s on this instance, both from t∘ on; `esbench rates` follows it as δ → 0."""
     if not i.signal[0] or i.signal[1:].any():
         return not_applicable("is about the problem `spike`; `esbench rates` checks it")
-    if not i.oracles.t_strong:
-        return not_applicable("t_s = 0")
-    return measured(i.oracles.t_weak / i.oracles.t_strong)
+    o = oracles_on(i.model, i.engine, i.oracles.t_circ or 0.0, i.kappa, i.c_circ)
+    return measured(o.t_weak / o.t_strong) if o.t_strong else not_applicable("t_s = 0")
 
 
 def theorem_reference(i: Instance) -> float:
@@ -107,8 +111,33 @@ def _polynomial(i: Instance) -> Check:
 
 @statement("cor-3.7", "sup over H^β_d(R) of E‖μ̂(τ) − μ‖² ≲ δ^(4β/(2β + 2p + d))")
 def _minimax(i: Instance) -> Check:
-    """`esbench rates` fits the exponent."""
-    return not_applicable("is about δ → 0, not one instance; `esbench rates` checks it")
+    """`esbench rates` measures the exponent."""
+    return not_applicable("is about δ → 0, not one instance; `esbench rates` measures it")
+
+
+@statement("cor-3.7:filter", "(1 − g(t, λ))(tλ)^2q ≤ C_q", h.spectral, h.circ_exists)
+def _qualification(i: Instance) -> Check:
+    """The qualification: the largest value on the grid of t and λ, against the C_q of the filter's
+    formula, for q = 1 with Tikhonov and q = 2 where any q holds. A user's filter is measured at q = 1."""
+    q = min(i.engine.filter.qualification or 1.0, 2.0)
+    found = measure_qualification(i.engine, i.times, q)
+    stated = i.engine.filter.stated_qualification(q, float(i.lam[0]))
+    return exact(found, stated, f"With q = {q:g}.") if stated else measured(found, f"C_q for q = {q:g}.")
+
+
+@statement(
+    "eq-4.1", "risk at t_w ≤ max((2β₊)^(2/ρ) C_V + 4, V(t_w)/V(t_s)) × risk at t_s", h.from_circ, h.r, h.s
+)
+def _weak_to_strong_in_general(i: Instance) -> Check:
+    """Exact, in strong norm, with the sharpest C₁."""
+    c1 = float(i.weak.strong_variance / i.strong.strong_variance)
+    bound = max(proofs.weak_to_strong(i.r, i.s), c1) * float(i.strong.strong_risk)
+    check = exact(float(i.weak.strong_risk), bound, f"With C₁ = {c1:.4g}.")
+    return (
+        uninformative(check, "as t_w > t_s, it follows from the choice of C₁")
+        if h.weak_before_strong(i)
+        else check
+    )
 
 
 def _class_constant(block_sums: Array, heads: Array) -> float:

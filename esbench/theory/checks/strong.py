@@ -12,7 +12,6 @@ from ..instance import Instance
 from ..registry import statement
 from ..verdicts import (
     FAIL,
-    INCONCLUSIVE,
     PASS,
     ROUNDING,
     Check,
@@ -22,6 +21,7 @@ from ..verdicts import (
     not_applicable,
     on_every_replicate,
     realised,
+    uninformative,
 )
 
 _TAIL = 0.1  # tail bounds are checked at the x where they promise this probability
@@ -31,8 +31,9 @@ def tail_check(
     values: Array, threshold: float, probability: float, x: float, known: float | None = None
 ) -> Check:
     """How often `values` exceed the threshold, and how close the largest comes."""
-    if not math.isfinite(threshold):
-        return Check("", INCONCLUSIVE, bound=probability, reason=f"At x = {x:.4g} the threshold overflows.")
+    if threshold == math.inf:
+        check = frequency_at_most(values > threshold, probability, f"At x = {x:.4g}.", 0.0)
+        return uninformative(replace(check, exact=None), "the threshold is beyond the floating-point range")
     closest = (
         f"the largest value is {values.max() / threshold:.2g} of the threshold"
         if threshold
@@ -50,7 +51,13 @@ def _bias_deviation(i: Instance) -> float:
 
 
 @statement(
-    "thm-2.8", "P(‖μ̂(τ) − μ‖² > K(x) × risk at t* + 2δ²x λ_⌊x⌋⁻²) ≤ p(x)", h.from_circ, h.gaussian, h.a1, h.a2
+    "thm-2.8",
+    "P(‖μ̂(τ) − μ‖² > K(x) × risk at t* + 2δ²x λ_⌊x⌋⁻²) ≤ p(x)",
+    h.from_circ,
+    h.gaussian,
+    h.a1,
+    h.a2,
+    judges_rule=True,
 )
 def _theorem(i: Instance) -> Check:
     """A frequency. K takes the measured π and C_V,λ; p(x) is 6e⁻ˣ plus the bound in the proof of
@@ -119,9 +126,11 @@ def _convexity(i: Instance, early: bool, left: Array, right: Array, scale: float
     sharp=True,
 )
 def _early(i: Instance) -> Check:
-    """On each replicate that is scanned, with q = 1 − γ and z = −λμε. The printed bound lacks the
-    minimum and is false; see lemma-2.12:printed."""
-    return _convexity(i, True, i.scans.bias_sum, i.scans.bias_tail_max - i.scans.bias_tail_min, i.delta)
+    """On each replicate that is scanned, with q = 1 − γ and the z = −λμ(ε + λμ/4δ) of Proposition 2.13.
+    The printed bound lacks the minimum and is false; see lemma-2.12:printed."""
+    check = _convexity(i, True, i.scans.bias_sum, i.scans.bias_tail_max - i.scans.bias_tail_min, i.delta)
+    cost = -2 * np.median(i.scans.bias_tail_min) / i.delta
+    return uninformative(check, f"the minimum holds the whole drift, which is {cost:.3g} δ² in that proof")
 
 
 @statement(
@@ -148,7 +157,12 @@ def _early_as_printed(i: Instance) -> Check:
     early = i.scans.tau < i.oracles.t_star
     if not early.any():
         return not_applicable("no replicate has τ < t*")
-    broken = int(np.sum(early & (i.scans.bias_sum > i.scans.bias_tail_max + ROUNDING * i.delta)))
+    broken = int(
+        np.sum(
+            early
+            & (i.scans.bias_sum > i.scans.bias_tail_max + ROUNDING * (i.delta + i.star.weak_bias2 / i.delta))
+        )
+    )
     return measured(broken / early.sum(), f"Violated on {broken} of {early.sum()} replicates.")
 
 
@@ -158,6 +172,7 @@ def _early_as_printed(i: Instance) -> Check:
     h.from_circ,
     h.gaussian,
     h.a2,
+    judges_rule=True,
 )
 def _weak_bias(i: Instance) -> Check:
     """A probability, at the x where the bound is 0.1."""
@@ -173,6 +188,7 @@ def _weak_bias(i: Instance) -> Check:
     h.from_circ,
     h.gaussian,
     h.a2,
+    judges_rule=True,
 )
 def _weak_variance(i: Instance) -> Check:
     """A probability, at the x where the bound is 0.1."""

@@ -1,0 +1,29 @@
+"""What a report keeps of its replicates' losses: enough for a later gate, in a size that does not grow."""
+
+import base64
+
+import numpy as np
+
+from ..kernels.jit import Array
+
+BLOCKS, LARGEST = 1000, 50
+
+
+def block_means(losses: Array) -> str:
+    """The means of up to 1000 runs of consecutive replicates: the upper half of each double, in base 64."""
+    count = min(losses.size, BLOCKS)
+    edges = np.arange(count + 1) * losses.size // count
+    means = np.abs(np.add.reduceat(losses, edges[:-1]) / np.diff(edges))
+    halves = (means.view(np.uint64) + np.uint64(2**31)) >> np.uint64(32)
+    return base64.b64encode(halves.astype(">u4").tobytes()).decode()
+
+
+def decoded(text: str) -> Array:
+    """The block means, to six digits."""
+    halves = np.frombuffer(base64.b64decode(text, validate=True), ">u4")
+    return (halves.astype(np.uint64) << np.uint64(32)).view(np.float64)
+
+
+def largest(losses: Array) -> tuple[float, ...]:
+    """The 50 largest in descending order, to six digits."""
+    return tuple(float(f"{value:.6g}") for value in np.sort(losses)[: -LARGEST - 1 : -1])

@@ -1,0 +1,279 @@
+"""Exit status 0 means that nothing got worse, and 1 that something did."""
+
+import csv
+import io
+import json
+import os
+import re
+import subprocess
+import textwrap
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import esbench as es
+from esbench.theory import fingerprint
+from esbench.theory.baseline import StoredLoss
+from esbench.theory.gate import judge_loss
+from esbench.theory.losses import summarise_loss
+from tools import gate_power
+
+ROOT = Path(__file__).parent.parent
+SMALL = "--dim 2000 --replicates 400"
+MINE = "verify --dim 2000 --spectrum polynomial:1 --rule user_code:changing --check eq-1.* --check prop-3.1"
+
+
+def failed(outcome):
+    return [check["id"] for check in outcome.json["gate"] if check["status"] == "fail"]
+
+
+def as_schema_1(base):
+    losses = {
+        norm: {key: loss[key] for key in ("mean", "standard_error")} for norm, loss in base["losses"].items()
+    }
+    return base | {"schema": 1, "losses": losses}
+
+
+def store(content):
+    Path("base.json").write_text(json.dumps(content), encoding="utf-16")  # as PowerShell's > writes it
+
+
+@pytest.mark.parametrize("schema", [1, 2])
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_rare_large_failure_is_caught(run, monkeypatch, schema, seed):
+    base = run(f"{MINE} --format json").json
+    store(base if schema == 2 else as_schema_1(base))
+    monkeypatch.setenv("TEST_RULE_CHANGE", "rare")
+    outcome = run(f"{MINE} --baseline base.json --seed {seed} --format json")
+    assert outcome.status == 1 and "baseline:strong" in failed(outcome)
+
+
+def test_pairs_see_a_rise_that_the_means_hide(run, monkeypatch):
+    line = (
+        "verify --problem spike --dim 50 --noise-level 0.1 --t0 0 --rule user_code:changing --check eq-1.14"
+    )
+    base = run(f"{line} --format json").json
+    monkeypatch.setenv("TEST_RULE_CHANGE", "early")
+    store(base)
+    outcome = run(f"{line} --baseline base.json --format json")
+    assert 1.01 < outcome.json["losses"]["weak"]["mean"] / base["losses"]["weak"]["mean"] < 1.06
+    assert outcome.status == 1 and "baseline:weak" in failed(outcome)
+    store(as_schema_1(base))
+    assert run(f"{line} --baseline base.json").status == 0
+
+
+def test_a_gain_is_no_regression(run, monkeypatch):
+    monkeypatch.setenv("TEST_RULE_CHANGE", "rare")
+    store(run(f"{MINE} --format json").json)
+    monkeypatch.delenv("TEST_RULE_CHANGE")
+    assert [run(f"{MINE} --baseline base.json --seed {seed}").status for seed in (0, 1)] == [0, 0]
+
+
+def test_tails_tell_where_the_mean_cannot():
+    rng = np.random.default_rng(0)
+    old, new = rng.exponential(size=(2, 20_000))
+    old[0], new[:40] = 1e5, 50.0
+    then, now = (summarise_loss(values, 1.0, None) for values in (old, new))
+    stored = StoredLoss(then.mean, then.standard_error, then.block_means, then.largest)
+    check = judge_loss("weak", stored, now, 20_000, pytest.fail)
+    assert now.mean < then.mean and check.status == "fail" and "largest losses" in check.reason
+
+
+def test_false_alarms_and_power():
+    for name, old, new in gate_power.changes():
+        same, other = ([gate_power.fails(old, new, s, (s + k) % 12, 2) for s in range(12)] for k in (0, 1))
+        assert same == [not name.startswith("none")] * 12 and (other == same or "2%" in name), name
+
+
+def test_a_baseline_stays_small(run):
+    assert len(run("verify --dim 20 --replicates 1e5 --check eq-1.14 --format json").out) < 18_000
+    losses = np.array([0.0, 1e-300, 1 / 3, 1e300])
+    assert fingerprint.decoded(fingerprint.block_means(losses)) == pytest.approx(losses, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("flags", [SMALL, "--problem gravity --dim 64 --replicates 400"])
+def test_the_gate_stays_green_on_noise(run, flags):
+    assert run(f"verify {flags} --format json --output base.json").status == 0
+    assert [run(f"verify {flags} --baseline base.json --seed {seed}").status for seed in range(6)] == [0] * 6
+    assert run(f"verify {flags} --baseline base.json --sampler compressed").status == 0
+
+
+@pytest.mark.parametrize(
+    ("tamper", "id"),
+    [
+        (
+            lambda base: base["oracles"].update(t_weak=base["oracles"]["t_weak"] * (1 + 1e-6)),
+            "baseline:oracles",
+        ),
+        (lambda base: base["checks"][-9].update(status="pass"), "baseline:verdicts"),
+        (lambda base: base["checks"].append({"id": "gone", "status": "pass"}), "baseline:verdicts"),
+        (
+            lambda base: base["losses"]["strong"].update(mean=base["losses"]["strong"]["mean"] * 0.9),
+            "baseline:strong",
+        ),
+        (
+            lambda base: base["losses"]["weak"].update(mean=base["losses"]["weak"]["mean"] * 0.9),
+            "baseline:weak",
+        ),
+    ],
+)
+def test_the_gate_goes_red(run, tamper, id):
+    base = run(f"verify {SMALL} --format json").json
+    tamper(base)
+    store(base)
+    outcome = run(f"verify {SMALL} --baseline base.json --format json")
+    assert outcome.status == 1 and failed(outcome) == [id]
+
+
+def test_the_gate_refuses_other_baselines(run):
+    base = run(f"verify {SMALL} --format json").json
+    for content, words in [
+        (base, "filter is 'tikhonov' here and 'landweber' there"),
+        (base | {"schema": 3}, "Upgrade"),
+        (base | {"schema": True}, "Upgrade"),
+        (base | {"losses": 1}, "damaged"),
+        ([], "not a report"),
+    ]:
+        store(content)
+        assert run(f"verify {SMALL} --filter tikhonov --baseline base.json").refused(words)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("mean", "-1", "mean strong loss is -1"),
+        ("mean", "1" + "0" * 400, "mean strong loss"),
+        ("mean", "NaN", "mean strong loss"),
+        ("mean", '"29"', "must be a number"),
+        ("standard_error", "-1e9", "standard error"),
+        ("standard_error", "1e9", "standard error"),
+        ("seed", "1e999", "the seed is inf"),
+        ("seed", "-1", "the seed"),
+        ("seed", "0.5", "the seed"),
+        ("t_weak", "null", "t_weak"),
+        ("replicates", "300", "do not fit"),
+        ("kappa", "1" + "0" * 400, "another configuration"),
+        ("block_means", '"AAAA"', "damaged"),
+        ("status", '"fine"', "no verdict"),
+        ("sampler", "[]", "damaged"),
+    ],
+)
+def test_a_damaged_baseline_is_refused(run, key, value, words):
+    text = (ROOT / "tests/data/verify-schema-2.json").read_text(encoding="utf-8")
+    Path("base.json").write_text(re.sub(rf'"{key}": [^,\n]+', f'"{key}": {value}', text))
+    assert run(f"verify {SMALL} --check prop-2.1 --baseline base.json").refused(words)
+
+
+@pytest.mark.parametrize("schema", [1, 2])
+@pytest.mark.parametrize("seed", [0, 3])
+def test_stored_baselines_still_pass(run, schema, seed):
+    stored = str(ROOT / f"tests/data/verify-schema-{schema}.json")
+    assert (
+        run([*f"verify {SMALL} --check prop-2.1 --strict --seed {seed} --baseline".split(), stored]).status
+        == 0
+    )
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--rule user_code:exits", "--filter user_code:exits", "--problem user_code:exits", "--rule leaves:f"],
+)
+def test_users_code_cannot_end_the_run_with_status_0(run, flags):
+    Path("leaves.py").write_text("raise SystemExit(0)")
+    assert run(f"verify --dim 50 {flags}").refused("SystemExit")
+
+
+def test_a_crash_is_not_taken_for_a_failed_check(run, monkeypatch):
+    monkeypatch.setattr("esbench.theory.verify.conclude", lambda *arguments: 1 / 0)
+    assert run("verify --dim 50").refused("a fault in esbench")
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        ("--rule user_code:never --min-efficiency strong=0.9", 1),
+        ("--rule user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.7", 0),
+        ("--rule user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.9", 1),
+        ("--min-efficiency strong=0.9404 --replicates 2", 0),
+        ("--min-efficiency strong=0.9406", 1),
+    ],
+)
+def test_the_least_efficiency(run, flags, status):
+    outcome = run(f"verify --problem rough --check eq-1.* --replicates 100 {flags}")
+    assert outcome.status == status and ("FAILED (efficiency:" in outcome.out) == status
+
+
+def test_an_efficiency_must_be_shown_by_its_lower_limit():
+    p = es.Problem.named("gravity", 64)
+    found = es.verify(
+        p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency={"weak": 0.1}
+    )
+    (gate,) = found.gate
+    assert found.ok and gate.low < gate.observed < gate.high
+    unsure = {"weak": (gate.low + gate.observed) / 2}
+    found = es.verify(p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency=unsure)
+    assert not found.ok and "more replicates" in found.gate[0].reason
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ("0.9", "strong=0.9"),
+        ("strng=0.9", "Did you mean"),
+        ("weak=high", "a number"),
+        ("weak=0", "positive"),
+        ("weak=90", "at most"),
+    ],
+)
+def test_a_bad_least_efficiency(run, given, words):
+    assert run(f"verify --min-efficiency {given}").refused(words)
+
+
+def test_a_pass_that_says_nothing_is_marked_in_every_format(run):
+    line = "verify --problem rough --rule user_code:never --replicates 200 --check thm-2.8 --check eq-1.14"
+    marks = {c["id"]: (c["status"], c["uninformative"]) for c in run(f"{line} --format json").json["checks"]}
+    assert marks == {"eq-1.14": ("pass", False), "thm-2.8": ("pass", True)}
+    assert [row["uninformative"] for row in csv.DictReader(io.StringIO(run(f"{line} --format csv").out))] == [
+        "False",
+        "True",
+    ]
+    for format in ("table", "markdown"):
+        assert re.search(r"thm-2\.8 .* pass, uninformative", run(f"{line} --format {format}").out)
+    suite = ElementTree.fromstring(run(f"{line} --format junit").out)[0]
+    assert [len(case.findall("properties/property[@name='uninformative']")) for case in suite] == [0, 1]
+
+
+def test_which_passes_are_uninformative():
+    def marked(problem):
+        result = es.verify(
+            es.Problem.named(problem, spectrum="polynomial:1" if problem == "smooth" else None),
+            "landweber",
+            200,
+        )
+        return {check.id for check in result.checks if check.uninformative}
+
+    always = {"thm-2.8", "prop-2.13", "prop-2.14", "eq-3.1", "lemma-2.12:early"}
+    assert marked("smooth") == always | {"prop-2.6:A1", "prop-2.6:A2", "prop-2.6:A3"}
+    assert marked("rough") >= always | {"prop-3.1"} and "prop-2.1:pathwise" not in marked("rough")
+
+
+def test_strict_needs_a_check_that_applies(run):
+    line = "verify --dim 100 --check thm-3.5 --format json"
+    assert run(line).status == 0 and failed(run(f"{line} --strict")) == ["strict"]
+    assert run(f"{line} --strict").status == 1 and run(f"{line} --strict --check eq-1.14").status == 0
+
+
+@pytest.mark.parametrize(("base_status", "status"), [(0, 0), (1, 0), (2, 1)])
+def test_a_base_that_fails_a_check_does_not_block_the_workflow(tmp_path, base_status, status):
+    step = re.search(
+        r"Statistical gate\n +run: \|\n(.*?)\n +- name", (ROOT / ".github/workflows/ci.yml").read_text(), re.S
+    )
+    for name, code in {"base/scripts/esbench": base_status, "scripts/esbench": 0, "bin/git": 0}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(f"#!/bin/sh\nexit {code}\n")
+        (tmp_path / name).chmod(0o755)
+    names = {"RUNNER_TEMP": str(tmp_path), "GITHUB_STEP_SUMMARY": "summary", "PATH": f"bin:{os.defpath}"}
+    done = subprocess.run(["bash", "-e", "-c", textwrap.dedent(step[1])], cwd=tmp_path, env=names)
+    assert done.returncode == status
