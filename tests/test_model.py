@@ -199,3 +199,8 @@ def test_shapes_and_ownership():
 def test_bad_input(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_sum_that_cancels_within_a_panel():
+    p, t = es.Problem.named("spike", 30_000, spectrum="exponential"), 1 - 2.0**-25
+    assert es.risk_path(p, "landweber", t).strong_bias2 == pytest.approx((1 - t * t) ** 2, rel=1e-9, abs=0)

@@ -397,6 +397,9 @@ def test_hard_signals_lie_on_the_ellipsoid():
         "verify --problem supersmooth --spectrum polynomial:1 --dim 500 --noise-level 1e-8"
         " --filter truncated-svd",
         "verify --problem shaw --strict",
+        "verify --problem rough --spectrum polynomial:0.137 --dim 303 --noise-level 5e-9 --t0 31.2"
+        " --sampler compressed --filter showalter",
+        "verify --problem spike --spectrum exponential --dim 27900 --noise-level 3.38e-9 --replicates 20",
     ],
 )
 def test_the_papers_own_rule_does_not_fail(run, line):

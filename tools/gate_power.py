@@ -48,13 +48,20 @@ def fails(old: Version, new: Version, old_seed: int, new_seed: int, schema: int)
     return "fail" in map(judged, range(2))
 
 
+def two_per_cent_worse(problem: es.Problem, as_far_as: float) -> Version:
+    """The paper's rule with the κ, between Dδ² and that multiple of it, that the exact law says is."""
+    level = problem.dim * problem.noise_level**2
+
+    def risk(factor: float) -> float:
+        return es.stopping_law(problem, FILTER, "circ", factor * level).strong_risk
+
+    factor = brentq(lambda factor: risk(factor) - 1.02 * risk(1.0), 1.0, as_far_as)
+    return version(problem, t0="circ", kappa=factor * level)
+
+
 def changes() -> Iterator[tuple[str, Version, Version]]:
     plain, ill = es.Problem.named("smooth", 2000, spectrum="polynomial:1"), es.Problem.named("gravity")
-    paper, level = version(plain, t0="circ"), plain.dim * plain.noise_level**2
-    risk = es.stopping_law(plain, FILTER, "circ").strong_risk
-    kappa = brentq(
-        lambda k: es.stopping_law(plain, FILTER, "circ", k).strong_risk - 1.02 * risk, 0.8 * level, level
-    )
+    paper, default = version(plain, t0="circ"), es.Problem.named("smooth", 2000)
     yield "none", paper, paper
     for name, same in {
         "none, `gravity` (heavy tails)": version(ill),
@@ -62,7 +69,12 @@ def changes() -> Iterator[tuple[str, Version, Version]]:
         "none, but both never stop on 0.3% of the replicates": version(plain, 0.003, t0="circ"),
     }.items():
         yield name, same, same
-    yield "a κ that raises the strong risk by 2%", paper, version(plain, t0="circ", kappa=kappa)
+    yield (
+        "a larger κ, with 2% more strong risk",
+        version(default, t0="circ"),
+        two_per_cent_worse(default, 2.0),
+    )
+    yield "a smaller κ, with 2% more strong risk", paper, two_per_cent_worse(plain, 0.8)
     yield "it never stops on 1% of the replicates", paper, version(plain, 0.01, t0="circ")
 
 

@@ -173,8 +173,11 @@ class Run:
             self.fallback = why_modes(self.sampler.noise, engine.filter)
             if not self.fallback:
                 times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
-                self.atoms = faithful_atoms(self.sampler.model, engine, times, setting.kappa)
-                self.fallback = "" if self.atoms else f"the filter {engine.label} is not smooth enough in λ"
+                last = max(setting.guess, setting.t_circ or engine.span.half)
+                self.atoms = faithful_atoms(self.sampler.model, engine, times, last)
+                self.fallback = (
+                    "" if self.atoms else f"the filter {engine.label} is not smooth enough in λ here"
+                )
 
     @property
     def sampler_used(self) -> str:

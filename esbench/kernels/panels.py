@@ -158,10 +158,11 @@ def reduce_counted(
 
 @kernel
 def row_error(w: Array, u: Array, v: Array, panels: int) -> float:
-    """The error estimate of Σ w·u·v: per panel, Σ|w| times the last coefficients of u·v."""
+    """The error estimate of Σ w·u·v: per panel, Σ|w| times the last coefficients of u·v, and the
+    rounding of the weights where the panel's sum cancels."""
     total = 0.0
     for p in range(panels):
-        mass = last = before = size = 0.0
+        mass = last = before = size = value = 0.0
         for j in range(NODES):
             node = np.uint64(p * NODES + j)
             h = u[node] * v[node]
@@ -169,8 +170,10 @@ def row_error(w: Array, u: Array, v: Array, panels: int) -> float:
             last = accumulate(last, _TO_COEFFICIENTS[NODES - 1, j], h)
             before = accumulate(before, _TO_COEFFICIENTS[NODES - 2, j], h)
             size = accumulate(size, abs(h), 1 / NODES)
+            value = accumulate(value, w[node], h)
         excess = abs(last) + abs(before) / 16 - _ROUNDING * size
-        total = accumulate(total, mass, excess if excess > 0.0 else 0.0)
+        hidden = mass * size - 10 * abs(value)
+        total += (mass * excess if excess > 0.0 else 0.0) + (_ROUNDING * hidden if hidden > 0.0 else 0.0)
     return total
 
 

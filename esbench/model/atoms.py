@@ -84,17 +84,18 @@ class Atoms(Layout):
         self.weights = Weights(signal2, noise / lam2, signal2 * lam2, noise)
 
 
-def faithful_atoms(model: DiagonalModel, engine: Engine, times: Array, kappa: float) -> Basis | None:
+def faithful_atoms(model: DiagonalModel, engine: Engine, times: Array, last: float) -> Basis | None:
     """The atoms of the coarsest level that resolves both risks at all these times, and the expected residual
-    down to κ; None if no level does. Atoms are exact to the same degree as the nodes, so the nodes' error
-    estimate holds for them too."""
+    down to its value at `last`; None if no level does. Atoms are exact to the same degree as the nodes, so
+    the nodes' error estimate holds for them too."""
     for level in (_WIDE, *range(DIRECT)):
         basis = engine.basis(level)
         w = risk_weights(model, basis.layout)
         try:
             basis.curve(qq=w.strong_bias2, gg=w.strong_variance).checked(times)
             basis.curve(qq=w.weak_bias2, gg=w.weak_variance).checked(times)
-            basis.curve(qq=w.weak_bias2 + w.weak_variance).checked(times, kappa)
+            residual = basis.curve(qq=w.weak_bias2 + w.weak_variance)
+            residual.checked(times, residual.checked(np.array([last]))[0])
         except Unresolved:
             continue
         return Basis(engine.filter, Atoms(basis.layout, sorted_modes(model)[1], level, model.noise_level))

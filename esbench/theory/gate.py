@@ -71,16 +71,13 @@ def judge_loss(
         )
 
     if replay is None:
-        how = (
-            "replicate by replicate"
-            if old.block_means
-            else "by the means alone, as the baseline has schema 1"
-        )
-        return row(new, _paired_limit(old, new, replicates), f"On the baseline's noise, {how}.")
-    check = row(new, _limit(old, new, replicates), "On other noise than the baseline's.")
+        how = "replicate by replicate" if old.block_means else "by the means alone, as it has schema 1"
+        check = row(new, _paired_limit(old, new, replicates), f"On the baseline's noise, {how}.")
+    else:
+        check = row(new, _limit(old, new, replicates), "On other noise than the baseline's.")
     if complaint := _tail_complaint(old, new):
         return replace(check, status=FAIL, reason=complaint)
-    if check.status == PASS and new.mean > old.mean:
+    if replay and check.status == PASS and new.mean > old.mean:
         # A few large losses may be chance or a new failure. The baseline's own noise tells which.
         again = replay()
         reason = f"The mean was {new.mean:.4g} on this run's noise, so the baseline's was drawn again."

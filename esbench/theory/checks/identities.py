@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.jit import Array
+from ...model.paths import risk_on
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
@@ -70,13 +71,21 @@ def _law(i: Instance) -> Check:
     return uninformative(check, "so few replicates fit any law") if limit >= 1 else check
 
 
+def _balanced(i: Instance, norm: str) -> Check:
+    """The risk can be so steep that the last digits of the balanced oracle must be allowed for."""
+    balanced, best = (getattr(i.oracles, name + norm) for name in ("t_", "t_best_"))
+    t = np.array([balanced, best, balanced * (1 - 1e-12), balanced * (1 + 1e-12)])
+    risk, least, *nearby = getattr(risk_on(i.model, i.engine, t), f"{norm}_risk").tolist()
+    return replace(exact(risk, 2 * least + abs(nearby[0] - nearby[1])), bound=2 * least)
+
+
 @statement("eq-1.20:weak", "weak risk at t_w ≤ 2 × the least", h.monotone)
 def _weak_balance(i: Instance) -> Check:
     """Exact, against the global minimum over t ≥ t₀."""
-    return exact(float(i.weak.weak_risk), 2 * float(i.at(i.oracles.t_best_weak).weak_risk))
+    return _balanced(i, "weak")
 
 
 @statement("eq-1.20:strong", "strong risk at t_s ≤ 2 × the least", h.monotone)
 def _strong_balance(i: Instance) -> Check:
     """Exact, against the global minimum over t ≥ t₀."""
-    return exact(float(i.strong.strong_risk), 2 * float(i.at(i.oracles.t_best_strong).strong_risk))
+    return _balanced(i, "strong")
