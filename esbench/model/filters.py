@@ -7,7 +7,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import USER_ERRORS, InputError, at_most, function_name, import_function, look_up, names_function
+from ..errors import (
+    USER_ERRORS,
+    InputError,
+    at_most,
+    function_name,
+    import_function,
+    look_up,
+    names_function,
+    unknown,
+)
 from ..kernels import factors
 from ..kernels.jit import Array
 from . import validate
@@ -226,9 +235,8 @@ class FunctionFilter(Filter):
         function = self.function if self.takes_arrays else np.vectorize(self.function, otypes=[float])
         try:
             with np.errstate(all="ignore"):
-                gamma = np.broadcast_to(
-                    np.asarray(function(np.float64(t), lam.copy()), dtype=float), lam.shape
-                )
+                values = np.ma.filled(function(np.float64(t), lam.copy()), np.nan)
+                gamma = np.broadcast_to(np.asarray(values, dtype=float), lam.shape)
         except USER_ERRORS as error:
             raise InputError(f"the filter {self.label} raised {error!r} at t = {t:.6g}.") from error
         valid = (gamma >= -1e-12) & (gamma <= 1 + 1e-12)
@@ -294,5 +302,7 @@ def as_filter(spec: FilterLike) -> Filter:
         )
     if names_function(str(spec), FILTERS):
         return FunctionFilter(import_function("filter", spec))
+    if (name := str(spec).partition(":")[0]) not in FILTERS:
+        raise unknown("filter", name, [*FILTERS, CGLS])
     cls, numbers = look_up("filter", spec, FILTERS)
     return cls(*at_most(len(fields(cls)), numbers, "filter", spec))

@@ -19,6 +19,7 @@ LARGEST = 1e25
 
 def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     """A finite number in [low, high]."""
+    unmasked(name, value)
     try:
         result = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -49,12 +50,32 @@ def noise_level(value: Any) -> float:
     return number("the noise level", value, SMALLEST_NOISE_LEVEL, LARGEST)
 
 
+def with_mask(values: Any) -> np.ndarray:
+    """As an array that keeps any mask, also those of the rows in a list."""
+    in_rows = isinstance(values, list | tuple) and np.ma.MaskedArray in {type(row) for row in values}
+    return np.ma.asarray(values) if in_rows or np.ma.isMaskedArray(values) else np.asarray(values)
+
+
+def unmasked(name: str, values: Any) -> Any:
+    """NumPy's functions would read what lies under a mask as data."""
+    if np.ma.is_masked(values):
+        place = np.argwhere(np.ma.getmaskarray(values))[0].tolist()
+        raise InputError(
+            f"{name}{place or ''} is masked. Drop or fill the masked entries; only the data and the noise"
+            " levels of `solve` may have them."
+        )
+    return values
+
+
 def real_array(name: str, values: ArrayLike) -> Array:
     try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, dtype=np.float64)
+        array = with_mask(values)
+        real = None if array.dtype.kind == "c" else np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
-        pass
+        real = None
+    if real is not None:
+        unmasked(name, array)
+        return real
     raise InputError(f"{name} must be an array of real numbers.")
 
 

@@ -50,7 +50,11 @@ def apply_rule(rule: UserRule, observation: Observation, replicate: int) -> tupl
     except USER_ERRORS as error:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
     try:
-        t = float(np.asarray(answer).item()) if not isinstance(answer, str | bool) else math.nan
+        t = (
+            float(np.asarray(answer).item())
+            if not (isinstance(answer, str | bool) or np.ma.is_masked(answer))
+            else math.nan
+        )
     except (TypeError, ValueError, OverflowError):
         t = math.nan
     if not 0 <= t <= 1e150:

@@ -1,43 +1,80 @@
-"""Blur by a point spread function, with reflecting borders, as an operator on flattened images."""
+"""Blur by a point spread function in any number of dimensions, as an operator on flattened arrays."""
+
+import math
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..errors import InputError
+from ..errors import InputError, unknown
+
+# How each border continues the frame, in NumPy's words. `crop` adds unknowns of its own to that.
+BORDERS = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap", "crop": "symmetric"}
 
 
-def _reflection(length: int, taps: int) -> sparse.csr_array:
-    """The matrix that pads a line by reflection, for a kernel centred on tap number taps // 2."""
-    source = np.pad(np.arange(length), (taps - 1 - taps // 2, taps // 2), mode="symmetric")
-    return sparse.csr_array(
-        (np.ones(source.size), (np.arange(source.size), source)), shape=(source.size, length)
-    )
+def _padding(length: int, taps: int, border: str) -> sparse.csr_array:
+    """The matrix that pads a line, for a kernel centred on tap number taps // 2."""
+    mode: Any = BORDERS[border]
+    source = np.pad(np.arange(1, length + 1), (taps - 1 - taps // 2, taps // 2), mode=mode) - 1
+    rows = np.flatnonzero(source >= 0)
+    return sparse.csr_array((np.ones(rows.size), (rows, source[rows])), shape=(source.size, length))
 
 
-def convolution(psf: np.ndarray, shape: tuple[int, ...]) -> LinearOperator:
-    """The PSF is scaled to sum 1, and its centre is the pixel (rows // 2, columns // 2)."""
-    if np.iscomplexobj(psf) or not psf.sum() > 0:
+def _along_axes(matrices: list[sparse.csr_array], x: np.ndarray) -> np.ndarray:
+    for matrix in matrices:  # each round takes the first axis to the end
+        x = np.moveaxis((matrix @ x.reshape(len(x), -1)).reshape(-1, *x.shape[1:]), 0, -1)
+    return x
+
+
+def convolution(psf: np.ndarray, shape: tuple[int, ...], border: str = "reflect") -> LinearOperator:
+    """The PSF is scaled to sum 1, and its centre is the entry at half its size, rounded down.
+
+    The unknowns begin with the frame. With `crop`, one follows for each pixel beyond the frame that the
+    blur reaches: what the scene there has over the frame's mirror image.
+    """
+    if border not in BORDERS:
+        raise unknown("border", border, BORDERS)
+    if np.iscomplexobj(psf) or not psf.sum(dtype=float) > 0:
         raise InputError("the point spread function must be real, with a positive sum.")
-    if any(taps > length for taps, length in zip(psf.shape, shape, strict=True)):
+    if psf.ndim != len(shape) or any(taps > length for taps, length in zip(psf.shape, shape, strict=True)):
+        relation = "is larger than" if psf.ndim == len(shape) else "has other dimensions than"
         raise InputError(
-            f"the point spread function, of shape {psf.shape}, is larger than the image, of shape {shape}."
+            f"the point spread function, of shape {psf.shape}, {relation} the data, of shape {shape}."
         )
-    rows, columns = (_reflection(length, taps) for length, taps in zip(shape, psf.shape, strict=True))
-    size = [fft.next_fast_len(pad.shape[0], real=True) for pad in (rows, columns)]
-    transfer = fft.rfft2(psf.astype(float) / psf.sum(), size)
-    inner = tuple(slice(taps - 1, taps - 1 + length) for length, taps in zip(shape, psf.shape, strict=True))
+    sides = list(zip(shape, psf.shape, strict=True))
+    pads = [_padding(length, taps, border) for length, taps in sides]
+    backs, scene = [pad.T.tocsr() for pad in pads], tuple(slice(pad.shape[0]) for pad in pads)
+    size = [fft.next_fast_len(pad.shape[0], real=True) for pad in pads]
+    transfer, pixels = fft.rfftn(psf.astype(float) / psf.sum(dtype=float), size), math.prod(shape)
+    inner = tuple(slice(taps - 1, taps - 1 + length) for length, taps in sides)
+    beyond = np.full([pad.shape[0] for pad in pads], border == "crop")
+    beyond[tuple(slice(taps - 1 - taps // 2, taps - 1 - taps // 2 + length) for length, taps in sides)] = (
+        False
+    )
+    margin = np.nonzero(beyond)
 
     def blur(x: np.ndarray) -> np.ndarray:
-        return fft.irfft2(fft.rfft2(rows @ x.reshape(shape) @ columns.T, size) * transfer, size)[
-            inner
-        ].ravel()
+        padded = _along_axes(pads, x[:pixels].reshape(shape))
+        padded[margin] += x[pixels:].ravel()
+        return fft.irfftn(fft.rfftn(padded, size) * transfer, size)[inner].ravel()
 
     def spread_back(y: np.ndarray) -> np.ndarray:
         canvas = np.zeros(size)
         canvas[inner] = y.reshape(shape)
-        padded = fft.irfft2(fft.rfft2(canvas) * transfer.conj(), size)[: rows.shape[0], : columns.shape[0]]
-        return (rows.T @ padded @ columns).ravel()
+        padded = fft.irfftn(fft.rfftn(canvas) * transfer.conj(), size)[scene]
+        return np.concatenate([_along_axes(backs, padded).ravel(), padded[margin]])
 
-    pixels = shape[0] * shape[1]
-    return LinearOperator((pixels, pixels), blur, spread_back, dtype=float)
+    return LinearOperator((pixels, pixels + margin[0].size), blur, spread_back, dtype=float)
+
+
+def fades_at_the_border(psf: np.ndarray, data: np.ndarray) -> bool:
+    """Whether the data darken towards their edges just as a blur with zeros beyond them would make them."""
+    light = (convolution(psf, data.shape, "zero") @ np.ones(data.size)).reshape(data.shape)
+    edge, near = light < 0.85, light < 0.999
+    for axis in range(data.ndim):
+        near = near | np.roll(near, 1, axis) | np.roll(near, -1, axis)
+    inside = data.real[near & (light > 0.95)]
+    if not (edge.any() and inside.size and abs(inside.mean()) > 0.2 * np.abs(data).mean()):
+        return False
+    return abs(data.real[edge].mean() / inside.mean() - light[edge].mean()) < 0.35 * (1 - light[edge].mean())

@@ -12,6 +12,7 @@ from ..kernels.jit import Array
 from .operator import Vector
 from .stall import StallWatch
 from .stops import Context, Discrepancy
+from .system import System
 from .traces import Probes
 
 Callback = Callable[[int, Vector, float], Any]
@@ -20,15 +21,10 @@ Callback = Callable[[int, Vector, float], Any]
 class Course:
     """One run of a method under a stopping rule, with its record of residuals."""
 
-    def __init__(
-        self, context: Context, y: Vector, x0: Vector | None, callback: Callback | None, track: bool
-    ) -> None:
-        self.context, self.x0, self.callback = context, x0, callback
-        self.state = context.method.start(context.operator, y, track)
+    def __init__(self, context: Context, system: System, callback: Callback | None, track: bool) -> None:
+        self.context, self.system, self.callback = context, system, callback
+        self.state = context.method.start(context.operator, system.y, track)
         self._residuals2, self._counts = array("d", [self.state.residual2]), [0]
-
-    def x(self) -> Vector:
-        return self.state.x if self.x0 is None else self.state.x + self.x0
 
     def visit(self, count: int) -> bool:
         """Go to `count`. Returns whether the callback asks to stop."""
@@ -41,7 +37,11 @@ class Course:
         self._residuals2.append(self.state.residual2)
         if not self.context.method.recursive:
             self._counts.append(count)
-        answer = self.callback(count, self.x().copy(), self.state.residual2) if self.callback else None
+        if self.callback is None:
+            return False
+        answer = self.callback(
+            count, self.system.x(self.state.x), float(self.system.outward(self.state.residual2, 2))
+        )
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def go_back(self, count: int) -> None:
@@ -51,7 +51,7 @@ class Course:
         self.state.advance(count)
 
     def record(self) -> tuple[Array, np.ndarray]:
-        residuals2 = np.array(self._residuals2)
+        residuals2 = self.system.outward(np.array(self._residuals2), 2)
         if self.context.method.recursive:
             return residuals2, np.arange(residuals2.size)
         counts, first = np.unique(self._counts, return_index=True)

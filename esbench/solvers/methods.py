@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, wraps
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..model.filters import (
     CGLS,
     Filter,
     FilterLike,
+    FunctionFilter,
     IteratedTikhonov,
     Landweber,
     Tikhonov,
@@ -19,7 +20,7 @@ from ..model.filters import (
     as_filter,
     is_cgls,
 )
-from .operator import Operator, Vector, dot, norm2
+from .operator import Operator, Vector, dot, norm2, scaled
 
 
 class Iteration:
@@ -72,9 +73,12 @@ class _Landweber(Iteration):
         operator = self.operator
         scale = math.sqrt(norm2(self.y)) + operator.norm * math.sqrt(norm2(self.x))
         if math.sqrt(self.residual2) - math.sqrt(self._least2) > math.sqrt(operator.precision) * scale:
+            exact = operator.has_exact_adjoint
+            cause = (
+                "lower the step, which exceeds 2/‖A‖²" if exact else "the adjoint is too inexact; try cgls"
+            )
             raise InputError(
-                f"the residual rose at iteration {self.count + 1:,}, so the iteration diverges: the step"
-                f" {self.size:g} exceeds 2/‖A‖². Lower it."
+                f"the residual rose at iteration {self.count + 1:,}, so the iteration diverges: {cause}."
             )
 
 
@@ -113,6 +117,11 @@ class _Cgls(Iteration):
             return
         alpha = self._gradient2 / image2
         self._largest2 = max(self._largest2, 1 / alpha)
+        if not self.operator.has_exact_adjoint:  # a line search, so that the residual still cannot rise
+            alpha = dot(self.residual, image) / image2
+            if alpha * alpha * image2 <= 1e-8 * self.residual2:
+                self.converged = True
+                return
         self.residual -= np.multiply(image, alpha, out=self._image)
         self.x += np.multiply(self._direction, alpha, out=self._scratch)
         gradient = self.operator.adjoint(self.residual)
@@ -162,57 +171,86 @@ class _Spectral(Iteration):
 
 @dataclass(frozen=True)
 class Method:
+    """On the normalised operator; only `label` and `time` are in the caller's units."""
+
     label: str  # with its step or α, as the diagonal model takes it
     start: Callable[..., Iteration]
     filter: Filter | None  # None for CGLS
     unit: float = 1.0  # t² per count
     recursive: bool = True  # if not, any count can be had directly
+    exponent: int = 0  # t is the caller's time times 2^exponent
 
     def following(self, count: int) -> int:
         """A direct method doubles its count: each visit costs a solve."""
         return count + 1 if self.recursive else max(2 * count, 1)
 
+    def time(self, count: int) -> float:
+        return float(scaled(math.sqrt(count * self.unit), -self.exponent))
 
-def _rounded(value: float) -> float:
-    """12 digits, so that the label holds all of it and ‖A‖ = 1 gives exactly 1."""
-    return float(f"{value:.12g}")
+    def count(self, time: float) -> int:
+        """The first count whose time is at least that."""
+        t = min(float(scaled(time, self.exponent)), 1e150 * math.sqrt(min(self.unit, 1.0)))
+        return math.ceil(t * t / self.unit * (1 - 1e-12))
+
+
+def _rounded(value: float, exponent: int) -> float:
+    """To 12 digits in the caller's units, where it is value·2^exponent: the label then holds all of it, and
+    ‖A‖ = 1 gives exactly 1."""
+    theirs = scaled(value, exponent)
+    return float(scaled(float(f"{theirs:.12g}"), -exponent)) if 1e-300 < theirs < 1e300 else value
+
+
+def _label(filter: Filter, parameter: float, exponent: int) -> str:
+    theirs = scaled(parameter, exponent)
+    return filter.name if theirs == 1 else f"{filter.name}:{theirs:.12g}"
+
+
+def in_units(filter: Filter, unit: float) -> Filter:
+    """The same filter for singular values λ/unit and times t·unit. That changes only a user's."""
+    if not isinstance(filter, FunctionFilter):
+        return filter
+    function = filter.function
+    return replace(filter, function=wraps(function)(lambda t, lam: function(t / unit, lam * unit)))
 
 
 def through_svd(method: Method, operator: Operator) -> Method:
     assert method.filter is not None
     largest, filter = float(operator.system.values[0]), method.filter
-    if (
-        isinstance(filter, Landweber) and 1 < (filter.step or 1.0) * largest**2 < 1.01
-    ):  # ‖A‖ was estimated low
-        filter = Landweber(largest**-2)
+    label = method.label
+    if isinstance(filter, Landweber) and (excess := (filter.step or 1.0) * largest**2) > 1:
+        if excess >= 1.01:
+            raise InputError(
+                f"this rule needs a step of at most 1/‖A‖²; that of {label} is {excess:.3g} times it."
+            )
+        filter = Landweber(largest**-2)  # ‖A‖ was estimated low
+        label = _label(filter, largest**-2, -2 * operator.exponent)
     filter = filter.fitted(largest)
-    return Method(filter.label, partial(_Spectral, filter, method.unit), filter, method.unit, recursive=False)
+    return replace(
+        method, label=label, start=partial(_Spectral, filter, method.unit), filter=filter, recursive=False
+    )
 
 
 def as_method(spec: FilterLike, operator: Operator) -> Method:
     if is_cgls(spec):
         return Method(CGLS, _Cgls, None)
-    filter = as_filter(spec)
+    filter, e = as_filter(spec), operator.exponent
     if isinstance(filter, Landweber):
-        step = filter.step or _rounded(operator.norm**-2)
-        if step * operator.norm**2 >= 2 * (1 - 100 * operator.precision):
+        step = float(scaled(filter.step, 2 * e)) if filter.step else _rounded(operator.norm**-2, -2 * e)
+        if step * operator.norm**2 >= 2 * (1 - min(100 * operator.precision, 1e-4)):
+            limit = scaled(2 / operator.norm**2, -2 * e)
             raise InputError(
-                f"the step {step:g} is not below 2/‖A‖² = {2 / operator.norm**2:.6g}, so the iteration"
-                " diverges."
+                f"the step {filter.step:g} is not below 2/‖A‖² = {limit:.6g}, so the iteration diverges."
             )
-        return Method(Landweber(step).label, partial(_Landweber, step), Landweber(step))
+        return Method(_label(filter, step, -2 * e), partial(_Landweber, step), Landweber(max(step, 1e-50)))
     if isinstance(filter, IteratedTikhonov):
-        alpha = _rounded(operator.norm) if spec == IteratedTikhonov.name else filter.alpha
-        return Method(
-            IteratedTikhonov(alpha).label, partial(_IteratedTikhonov, alpha), IteratedTikhonov(alpha)
+        alpha = (
+            _rounded(operator.norm, e) if spec == IteratedTikhonov.name else float(scaled(filter.alpha, -e))
         )
-    unit = 1.0 if isinstance(filter, TruncatedSVD) else _rounded(operator.norm**-2)
+        within = min(max(alpha, 1e-25), 1e25)  # beyond these a step does everything, or nothing
+        return Method(_label(filter, alpha, e), partial(_IteratedTikhonov, within), IteratedTikhonov(within))
+    unit, e = (1.0, 0) if isinstance(filter, TruncatedSVD) else (_rounded(operator.norm**-2, -2 * e), e)
     if isinstance(filter, Tikhonov):
-        return Method(filter.label, partial(_Tikhonov, unit), filter, unit, recursive=False)
+        return Method(filter.label, partial(_Tikhonov, unit), filter, unit, recursive=False, exponent=e)
     operator.require_svd(f"the method {filter.label}")
-    return through_svd(Method(filter.label, Iteration, filter, unit), operator)
-
-
-def count_for(method: Method, t: float) -> int:
-    """The first count whose time is at least t."""
-    return math.ceil(t * t / method.unit * (1 - 1e-12))
+    method = Method(filter.label, Iteration, in_units(filter, float(scaled(1.0, e))), unit, exponent=e)
+    return through_svd(method, operator)

@@ -1,20 +1,20 @@
-"""Any matrix or operator behind one interface, with its norm and a test of its adjoint."""
+"""Any matrix or operator behind one interface and at one scale, with its norm and a test of its adjoint."""
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..errors import InputError
-from ..model import svd
+from ..model import svd, validate
 from ..model.threads import lazy
 
 Vector = np.ndarray
 _LANCZOS_STEPS = 60
+_DOT_TOLERANCE = 2e-5  # parts of an operator may be in single precision, whatever its dtype says
 
 
 def norm2(v: Vector) -> float:
@@ -28,77 +28,87 @@ def dot(u: Vector, v: Vector) -> float:
     return float(np.vdot(u, v).real)
 
 
-def numeric(name: str, values: ArrayLike) -> Vector:
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{name} must be an array of numbers.")
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{name}{place or ''} is {array[tuple(place)]}: every entry must be finite.")
-    return array
+def scaled(values: Any, exponent: int) -> Any:
+    """values·2^exponent, which is exact. What leaves the range becomes infinity or 0."""
+    with np.errstate(over="ignore"):
+        if np.iscomplexobj(values):
+            parts = np.ascontiguousarray(values)
+            return np.ldexp(parts.view(parts.real.dtype), exponent).view(parts.dtype)
+        return np.ldexp(values, exponent)
 
 
-def sized(name: str, values: ArrayLike, length: int, what: str) -> Vector:
-    array = numeric(name, values)
-    if array.size != length or sum(side > 1 for side in array.shape) > 1:
-        raise InputError(
-            f"{name} has the shape {array.shape}, but must be a vector of {length} entries, one per {what}."
-        )
-    return array.ravel()
-
-
-def as_matrix(A: Any) -> Any:
-    """A dense array, a CSR matrix, or the operator itself."""
-    if sparse.issparse(A):
-        A = A.tocsr()
-        numeric("the stored entries of A: data", A.data)
-    elif not hasattr(A, "matvec"):
-        A = numeric("A", A)
-    if len(A.shape) != 2 or 0 in A.shape:
-        raise InputError(
-            f"A must be a matrix or a linear operator with at least one entry; its shape is {A.shape}."
-        )
-    return A
+def exponent_of(values: Vector) -> int:
+    """The power of two just above the largest entry."""
+    return math.frexp(max(float(np.abs(part).max(initial=0.0)) for part in (values.real, values.imag)))[1]
 
 
 class Operator:
-    """W·A in the working precision, where the diagonal W evens out the noise."""
+    """W·A/2^exponent in the working precision, on the rows that are observed. The diagonal W evens out
+    the noise, and the power of two brings the norm near 1."""
 
-    def __init__(self, A: Any, dtype: np.dtype, weights: Vector | None = None) -> None:
-        self.shape, self.dtype = (int(A.shape[0]), int(A.shape[1])), dtype
-        self.is_matrix = not hasattr(A, "matvec")
-        self._weights = None if weights is None else weights.astype(np.finfo(dtype).dtype)
-        self._A = A.astype(dtype, copy=False) if self.is_matrix else A
+    def __init__(
+        self, A: Any, dtype: np.dtype, weights: Vector | None = None, rows: Vector | None = None
+    ) -> None:
+        self.is_matrix, self.dtype = not hasattr(A, "matvec"), dtype
+        self._all_rows, self._rows = int(A.shape[0]), None if self.is_matrix else rows
+        self.shape = (self._all_rows if rows is None else rows.size, int(A.shape[1]))
+        self._A = (A if rows is None else A[rows]).astype(dtype, copy=False) if self.is_matrix else A
         self._transposed = self._A.T if self.is_matrix else None
-        self._in_parts = dtype.kind == "c" and np.dtype(A.dtype).kind != "c"
-
-    @lazy
-    def precision(self) -> float:
-        """The relative rounding error of a product."""
-        kinds = (self.dtype, np.result_type(self._A.dtype, np.float32))
-        return max(float(np.finfo(kind).eps) for kind in kinds)
-
-    def _apply(self, product: Any, v: Vector) -> Vector:
-        """An operator of real type may drop imaginary parts, so it gets them on their own."""
-        result = (
-            product(v.real.copy()).ravel() + 1j * product(v.imag.copy()).ravel()
-            if self._in_parts
-            else product(v)
+        self._weights, own = (
+            1.0 if weights is None else weights,
+            np.dtype(dtype if self.is_matrix else own_dtype(A)),
         )
-        return np.asarray(result, dtype=self.dtype).ravel()
+        self._in_parts = dtype.kind == "c" and own.kind != "c"
+        # The relative error of a product.
+        self.precision = max(float(np.finfo(kind).eps) for kind in (dtype, np.result_type(own, np.float32)))
+        self.has_exact_adjoint, self._adjoint_factor = True, 1.0
+        self.has_real_domain = own.kind == "c" and not self.is_matrix and _maps_back_to_reals(A, dtype)
+        self._normalise()
+
+    def _set_exponent(self, exponent: int) -> None:
+        """Far from 1, half of the scaling comes before the product, so that the product stays in range."""
+        real, self.exponent = np.finfo(self.dtype).dtype, exponent
+        before = exponent // 2 if abs(exponent) > 40 else 0
+        self._before, self._after = 2.0**-before, np.asarray(scaled(self._weights, before - exponent), real)
+
+    def _normalise(self) -> None:
+        x, far = self.random(np.random.default_rng(0), self.shape[1]), np.finfo(self.dtype).maxexp - 28
+        x *= np.random.default_rng(1).uniform(0.5, 1, x.size).astype(x.real.dtype)
+        for guess in (0, far, -far):
+            self._set_exponent(guess)
+            with np.errstate(all="ignore"):
+                image = self.forward(x)
+            if np.isfinite(image).all() and image.any():
+                return self._set_exponent(guess + exponent_of(image))
+        self._set_exponent(0)
+        if not np.isfinite(self.forward(x)).all():
+            raise InputError("the operator returns NaN or infinity.")
+
+    def _apply(self, name: str, v: Vector, length: int) -> Vector:
+        """An operator of real type may drop imaginary parts, so it gets them on their own."""
+        if self._in_parts:
+            real, imaginary = (product(self._A, name, part.copy(), length) for part in (v.real, v.imag))
+            return (real + 1j * imaginary).astype(self.dtype, copy=False)
+        return product(self._A, name, v, length).astype(self.dtype, copy=False)
 
     def forward(self, x: Vector) -> Vector:
-        y = self._A @ x if self.is_matrix else self._apply(self._A.matvec, x)
-        return y if self._weights is None else self._weights * y
+        x = x if self._before == 1 else x * self._before
+        if self.is_matrix:
+            y = self._A @ x
+            return np.multiply(y, self._after, out=y)
+        y = self._apply("matvec", x.real.copy() if self.has_real_domain else x, self._all_rows)
+        return (y if self._rows is None else y[self._rows]) * self._after
 
     def adjoint(self, y: Vector) -> Vector:
-        y = y if self._weights is None else self._weights * y
-        if not self.is_matrix:
-            return self._apply(self._A.rmatvec, y)
-        return (self._transposed @ y.conj()).conj() if self.dtype.kind == "c" else self._transposed @ y
+        y = y * self._after
+        if self.is_matrix:
+            x = (self._transposed @ y.conj()).conj() if self.dtype.kind == "c" else self._transposed @ y
+        else:
+            if self._rows is not None:
+                observed, y = y, np.zeros(self._all_rows, self.dtype)
+                y[self._rows] = observed
+            x = self._apply("rmatvec", y, self.shape[1])
+        return x if (factor := self._before * self._adjoint_factor) == 1 else x * factor
 
     def random(self, rng: np.random.Generator, length: int) -> Vector:
         """Entries of modulus 1, whose squares add no noise to a trace estimate."""
@@ -106,25 +116,30 @@ class Operator:
             np.array([1, -1, 1j, -1j] if self.dtype.kind == "c" else [1, -1], dtype=self.dtype), length
         )
 
-    def check_adjoint(self, rng: np.random.Generator) -> None:
-        """⟨Ax, y⟩ = ⟨x, A*y⟩ for random x and y."""
+    def check_adjoint(self, rng: np.random.Generator, insist: bool) -> None:
+        """Re⟨Ax, y⟩ = Re⟨x, A*y⟩ for random x and y. An adjoint that fails, if let through, is scaled to fit
+        on the strongest modes."""
         x, y = (self.random(rng, n) * rng.standard_normal(n).astype(self.dtype) for n in self.shape[::-1])
-        try:
-            image, back = self.forward(x), self.adjoint(y)
-        except NotImplementedError:
-            raise InputError("the operator has no adjoint. Give it an rmatvec.") from None
-        except ValueError as error:
-            raise InputError(f"the operator does not fit its shape {self.shape}: {error}") from error
-        left, right = complex(np.vdot(y, image)), complex(np.vdot(back, x))
-        scale = math.sqrt(norm2(image)) + math.sqrt(norm2(back))
+        image, back = self.forward(x), self.adjoint(y)
+        left, right, scale = dot(y, image), dot(back, x), math.sqrt(norm2(image)) + math.sqrt(norm2(back))
         if not math.isfinite(scale):
             raise InputError("the operator returns NaN or infinity.")
-        if abs(left - right) > math.sqrt(self.precision) * scale:
-            shown = [f"{z.real:.6g}" if self.dtype.kind != "c" else f"{z:.6g}" for z in (left, right)]
+        mismatch, allowed = abs(left - right) / (scale or 1.0), max(_DOT_TOLERANCE, math.sqrt(self.precision))
+        self.precision = max(self.precision, min(mismatch, 1e-3))
+        if mismatch <= allowed:
+            return
+        if insist:
             raise InputError(
-                f"the adjoint fails the dot test: ⟨Ax, y⟩ = {shown[0]}, but ⟨x, A*y⟩ = {shown[1]}. "
-                "rmatvec must be the conjugate transpose of matvec."
+                f"the adjoint fails the dot test: ⟨Ax, y⟩ = {scaled(left, self.exponent):.6g}, but ⟨x, A*y⟩ ="
+                f" {scaled(right, self.exponent):.6g}. rmatvec must be the conjugate transpose of matvec;"
+                " if it is meant to be only close to that, pass check_adjoint=False."
             )
+        for _ in range(3):
+            x = back / math.sqrt(norm2(back) or 1.0)
+            back = self.adjoint(image := self.forward(x))
+        if not dot(x, back) > 0:
+            raise InputError("rmatvec is not even close to the adjoint: ⟨x, A*Ax⟩ is not positive.")
+        self.has_exact_adjoint, self._adjoint_factor = False, norm2(image) / dot(x, back)
 
     @lazy
     def norm(self) -> float:
@@ -137,7 +152,7 @@ class Operator:
             u = self.forward(v) - beta * u
             alphas.append(math.sqrt(norm2(u)))
             if not math.isfinite(alphas[-1]):
-                raise InputError("‖A‖ overflows the working precision. Rescale the problem.")
+                raise InputError("the operator returns NaN or infinity.")
             a, b = np.array(alphas), np.array(betas)
             before, top = top, math.sqrt(eigvalsh_tridiagonal(a * a + b * b, a[:-1] * b[1:])[-1])
             if min(top - before, alphas[-1]) <= 1e-15 * top:
@@ -159,7 +174,8 @@ class Operator:
 
     @lazy
     def system(self) -> svd.SingularSystem:
-        matrix = self._A if self._weights is None else sparse.diags_array(self._weights) @ self._A
+        factors = np.broadcast_to(self._after.astype(float), self.shape[:1])
+        matrix = sparse.diags_array(factors) @ self._A * self._before
         return svd.singular_system(matrix, np.finfo(self.dtype).eps.item())
 
     def require_svd(self, what: str) -> None:
@@ -170,13 +186,43 @@ class Operator:
             )
 
     def least_squares(self, y: Vector, damping: float, limit: int = 10**6) -> Vector:
-        """argmin ‖y − Ax‖² + damping²‖x‖², by SciPy's LSQR."""
+        """argmin ‖y − Ax‖² + damping²‖x‖², by SciPy's LSQR. That has an absolute epsilon, so y is scaled."""
         products = LinearOperator(
             self.shape,
             lambda x: self.forward(x.astype(self.dtype, copy=False)),
             lambda r: self.adjoint(r.astype(self.dtype, copy=False)),
             dtype=self.dtype,
         )
-        tolerance = 10 * np.finfo(self.dtype).eps
-        x = lsqr(products, y, damp=damping, atol=tolerance, btol=0.0, conlim=0, iter_lim=limit)[0]
-        return x.astype(self.dtype, copy=False)
+        tolerance, size = 10 * np.finfo(self.dtype).eps, exponent_of(y)
+        x = lsqr(
+            products, scaled(y, -size), damp=damping, atol=tolerance, btol=0.0, conlim=0, iter_lim=limit
+        )[0]
+        return scaled(x.astype(self.dtype, copy=False), size)
+
+
+def product(A: Any, name: str, v: Vector, length: int) -> Vector:
+    """A.matvec(v) or A.rmatvec(v), as a flat array."""
+    try:
+        if not hasattr(A, name):
+            raise NotImplementedError
+        result = getattr(A, name)(v)
+    except NotImplementedError:
+        raise InputError("the operator has no adjoint. Give it an rmatvec.") from None
+    except ValueError as error:
+        raise InputError(f"the operator does not fit its shape {A.shape}: {error}") from error
+    flat = np.asarray(validate.unmasked(f"the result of {name}", result)).ravel()
+    if flat.size != length:
+        raise InputError(f"the operator does not fit its shape {A.shape}: {name} gives {flat.size} entries.")
+    return flat
+
+
+def own_dtype(A: Any) -> np.dtype:
+    """That which A names, or else that of its product with ones in single precision."""
+    if getattr(A, "dtype", None) is not None:
+        return np.dtype(A.dtype)
+    return product(A, "matvec", np.ones(A.shape[1], np.float32), A.shape[0]).dtype
+
+
+def _maps_back_to_reals(A: Any, dtype: np.dtype) -> bool:
+    """As the adjoint of a real FFT does. Such an operator may not take complex vectors."""
+    return product(A, "rmatvec", np.full(A.shape[0], 1 + 1j, dtype), A.shape[1]).dtype.kind != "c"

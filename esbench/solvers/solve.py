@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, unknown
 from ..kernels.jit import Array
 from ..model import validate
-from ..model.filters import FilterLike
+from ..model.filters import FilterLike, Landweber
 from ..model.oracles import Start
 from ..rules.registry import RULES
+from .arguments import as_matrix, checked, split_columns
 from .course import Callback, Course
-from .methods import Method, as_method, count_for, through_svd
-from .noise_level import estimate_noise_level
-from .operator import Operator, Vector, as_matrix, sized
+from .methods import Method, as_method, through_svd
+from .operator import Operator, Vector
 from .stops import STOPS, Context, choose_by_svd
+from .system import System
 from .traces import circ_count
 
+_BLANK = "The noise level exceeds the data"
 _DEFAULT_LIMIT = 100_000
 _DIRECT_LIMIT = 10**14  # a direct method reaches it in 47 solves; beyond it they lose all digits
 
@@ -39,46 +41,12 @@ class Solution:
     kappa: float
     noise_level: float
     noise_level_error: float  # the standard error of an estimated noise level, else 0
-
-
-def _evened(noise_level: Any, rows: int) -> tuple[float | None, Array | None]:
-    """One noise level (None for "auto"), and the row weights that give it to every observation."""
-    if isinstance(noise_level, str) and noise_level == "auto":
-        return None, None
-    if np.isscalar(noise_level) or noise_level is None or getattr(noise_level, "ndim", 1) == 0:
-        return validate.noise_level(noise_level), None
-    levels = validate.real_array("noise_level", sized("noise_level", noise_level, rows, "row of A"))
-    validate.noise_level(levels.min())
-    validate.noise_level(levels.max())
-    level = math.sqrt(np.mean(levels**2))
-    return level, level / levels
-
-
-def _whitened(
-    A: Any, y: ArrayLike, x0: ArrayLike | None, noise_level: Any
-) -> tuple[Operator, Vector, Vector | None, float | None]:
-    """The problem in one precision with equal noise everywhere, and that noise unless it is "auto"."""
-    A = as_matrix(A)
-    data = sized("y", y, A.shape[0], "row of A")
-    start = None if x0 is None else sized("x0", x0, A.shape[1], "column of A")
-    kinds = [np.dtype(part.dtype) for part in (A, data, start) if part is not None]
-    single = all(kind in (np.float32, np.complex64) for kind in kinds[:2])
-    dtype = np.result_type(
-        np.float32 if single else np.float64, *(np.complex64 for kind in kinds if kind.kind == "c")
-    )
-    level, weights = _evened(noise_level, A.shape[0])
-    operator = Operator(A, dtype, weights)
-    return (
-        operator,
-        (data if weights is None else data * weights).astype(dtype),
-        None if start is None else start.astype(dtype),
-        level,
-    )
+    parts: tuple["Solution", ...] = ()  # for several right-hand sides, the solution of each
 
 
 def _first_count(t0: Start, method: Method, operator: Operator, seed: int, limit: int) -> int:
     if not (isinstance(t0, str) and t0 == "circ"):
-        return count_for(method, validate.number("t0 (a time, or 'circ')", t0, 0.0, 1e150))
+        return method.count(validate.number("t0 (a time, or 'circ')", t0, 0.0, 1e150))
     count = circ_count(method, operator, seed, limit)
     if count is None:
         raise InputError(
@@ -88,7 +56,7 @@ def _first_count(t0: Start, method: Method, operator: Operator, seed: int, limit
 
 
 def _message(reason: str, course: Course, last_count: int, last_residual2: float) -> str:
-    count, kappa = course.state.count, course.context.kappa
+    count, kappa = course.state.count, course.system.outward(course.context.kappa, 2)
     if reason == "stalled":
         n = course.context.operator.shape[0]
         return (
@@ -102,7 +70,75 @@ def _message(reason: str, course: Course, last_count: int, last_residual2: float
             f"The limit of {count:,} iterations came first; the squared residual is {last_residual2:.6g}, and"
             f" κ = {kappa:.6g}."
         )
+    if count == 0 and course.system.hides_data(course.context.kappa):
+        return (
+            f"{_BLANK}: their squared norm is within κ = {kappa:.6g}, so the start value is returned. Is the"
+            " noise level in the units of the data?"
+        )
     return f"The {'callback' if reason == 'callback' else f'rule {reason}'} chose iteration {count:,}."
+
+
+def _solve_one(
+    system: System,
+    method: FilterLike,
+    rule: str,
+    t0: Start,
+    kappa: float | None,
+    max_iter: int | None,
+    callback: Callback | None,
+    seed: int,
+    check_adjoint: bool,
+) -> Solution:
+    operator, level, error = system.operator, system.noise_level, 0.0
+    if not operator.is_matrix:
+        operator.check_adjoint(np.random.default_rng(seed), insist=check_adjoint)
+    if rule not in STOPS:
+        operator.require_svd(f"the rule {rule}, unlike {', '.join(STOPS)},")
+    chosen = as_method(method, operator)
+    if chosen.filter is None and rule != "discrepancy":
+        raise InputError(f"the rule {rule} needs a linear method; cgls takes discrepancy alone.")
+    if not operator.has_exact_adjoint and not (chosen.filter is None or isinstance(chosen.filter, Landweber)):
+        raise InputError(
+            "with an inexact adjoint, use cgls or landweber: the other methods would not converge."
+        )
+    if level is None:
+        level, error = system.estimated_noise_level(seed)
+    limit = _DEFAULT_LIMIT if chosen.recursive else _DIRECT_LIMIT
+    limit = limit if max_iter is None else validate.whole("max_iter", max_iter, 0)
+    variance, n = system.inward(level, 1) ** 2, operator.shape[0]
+    threshold = n * variance if kappa is None else system.inward(kappa, 2)
+    context = Context(
+        chosen, operator, variance, threshold, _first_count(t0, chosen, operator, seed, limit), limit, seed
+    )
+
+    if rule in STOPS:
+        course = Course(context, system, callback, track=rule.startswith("two-step"))
+        reason = course.run(STOPS[rule](context)) or rule
+    else:
+        context = replace(context, method=through_svd(chosen, operator))
+        count = choose_by_svd(RULES[rule], context, system.y)
+        course = Course(context, system, callback, track=False)
+        course.visit(count if max_iter is None else min(count, limit))
+        reason = rule if course.state.count == count else "max_iter"
+    residuals2, counts = course.record()
+    return Solution(
+        x=system.x(course.state.x),
+        iterations=course.state.count,
+        stopped=reason == rule,
+        reason=reason,
+        message=_message(reason, course, int(counts[-1]), float(residuals2[-1])),
+        residuals2=residuals2,
+        counts=counts,
+        method=chosen.label,
+        t=chosen.time(course.state.count),
+        kappa=n * (level * level) if kappa is None else kappa,
+        noise_level=level,
+        noise_level_error=error,
+    )
+
+
+def _needs_warning(solution: Solution) -> bool:
+    return solution.reason in ("stalled", "max_iter") or solution.message.startswith(_BLANK)
 
 
 def solve(
@@ -118,59 +154,28 @@ def solve(
     max_iter: int | None = None,
     callback: Callback | None = None,
     seed: int = 0,
+    check_adjoint: bool = True,
 ) -> Solution:
     """Solve y = Ax + noise, by default until the squared residual falls to κ = nσ².
 
-    A is an array, a sparse matrix, or has `matvec` and `rmatvec`. `noise_level` is the standard deviation
-    σ of one observation: a number, a vector, or "auto". `callback(count, x, residual2)` ends the run by
-    returning True. A run that the rule does not end gives a warning.
+    A is an array, a sparse matrix, or has `shape`, `matvec` and `rmatvec`. y is flat or in its own shape,
+    may be masked, and may hold several right-hand sides along a last axis. `noise_level` is the standard
+    deviation σ of one observation: a number, one for each, or "auto". `callback(count, x, residual2)` ends
+    the run by returning True. A run that the rule does not end gives a warning.
     """
     if not isinstance(rule, str) or rule not in RULES:
         raise unknown("rule", rule, RULES)
-    seed = validate.whole("the seed", seed, 0)
-    operator, data, start, level = _whitened(A, y, x0, noise_level)
-    if not operator.is_matrix:
-        operator.check_adjoint(np.random.default_rng(seed))
-    if rule not in STOPS:
-        operator.require_svd(f"the rule {rule}, unlike {', '.join(STOPS)},")
-    chosen = as_method(method, operator)
-    if chosen.filter is None and rule != "discrepancy":
-        raise InputError(f"the rule {rule} needs a linear method; cgls takes discrepancy alone.")
-    level, error = estimate_noise_level(operator, data, seed) if level is None else (level, 0.0)
-    data = data if start is None else data - operator.forward(start)
-    limit = _DEFAULT_LIMIT if chosen.recursive else _DIRECT_LIMIT
-    limit = limit if max_iter is None else validate.whole("max_iter", max_iter, 0)
-    threshold = operator.shape[0] * level**2 if kappa is None else validate.positive("kappa", kappa)
-    context = Context(
-        chosen, operator, level**2, threshold, _first_count(t0, chosen, operator, seed, limit), limit, seed
-    )
-
-    if rule in STOPS:
-        course = Course(context, data, start, callback, track=rule.startswith("two-step"))
-        reason = course.run(STOPS[rule](context)) or rule
-    else:
-        context = replace(context, method=through_svd(chosen, operator))
-        count = round(choose_by_svd(RULES[rule], context, data) ** 2 / chosen.unit)
-        course = Course(context, data, start, callback, track=False)
-        course.visit(count if max_iter is None else min(count, limit))
-        reason = rule if course.state.count == count else "max_iter"
-    residuals2, counts = course.record()
-    message = _message(reason, course, int(counts[-1]), float(residuals2[-1]))
-    if reason in ("stalled", "max_iter"):
-        warnings.warn(message, UserWarning, stacklevel=2)
-    count = course.state.count
-    t = math.sqrt(count * chosen.unit)
-    return Solution(
-        course.x(),
-        count,
-        reason == rule,
-        reason,
-        message,
-        residuals2,
-        counts,
-        chosen.label,
-        t,
-        threshold,
-        level,
-        error,
-    )
+    seed, A = validate.whole("the seed", seed, 0), as_matrix(A)
+    kappa = None if kappa is None else validate.positive("kappa", kappa)
+    columns = split_columns(A, y, x0, noise_level)
+    parts = [
+        _solve_one(System(A, arguments), method, rule, t0, kappa, max_iter, callback, seed, check_adjoint)
+        for arguments in [checked(A, *column) for column in columns or [(y, x0, noise_level)]]
+    ]
+    for k, part in enumerate(parts):
+        if _needs_warning(part):
+            warnings.warn((f"y[..., {k}]: " if columns else "") + part.message, UserWarning, stacklevel=2)
+    if not columns:
+        return parts[0]
+    worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
+    return replace(worst, x=np.stack([part.x for part in parts], axis=-1), parts=tuple(parts))

@@ -12,7 +12,7 @@ from ..model.spectrum import DIRECT, Spectrum
 from ..model.threads import lazy
 from ..rules import adaptive
 from ..rules.evidence import Evidence, Rule, Setting
-from .methods import Iteration, Method
+from .methods import Iteration, Method, in_units
 from .operator import Operator, Vector
 from .traces import Probes, circ_count
 
@@ -122,21 +122,19 @@ STOPS: dict[str, type[Discrepancy]] = {
 }
 
 
-def choose_by_svd(rule: Rule, context: Context, y: Vector) -> float:
-    """Run a rule in the diagonal model, on the data's coefficients in the range of A."""
-    left, values, _ = context.operator.system
-    assert context.method.filter is not None
-    engine = Engine(Spectrum(validate.singular_values(values)), context.method.filter)
+def choose_by_svd(rule: Rule, context: Context, y: Vector) -> int:
+    """The count that a rule chooses in the diagonal model, on the data's coefficients in the range of A.
+
+    The units are those in which t² is the count, so that the rule's grid does not depend on the scale of A.
+    """
+    (left, values, _), method = context.operator.system, context.method
+    assert method.filter is not None
+    unit = math.sqrt(method.unit)
+    engine = Engine(Spectrum(validate.singular_values(values * unit)), in_units(method.filter, 1 / unit))
     basis, noise2 = engine.basis(DIRECT), np.full(values.size, context.variance)
     level = C_CIRC * math.sqrt(values.size)
     variance = basis.curve(gg=-np.ones(values.size))
     t_circ = variance.falls_to(-level, np.zeros(1), engine.guess).item() if level < values.size else 0.0
-    setting = Setting(
-        engine,
-        math.sqrt(context.variance),
-        noise2.sum(),
-        math.sqrt(context.first * context.method.unit),
-        t_circ,
-    )
+    setting = Setting(engine, math.sqrt(context.variance), noise2.sum(), math.sqrt(context.first), t_circ)
     y2 = np.abs(left.conj().T @ y).astype(float) ** 2
-    return rule.choose(Evidence(setting, basis, y2[None], noise2)).t.item()
+    return round(rule.choose(Evidence(setting, basis, y2[None], noise2)).t.item() ** 2)

@@ -1,0 +1,158 @@
+"""The arrays that `solve` is given: their entries, masks and shapes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from ..model import validate
+from .operator import Vector
+
+Shape = tuple[int, ...]
+
+
+def _numbers(name: str, values: Any) -> Vector:
+    """In their own type, masked or not. Objects, as in a nullable data frame, become floats."""
+    try:
+        array = validate.with_mask(values)
+        if array.dtype.kind == "O":
+            array = array.astype(complex if any(isinstance(x, complex) for x in array.flat) else float)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must be an array of numbers, with no entry missing.")
+    return array
+
+
+def _require(name: str, array: Vector, good: Vector, demand: str) -> None:
+    if not good.all():
+        place = np.argwhere(~good)[0].tolist()
+        raise InputError(f"{name}{place or ''} is {array[tuple(place)]}: {demand}.")
+
+
+def _finite(name: str, values: Any) -> Vector:
+    array = np.asarray(validate.unmasked(name, _numbers(name, values)))
+    _require(name, array, np.isfinite(array), "every entry must be finite")
+    return array
+
+
+def as_matrix(A: Any) -> Any:
+    """A dense array, a CSR matrix, or the operator itself."""
+    if sparse.issparse(A):
+        A = A.tocsr()
+        if not np.isfinite(A.data).all():
+            entries = A.tocoo()
+            k = np.isfinite(entries.data).argmin()
+            raise InputError(
+                f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}: every entry must be finite."
+            )
+    elif not hasattr(A, "matvec"):
+        A = _finite("A", A)
+    if len(shape := getattr(A, "shape", ())) != 2 or 0 in shape:
+        raise InputError(
+            f"A must be a matrix or a linear operator with at least one entry; its shape is {shape}."
+        )
+    return A
+
+
+def long_sides(shape: Shape) -> Shape:
+    return tuple(int(side) for side in shape if side != 1)
+
+
+def _fitted(name: str, array: Vector, length: int, shape: Shape | None, what: str) -> Vector:
+    """Flat. An array that is not a vector must have the given shape, so that a transposed one is noticed."""
+    sides = long_sides(array.shape)
+    if array.size != length or (shape and len(sides) > 1 and sides != long_sides(shape)):
+        other = f", or the shape {tuple(shape)}" if shape and len(long_sides(shape)) > 1 else ""
+        raise InputError(
+            f"{name} has the shape {array.shape}, but must have {length} entries, one per {what}{other}."
+        )
+    return array.ravel()
+
+
+def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, Any, Any]] | None:
+    """y, x0 and the noise level for each right-hand side along the last axis; None if y is just one."""
+    data = _numbers("y", y)
+    if data.size == A.shape[0] or data.ndim < 2 or not data.size or math.prod(data.shape[:-1]) != A.shape[0]:
+        return None
+    count = data.shape[-1]
+
+    def columns(name: str, values: Any, length: int) -> list[Any]:
+        """What has the size of one column serves all."""
+        if (
+            values is None
+            or isinstance(values, str)
+            or (array := _numbers(name, values)).size != length * count
+        ):
+            return [values] * count
+        if array.shape[-1] != count or array.ndim < 2:
+            raise InputError(
+                f"{name} has the shape {array.shape}, but its last axis must be that of y, {count}."
+            )
+        return [array[..., k] for k in range(count)]
+
+    parts = (
+        columns("y", data, A.shape[0]),
+        columns("x0", x0, A.shape[1]),
+        columns("noise_level", noise_level, A.shape[0]),
+    )
+    return list(zip(*parts, strict=True))
+
+
+class Arguments(NamedTuple):
+    """Flat, and without the observations that are masked or have an infinite noise level."""
+
+    y: Vector
+    x0: Vector | None
+    noise_level: float | Vector | None  # None for "auto"
+    rows: Vector | None  # those observed, unless all are
+    x_shape: Shape
+
+
+def _noise_levels(
+    noise_level: Any, length: int, shape: Shape | None, masked: Vector
+) -> float | Vector | None:
+    if isinstance(noise_level, str) and noise_level == "auto":
+        return None
+    if np.isscalar(noise_level) or noise_level is None or getattr(noise_level, "ndim", 1) == 0:
+        return validate.positive("the noise level", noise_level)
+    given = _numbers("noise_level", noise_level)
+    _fitted("noise_level", given, length, shape, "row of A")
+    levels = np.where(
+        np.ma.getmaskarray(given), np.inf, validate.real_array("noise_level", np.asarray(given))
+    )
+    demand = "every noise level must be positive; an infinite one leaves its observation out"
+    _require("noise_level", levels, (levels > 0) | masked.reshape(levels.shape), demand)
+    return levels.ravel()
+
+
+def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
+    (rows, columns), given = A.shape, _numbers("y", y)
+    dims, dimsd = (
+        shape if (shape := getattr(A, name, None)) and len(shape) > 1 else None for name in ("dims", "dimsd")
+    )
+    data = _fitted("y", given, rows, dimsd, "row of A")
+    shaped, left_out = len(long_sides(given.shape)) > 1, np.ma.getmaskarray(data)
+    levels = _noise_levels(noise_level, rows, given.shape if shaped else dimsd, left_out)
+    if isinstance(levels, np.ndarray):
+        left_out = left_out | np.isinf(levels)
+    plain = np.asarray(given)
+    _require(
+        "y",
+        plain,
+        np.isfinite(plain) | left_out.reshape(plain.shape),
+        "every entry must be finite, or masked",
+    )
+    if left_out.all():
+        raise InputError("every observation is masked or has an infinite noise level.")
+    if shaped and not hasattr(A, "dims") and rows == columns:
+        dims = given.shape
+    start = None if x0 is None else _finite("x0", x0)
+    if start is not None:
+        dims, start = dims or start.shape, _fitted("x0", start, columns, dims, "column of A")
+    kept = np.flatnonzero(~left_out) if left_out.any() else None
+    if kept is not None:
+        data, levels = data[kept], levels[kept] if isinstance(levels, np.ndarray) else levels
+    return Arguments(np.asarray(data), start, levels, kept, tuple(dims) if shaped and dims else (columns,))

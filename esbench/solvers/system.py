@@ -1,0 +1,79 @@
+"""The door: a problem goes in with its own units and noise, and is solved with A, y and x all near 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .arguments import Arguments
+from .noise_level import estimate_noise_level
+from .operator import Operator, Vector, exponent_of, norm2, own_dtype, scaled
+
+_SINGLE_RANGE = 100  # of the binary exponent of x, which leaves room for its entries' spread
+
+
+def _precision(A: Any, arguments: Arguments) -> np.dtype:
+    kinds = [own_dtype(A), *(part.dtype for part in (arguments.y, arguments.x0) if part is not None)]
+    single = all(kind in (np.float32, np.complex64) for kind in kinds[:2])
+    return np.result_type(
+        np.float32 if single else np.float64, *(np.complex64 for kind in kinds if kind.kind == "c")
+    )
+
+
+def _evened(levels: Vector) -> tuple[float, Vector]:
+    """One noise level, and the row weights that give it to every observation."""
+    common = float(levels.max() * math.sqrt(np.mean(np.square(levels / levels.max()))))
+    return common, common / levels
+
+
+def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
+    """The same y·2^exponent, with the largest entry near 1."""
+    size = exponent_of(y)
+    return scaled(y, -size), exponent + size
+
+
+class System:
+    """`operator` and `y` have the same noise on every row, and `y` is what x0 leaves to explain. All scaling
+    is by powers of two, so it changes no digit."""
+
+    def __init__(self, A: Any, arguments: Arguments) -> None:
+        dtype, levels = _precision(A, arguments), arguments.noise_level
+        self.noise_level, weights = _evened(levels) if isinstance(levels, np.ndarray) else (levels, None)
+        self.operator, self._shape = Operator(A, dtype, weights, arguments.rows), arguments.x_shape
+        wide = np.result_type(dtype, np.float64)
+        y, self._exponent = _normalised(arguments.y.astype(wide), 0)
+        if weights is not None:
+            y, self._exponent = _normalised(y * weights, self._exponent)
+        self._given = y.astype(dtype, copy=False), self._exponent
+        self._x0 = None if arguments.x0 is None else arguments.x0.astype(wide)
+        if self._x0 is not None:
+            size = exponent_of(self._x0)
+            image = self.operator.forward(scaled(self._x0, -size).astype(dtype)).astype(wide)
+            y = y - scaled(image, size + self.operator.exponent - self._exponent)
+            y, self._exponent = _normalised(y, self._exponent)
+        self.y: Vector = y.astype(dtype, copy=False)
+        self._x_exponent = self._exponent - self.operator.exponent
+        self._x_dtype = wide if abs(self._x_exponent) > _SINGLE_RANGE else dtype
+
+    def inward(self, value: float, power: int) -> float:
+        """A noise level (power 1) or a squared residual (2), in the system's units."""
+        return float(np.clip(scaled(value, -power * self._exponent), 1e-100**power, 1e100**power))
+
+    def outward(self, value: Any, power: int) -> Any:
+        return scaled(value, power * self._exponent)
+
+    def hides_data(self, kappa: float) -> bool:
+        """Whether y itself is within κ, which is in the system's units."""
+        y, exponent = self._given
+        return scaled(norm2(y), 2 * (exponent - self._exponent)) <= kappa
+
+    def estimated_noise_level(self, seed: int) -> list[float]:
+        """With its standard error, in the caller's units."""
+        y, exponent = self._given
+        return scaled(np.array(estimate_noise_level(self.operator, y, seed)), exponent).tolist()
+
+    def x(self, step: Vector) -> Vector:
+        """The solution in the caller's units and shape, as a new array."""
+        x = scaled(step.astype(self._x_dtype, copy=False), self._x_exponent)
+        x = x if self._x0 is None else (x + self._x0).astype(self._x_dtype, copy=False)
+        return (x.real.copy() if self.operator.has_real_domain else x).reshape(self._shape)
