@@ -397,6 +397,7 @@ def test_hard_signals_lie_on_the_ellipsoid():
         "verify --problem supersmooth --spectrum polynomial:1 --dim 500 --noise-level 1e-8"
         " --filter truncated-svd",
         "verify --problem shaw --strict",
+        "verify --spectrum polynomial:0 --dim 110 --t0 5.9 --filter iterated-tikhonov:0.05 --check lemma-5.3",
         "verify --problem rough --spectrum polynomial:0.137 --dim 303 --noise-level 5e-9 --t0 31.2"
         " --sampler compressed --filter showalter",
         "verify --problem spike --spectrum exponential --dim 27900 --noise-level 3.38e-9 --replicates 20",

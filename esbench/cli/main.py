@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 
 import rich_click as click
@@ -33,7 +34,20 @@ def _complain(message: str) -> int:
     return 2
 
 
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    from ..report.document import printable
+
+    print(f"esbench: warning: {printable(str(message))}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=UserWarning)
+        warnings.showwarning = _show_warning
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,6 +1,7 @@
 """The flags that commands share. Numbers stay text here: the library checks them, with its own messages."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -108,7 +109,7 @@ def build_problem(
 
     if not (singular_values or matrix or signal or image):
         return Problem.named(problem or "smooth", dim, noise_level, spectrum=spectrum)
-    from ..io.arrays import read_image, read_matrix, read_vector
+    from ..io.arrays import read_image, read_matrix, read_pair, read_vector
 
     if not (singular_values or matrix or signal):
         return Problem.named(
@@ -123,5 +124,7 @@ def build_problem(
     if noise_level is None:
         raise InputError("your own problem needs --noise-level.")
     if matrix:
-        return Problem.from_matrix(read_matrix(matrix), read_vector(signal), noise_level)
-    return Problem(read_vector(singular_values or ""), read_vector(signal), noise_level)
+        A = read_matrix(matrix)
+        return Problem.from_matrix(A, read_vector(signal, A.shape[1]), noise_level)
+    values, mu = read_pair(partial(read_vector, singular_values or ""), partial(read_vector, signal))
+    return Problem(values, mu, noise_level)

@@ -1,4 +1,3 @@
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +8,18 @@ from . import options
 from .terminal import check_targets, emit, working
 
 
-def _noise_level(text: str) -> Any:
-    from ..io.arrays import read_vector
-
-    try:
-        return text if text == "auto" else float(text)
-    except ValueError:
-        if not Path(text).exists() and ":" not in text:
-            raise InputError(f"the noise level {text!r} is not a number, 'auto' or a file.") from None
-        return read_vector(text)
-
-
 @click.command("solve")
 @click.option("--matrix", metavar="FILE", help="The operator A, dense or sparse.")
-@click.option("--psf", metavar="FILE", help="A point spread function instead; --data is then an image.")
+@click.option(
+    "--psf", metavar="FILE", help="A point spread function instead, in one, two or three dimensions."
+)
+@click.option(
+    "--border",
+    type=click.Choice(["reflect", "zero", "periodic", "crop"]),
+    show_default="reflect",
+    help="With --psf: what lay beyond the frame. 'crop' estimates it, as a photograph needs.",
+)
+@click.option("--channels", is_flag=True, help="With --psf: keep the colours, and solve for each in turn.")
 @click.option("--data", metavar="FILE", required=True, help="The observations y.")
 @click.option(
     "--noise-level",
@@ -49,6 +46,8 @@ def _noise_level(text: str) -> Any:
 def command(
     matrix: str | None,
     psf: str | None,
+    border: str | None,
+    channels: bool,
     data: str,
     noise_level: str,
     x0: str | None,
@@ -60,36 +59,49 @@ def command(
     """Solve your own problem, and stop in time."""
     import numpy as np
 
-    from ..io import arrays
+    from ..io.output import check_array_target, write_array
     from ..report.document import number
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
-    from ..solvers.convolution import convolution
     from ..solvers.solve import solve
+    from . import solve_files
 
     if bool(matrix) == bool(psf):
         raise InputError("give either --matrix or --psf.")
+    if matrix and (border or channels):
+        raise InputError("--border and --channels go with --psf.")
     check_targets(output, plot)
-    read = arrays.read_image if psf else arrays.read_vector
-    y, start = read(data), read(x0).ravel() if x0 else None
-    operator = convolution(arrays.read_image(psf), y.shape) if psf else arrays.read_matrix(matrix or "")
+    given = (
+        solve_files.for_blur(psf, data, noise_level, x0, border, channels)
+        if psf
+        else solve_files.for_matrix(matrix or "", data, noise_level, x0)
+    )
     if output:
-        arrays.check_array_target(
-            output, bool(psf), any(np.iscomplexobj(part) for part in (operator, y, start) if part is not None)
+        is_complex = any(
+            np.iscomplexobj(part) for part in (given.operator, given.y, given.x0) if part is not None
         )
-    with working("solve") as progress, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+        check_array_target(output, given.shape, is_complex, channels)
+    with working("solve") as progress:
 
         def show(count: int, x: Any, residual2: float) -> None:
             progress(0, None, f"iteration {count:,}, residual² {number(residual2, 6)}")
 
-        solution = solve(operator, y.ravel(), _noise_level(noise_level), x0=start, callback=show, **settings)
+        solution = solve(given.operator, given.y, given.noise_level, x0=given.x0, callback=show, **settings)
     if output:
-        arrays.write_array(output, solution.x.reshape(y.shape) if psf else solution.x)
+        write_array(output, given.shaped(solution.x), channels)
     seed = settings.pop("seed")
     files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0, "output": output and str(output)}
-    config = files | settings | {"noise_level": noise_level, "shape": operator.shape}
+    config = (
+        files
+        | settings
+        | {
+            "noise_level": noise_level,
+            "shape": given.operator.shape,
+            "border": psf and (border or "reflect"),
+            "channels": channels,
+        }
+    )
     emit(
         format,
         None,
@@ -97,7 +109,5 @@ def command(
         "solve",
         {"config": config, "seed": seed} | solution_body(solution),
     )
-    if not solution.stopped:
-        click.echo(f"esbench: warning: the rule did not end the run ({solution.reason}).", err=True)
     if plot:
-        save(solution_figure(solution, y if psf else None), plot)
+        save(solution_figure(solution, given.shaped(solution.x), given.data, channels), plot)

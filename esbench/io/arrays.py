@@ -1,191 +1,140 @@
-"""Vectors, matrices and images from users' files. Declared sizes are checked first; nothing is unpickled."""
+"""Vectors, matrices and images in users' files."""
 
 import math
-import zipfile
-from collections.abc import Callable, Collection
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
-from ..errors import InputError, import_extra, unknown
-from .atomic import check_target, replacing
-from .text import read_table
+from ..errors import InputError
+from . import images
+from .containers import HDF5_SUFFIXES, read_container
+from .encoding import read_text
+from .limits import check_count
+from .matrix_market import BANNER, parse_matrix_market, read_matrix_market
+from .numpy_files import read_npy, read_npz
+from .output import write_array as write_array
+from .source import Ambiguous, Source
+from .text import parse_table
 
-MAX_ENTRIES = 10**8  # stored numbers, and rows or columns of a sparse matrix
-IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_REFUSED_SUFFIXES = (".pkl", ".pickle", ".xls", ".xlsx", ".ods", ".h5", ".hdf5", ".jpg", ".jpeg")
+_REFUSED_SUFFIXES = (".pkl", ".pickle", ".xls", ".xlsx", ".ods")
+_WITH_PARTS = {".npz": read_npz, **dict.fromkeys((".mat", *HDF5_SUFFIXES), read_container)}
+_WHOLE = {".npy": read_npy, ".mtx": read_matrix_market, ".mm": read_matrix_market}
+_BINARY = (*_WHOLE, *_WITH_PARTS, *images.SUFFIXES)
 
 
-def _check_count(path: Path, *counts: int) -> None:
-    if max(counts) > MAX_ENTRIES:
-        raise InputError(f"{path} declares a size of {max(counts):,}; the limit is {MAX_ENTRIES:,} entries.")
+def _column(source: Source, array: Any) -> Any:
+    """`file.npy:2` is the second column, as for text."""
+    number = source.options.get("column") or source.part
+    if number is None:
+        return array
+    if not (array.ndim == 2 and number.isdecimal() and 1 <= int(number) <= array.shape[1]):
+        raise InputError(f"{source.path} has the shape {array.shape}, and no part or column {number!r}.")
+    return _dense(source, array)[:, int(number) - 1 : int(number)]
 
 
-def _check_header(path: Path, stream: IO[bytes]) -> None:
-    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(stream)
-    if dtype.hasobject:
-        raise InputError(
-            f"{path} holds pickled objects, which are never loaded. Save a plain array of numbers."
+def _parse(source: Source, vector: bool, expected: int | None, colour: bool) -> Any:
+    path, suffix = source.path, source.suffix
+    if suffix in _WITH_PARTS:
+        return _column(Source(path, None, source.options), _WITH_PARTS[suffix](path, source.part))
+    if suffix in _BINARY:
+        return _column(
+            source, _WHOLE[suffix](path) if suffix in _WHOLE else images.read_picture(path, colour)
         )
-    _check_count(path, math.prod(shape) * max(dtype.itemsize // 16, 1))
+    text = read_text(path)
+    if text[:100].lstrip().lower().startswith(BANNER):
+        return _column(source, parse_matrix_market(path, text))
+    return parse_table(source, text, vector, expected)
 
 
-def _choose(path: Path, name: str | None, names: Collection[str]) -> str:
-    if name is None and len(names) != 1:
-        raise InputError(
-            f"{path} holds {len(names)} arrays ({', '.join(names)}). Name one, as in {path}:NAME."
-        )
-    if name is not None and name not in names:
-        raise unknown(f"array in {path}", name, names)
-    return name or next(iter(names))
-
-
-def _npy(path: Path, name: str | None) -> Any:
-    with path.open("rb") as stream:
-        _check_header(path, stream)
-    return np.load(path, allow_pickle=False)
-
-
-def _npz(path: Path, name: str | None) -> Any:
-    from scipy import sparse
-
-    with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as arrays:
-        is_sparse = name is None and {"format", "shape", "data"} <= set(arrays.files)
-        wanted = arrays.files if is_sparse else [_choose(path, name, arrays.files)]
-        for member in wanted:
-            with archive.open(f"{member}.npy") as stream:
-                _check_header(path, stream)
-        if not is_sparse:
-            return arrays[wanted[0]]
-        _check_count(path, *arrays["shape"].tolist())
-    return sparse.load_npz(path)
-
-
-def _matrix_market(path: Path, name: str | None) -> Any:
-    from scipy.io import mminfo, mmread
-
-    rows, columns, entries, layout, *_ = mminfo(path)
-    _check_count(path, rows, columns, rows * columns if layout == "array" else entries)
-    return mmread(path, spmatrix=False)
-
-
-def _matlab(path: Path, name: str | None) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    try:
-        variables = {variable: (shape, kind) for variable, shape, kind in whosmat(path)}
-    except NotImplementedError:
-        raise InputError(f"{path} is a MATLAB v7.3 file. Save it with save(..., '-v7').") from None
-    name = _choose(path, name, variables)
-    shape, kind = variables[name]
-    if kind in ("cell", "struct", "object", "char", "function"):
-        raise InputError(f"{path}:{name} is a {kind} array, not one of numbers.")
-    _check_count(path, *shape, 0 if kind == "sparse" else math.prod(shape))
-    return loadmat(path, variable_names=[name], spmatrix=False)[name]
-
-
-def _image(path: Path, name: str | None) -> Any:
-    """Grey values; integer images are scaled to [0, 1]."""
-    with import_extra("PIL.Image", "plot").open(path, formats=["PNG", "TIFF"]) as image:
-        _check_count(path, image.width * image.height)
-        if getattr(image, "n_frames", 1) > 1:
-            raise InputError(f"{path} holds {image.n_frames} frames. Save the one that you mean on its own.")
-        if image.mode in ("F", "I"):
-            return np.asarray(image, dtype=float)
-        if image.mode.startswith("I;16"):
-            return np.asarray(image, dtype=float) / 65535
-        return np.asarray(image.convert("RGB").convert("F"), dtype=float) / 255
-
-
-_READERS: dict[str, Callable[[Path, str | None], Any]] = {
-    ".npy": _npy,
-    ".npz": _npz,
-    ".mtx": _matrix_market,
-    ".mm": _matrix_market,
-    ".mat": _matlab,
-    **dict.fromkeys(IMAGE_SUFFIXES, _image),
-}
-
-
-def _read(spec: str, vector: bool) -> Any:
-    head, _, tail = spec.rpartition(":")
-    path, name = (Path(head), tail) if head.lower().endswith((".mat", ".npz")) else (Path(spec), None)
-    suffix = Path(
-        path.name.removesuffix(".gz") if path.name.endswith(".mtx.gz") else path.name
-    ).suffix.lower()
-    if not path.exists() or path.is_dir():
-        raise InputError(
-            f"cannot read {path}: {'it is a folder' if path.is_dir() else 'there is no such file'}."
-        )
+def _read(source: Source, vector: bool = False, expected: int | None = None, colour: bool = False) -> Any:
+    path, suffix = source.path, source.suffix
     if suffix in _REFUSED_SUFFIXES:
         raise InputError(
-            f"{path}: {suffix} files are not read. Use {', '.join([*_READERS, *_TEXT_SUFFIXES])}."
+            f"{path}: {suffix} files are not read. Use text, such as .csv, or {', '.join(_BINARY)}."
         )
-    if suffix not in _READERS:
-        return read_table(path, vector)
     try:
-        array = _READERS[suffix](path, name)
+        array = _parse(source, vector, expected, colour)
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)  # SciPy's products trust the indices
-    except InputError:
+    except (InputError, Warning):
         raise
     except Exception as error:  # each library has its own family of errors for a damaged file
         raise InputError(f"cannot read {path} as a {suffix} file: {error}") from error
     if array.dtype.kind not in "biufc" or 0 in array.shape:
-        raise InputError(f"{spec} holds no numbers (its type is {array.dtype}, its shape {array.shape}).")
-    if not np.isfinite(array.data if hasattr(array, "toarray") else array).all():
-        where = "" if hasattr(array, "toarray") else f" at {np.argwhere(~np.isfinite(array))[0].tolist()}"
-        raise InputError(f"{spec} holds NaN or infinity{where}; every entry must be finite.")
+        raise InputError(f"{path} holds no numbers (its type is {array.dtype}, its shape {array.shape}).")
     return array
 
 
-def read_matrix(spec: str) -> Any:
-    """A dense array or a SciPy sparse matrix. `file.mat:name` and `file.npz:name` pick one of several."""
-    matrix = _read(spec, vector=False)
+def _finite(spec: str, array: Any) -> Any:
+    if not np.isfinite(array.data if hasattr(array, "toarray") else array).all():
+        entries = array.tocoo() if hasattr(array, "toarray") else None
+        place = (
+            np.argwhere(~np.isfinite(array))[0].tolist()
+            if entries is None
+            else [int(index[np.isfinite(entries.data).argmin()]) for index in entries.coords]
+        )
+        raise InputError(f"{spec} holds NaN or infinity at {place}; every entry must be finite.")
+    return array
+
+
+def _dense(source: Source, array: Any) -> np.ndarray:
+    check_count(source.path, math.prod(array.shape))
+    return array.toarray() if hasattr(array, "toarray") else array
+
+
+def is_vector(array: np.ndarray) -> bool:
+    return sum(length > 1 for length in array.shape) <= 1
+
+
+def read_array(
+    spec: str, vector: bool = False, expected: int | None = None, colour: bool = False
+) -> np.ndarray:
+    """A dense array in the file's own shape, which may hold NaN and infinity. For text, `vector` says that
+    one is wanted, and `expected` is its length or else the number of rows."""
+    source = Source.parse(spec)
+    return _dense(source, _read(source, vector, expected, colour))
+
+
+def read_matrix(spec: str, rows: int | None = None) -> Any:
+    """A dense array or a SciPy sparse matrix."""
+    matrix = _finite(spec, _read(Source.parse(spec), expected=rows))
     if matrix.ndim != 2:
         raise InputError(f"{spec} has the shape {matrix.shape}, but a matrix or an image has two dimensions.")
     return matrix
 
 
-def _dense(spec: str, array: Any) -> np.ndarray:
-    _check_count(Path(spec), math.prod(array.shape))
-    return array.toarray() if hasattr(array, "toarray") else array
-
-
 def read_image(spec: str) -> np.ndarray:
-    return _dense(spec, read_matrix(spec))
+    return _dense(Source.parse(spec), read_matrix(spec))
 
 
-def read_vector(spec: str) -> np.ndarray:
-    array = _read(spec, vector=True)
-    if sum(length > 1 for length in array.shape) > 1:
-        raise InputError(f"{spec} has the shape {array.shape}, but a vector is one row or one column.")
-    return _dense(spec, array).ravel()
+def flattened(spec: str, array: np.ndarray, length: int | None) -> np.ndarray:
+    """An array with its own shape, such as a sinogram, is read row by row; MATLAB's column by column."""
+    source = Source.parse(spec)
+    is_text = source.suffix not in _BINARY
+    if not is_vector(array) and (array.size != length if length else is_text):
+        sides = " × ".join(map(str, array.shape))
+        wanted = f"{length:,} are needed" if length else "a vector is one row or one column"
+        raise InputError(
+            f"{spec} has {sides} numbers, but {wanted}. To take one column, name it, as in {source.path}:2."
+        )
+    order = source.options.get("order", "columns" if source.suffix == ".mat" else "rows")
+    return array.ravel("F" if order == "columns" else "C")
 
 
-def check_array_target(path: Path, is_image: bool, is_complex: bool) -> None:
-    allowed = [".npy"] if is_complex else [".npy", *_TEXT_SUFFIXES, *(IMAGE_SUFFIXES if is_image else ())]
-    if path.suffix.lower() not in allowed:
-        raise InputError(f"cannot write this solution to {path}: use {', '.join(allowed)}.")
-    if path.suffix.lower() in IMAGE_SUFFIXES:
-        import_extra("PIL.Image", "plot")
-    check_target(path)
+def read_vector(spec: str, length: int | None = None) -> np.ndarray:
+    """`length` is what is expected, if that is known."""
+    return flattened(spec, _finite(spec, read_array(spec, True, length)), length)
 
 
-def write_array(path: Path, array: np.ndarray) -> None:
-    """PNG clips to [0, 1] in 8 bits; TIFF holds 32-bit floats; the other formats lose nothing."""
-    suffix = path.suffix.lower()
-    with replacing(path) as stream:
-        if suffix == ".npy":
-            np.save(stream, array, allow_pickle=False)
-        elif suffix in _TEXT_SUFFIXES:
-            np.savetxt(stream, array, fmt="%.17g", delimiter="," if suffix == ".csv" else "\t")
-        elif suffix == ".png":
-            grey = np.rint(255 * np.clip(array, 0, 1)).astype(np.uint8)
-            import_extra("PIL.Image", "plot").fromarray(grey).save(stream, format="PNG")
-        else:
-            import_extra("PIL.Image", "plot").fromarray(array.astype(np.float32)).save(stream, format="TIFF")
+def read_pair(first: Callable[[int | None], Any], second: Callable[[int | None], Any]) -> tuple[Any, Any]:
+    """Two arrays of one length. Each reader takes that length, so one may settle the other's ambiguity."""
+    try:
+        leading = first(None)
+    except Ambiguous as doubt:
+        try:
+            following = second(None)
+        except InputError:
+            raise doubt from None
+        return first(following.shape[0]), following
+    return leading, second(leading.shape[0])

@@ -2,13 +2,14 @@
 
 import math
 import re
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.jit import Array
+from .lines import Line, Row, chunks, content, plain_numbers, split
+from .source import Source
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
 # A number with a decimal point or a decimal comma; the other mark, a space or ' may group thousands.
@@ -23,48 +24,120 @@ _TO_PYTHON = {
     mark: str.maketrans({group: None, " ": None, "'": None, "’": None, mark: ".", "d": "e", "D": "e"})
     for mark, group in (".,", ",.")
 }
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+MARKS = {"point": ".", "comma": ","}
 
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
 
 
-def to_numbers(path: Path, rows: list[Row], comma_is_likely: bool) -> Array:
-    cells = [cell for row in rows for cell in row.cells]
-    marks = ".," if any("," in cell for cell in cells) else "."
-    fitting = [mark for mark in marks if all(map(NUMBER[mark].fullmatch, cells))]
-    if not fitting:
-        mark = max(marks, key=lambda mark: sum(1 for cell in cells if NUMBER[mark].fullmatch(cell)))
-        row, k = next(
-            (row, k) for row in rows for k, cell in enumerate(row.cells) if not NUMBER[mark].fullmatch(cell)
-        )
+@dataclass(frozen=True)
+class Body:
+    """The lines of data: where they begin, and which of their cells are wanted."""
+
+    source: Source
+    text: str
+    first: Line
+    delimiter: str | None
+    width: int  # of the first row
+    columns: range
+    only: bool  # whether other cells may hold anything; if not, they are padding
+
+
+class _Misfit(Exception):
+    def __init__(self, place: tuple[int, int], error: InputError) -> None:
+        self.place, self.error = place, error
+
+
+class _Reading:
+    """Of a body, with one decimal mark. Pieces that hold plain numbers alone go through NumPy."""
+
+    def __init__(self, body: Body, mark: str) -> None:
+        self.body, self.mark = body, mark
+        self.comma: Row | None = None  # the first cell that has one
+        self.has_point = False
+
+    def _misfit(self, row: Row, column: int, cause: str) -> _Misfit:
+        return _Misfit((row.line, column), InputError(f"{self.body.source.path}, line {row.line}{cause}"))
+
+    def _number(self, row: Row, k: int) -> float:
         cell = row.cells[k]
-        cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
-        cause = f"{cell!r} has another decimal mark than the rest" if is_number(cell) else cause
-        raise InputError(
-            f"{path}, line {row.line}, column {k + 1}: {cause}. Correct it, or start the line with #."
+        if not NUMBER[self.mark].fullmatch(cell):
+            cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
+            cause = f"{cell!r} has another decimal mark than the rest" if is_number(cell) else cause
+            raise self._misfit(row, k, f", column {k + 1}: {cause}. Correct it, or start the line with #.")
+        if self.comma is None and "," in cell:
+            self.comma = Row(row.line, [cell])
+        self.has_point = self.has_point or "." in cell
+        if not math.isfinite(value := float(cell.translate(_TO_PYTHON[self.mark]))):
+            raise self._misfit(row, k, f": {cell!r} is too large a number.")
+        return value
+
+    def _row(self, row: Row) -> list[float]:
+        body, (start, stop) = self.body, (self.body.columns.start, self.body.columns.stop)
+        values = [self._number(row, k) for k in body.columns[: max(len(row.cells) - start, 0)]]
+        stray = not body.only and any(row.cells[:start] + row.cells[stop:])
+        if len(row.cells) < stop or stray or (body.only and len(row.cells) != body.width):
+            counts = (len(row.cells), body.width) if body.only else (sum(map(bool, row.cells)), stop - start)
+            cause = f": {counts[0]} cell(s), but line {body.first.number} has {counts[1]}."
+            raise self._misfit(row, len(row.cells), cause)
+        return values
+
+    def _plain(self, line: int, chunk: str) -> Array | None:
+        body = self.body
+        commas = body.delimiter != "," and "," in chunk
+        if not chunk.strip() or ("." in chunk if self.mark == "," else commas):
+            return None
+        table = plain_numbers(
+            (chunk.replace(",", ".") if commas else chunk).split("\n"), body.delimiter, body.width
         )
-    if len(fitting) == 2 and (not comma_is_likely or any("." in cell for cell in cells)):
-        row, cell = next((row, cell) for row in rows for cell in row.cells if "," in cell)
-        raise InputError(
-            f"{path}, line {row.line}: the comma in {cell!r} could mark decimals or thousands. Save with a"
-            " decimal point."
+        if table is None or not (body.only or len(body.columns) == body.width):
+            return None
+        self.has_point = self.has_point or "." in chunk
+        if commas and self.comma is None and not body.only:
+            self.comma = Row(line, [next(cell for cell in re.split(r"[;|\s]", chunk) if "," in cell)])
+        return table[:, body.columns.start : body.columns.stop]
+
+    def table(self, keep: bool = True) -> Array:
+        body, done = self.body, 0
+        width = len(body.columns)
+        table = np.empty(
+            (min(body.text.count("\n", body.first.start), len(body.text) // width) + 1 if keep else 0, width)
         )
-    for row in rows:
-        if len(row.cells) != len(rows[0].cells):
-            raise InputError(
-                f"{path}, line {row.line}: {len(row.cells)} cell(s), but line {rows[0].line} has"
-                f" {len(rows[0].cells)}."
-            )
-    values = [float(cell.translate(_TO_PYTHON[fitting[-1]])) for cell in cells]
-    if not all(map(math.isfinite, values)):
-        k = next(k for k, value in enumerate(values) if not math.isfinite(value))
-        raise InputError(
-            f"{path}, line {rows[k // len(rows[0].cells)].line}: {cells[k]!r} is too large a number."
+        for first, chunk in chunks(body.text, body.first.start, body.first.number):
+            if (part := self._plain(first, chunk)) is None:
+                lines = enumerate(map(content, chunk.split("\n")), first)
+                rows = [self._row(split(body.source, k, line, body.delimiter)) for k, line in lines if line]
+                part = np.array(rows).reshape(-1, width)
+            if keep:
+                table[done : done + len(part)], done = part, done + len(part)
+        return table[:done]
+
+
+def to_numbers(body: Body, comma_is_likely: bool) -> Array:
+    stated = MARKS.get(body.source.options.get("decimal", ""))
+    point, comma = _Reading(body, stated or "."), _Reading(body, ",")
+    try:
+        table = point.table()
+    except _Misfit as first:
+        failure = first.place, first.error
+    else:
+        if stated or point.comma is None:
+            return table
+        try:
+            other = comma.table(keep=comma_is_likely and not point.has_point)
+        except _Misfit:
+            return table
+        if other.size:
+            return other
+        raise body.source.refusal(
+            point.comma.line,
+            f"the comma in {point.comma.cells[0]!r} could mark decimals or thousands. Say which marks the"
+            f" decimals, as in {body.source.path}:decimal=comma or :decimal=point.",
         )
-    return np.array(values).reshape(len(rows), -1)
+    if not stated and "," in body.text:
+        try:
+            return comma.table()
+        except _Misfit as second:
+            failure = max(failure, (second.place, second.error), key=lambda entry: entry[0])
+    raise failure[1]

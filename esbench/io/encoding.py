@@ -15,7 +15,7 @@ _MARKS = (
 )
 
 
-def _declared(data: bytes) -> str | None:
+def _declared(data: bytes | bytearray) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -25,17 +25,8 @@ def _declared(data: bytes) -> str | None:
     return "utf-16-be" if head[0::2].count(0) > len(head) / 4 else None
 
 
-def read_text(path: Path) -> str:
+def decoded(path: Path, data: bytes | bytearray) -> str:
     """UTF-8, -16 or -32. Anything else is read as Windows-1252, which leaves digits as they are."""
-    try:
-        too_large = path.stat().st_size > MAX_TEXT_BYTES
-        data = b"" if too_large else path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    if too_large:
-        raise InputError(
-            f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Save it as .npy."
-        )
     encoding = _declared(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -44,9 +35,24 @@ def read_text(path: Path) -> str:
             raise InputError(
                 f"{path} is not valid {encoding} text: {error.reason} at byte {error.start}."
             ) from None
-        text = data.decode("cp1252", "replace")
+        text = ""
+    text = text or ("" if encoding else data.decode("cp1252", "replace"))
+    del data
     if "\0" in text:
         raise InputError(
             f"{path} is not a text file. Give it the extension of its format, such as .npy or .mat."
         )
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def read_text(path: Path) -> str:
+    """With every line ending as a line feed."""
+    try:
+        if path.stat().st_size <= MAX_TEXT_BYTES:
+            return decoded(path, path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    raise InputError(
+        f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Save it as .npy."
+    )

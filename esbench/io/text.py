@@ -1,171 +1,110 @@
-"""Tables of numbers as people save them. Whatever could be read in two ways is refused."""
+"""Tables of numbers as people save them. What could be read in two ways is refused, unless its expected
+length or an option tells which."""
 
-import csv
 import re
-from pathlib import Path
+import warnings
 
 import numpy as np
 
-from ..errors import InputError
 from ..kernels.jit import Array
-from .cells import NUMBER, Row, is_number, to_numbers
-from .encoding import read_text
+from .cells import to_numbers
+from .headings import counts, looks_mistyped, wants_column
+from .layout import Layout, find_delimiter
+from .lines import chunks, plain_numbers
+from .source import Ambiguous, Source
 
-_MISSING = re.compile(
-    r"[-+]?(nan|inf(inity)?)|n/?a|<na>|null|none|missing|true|false|[-–—?.]+|#(n/a|nv|[a-z/0]+[!?])", re.I
-)
-_STARTS_LIKE_NUMBER = re.compile(r"""[\s"'(\[<>=~$€£]*[-+–]?[.,]?\d""")
-_COMMENT = re.compile(r"\s*(#|%|//|!)")
 _INDEX_NAMES = {"", "#", "i", "k", "id", "idx", "index", "row", "no", "no.", "nr", "unnamed: 0"}
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_LONG_LINE = 2**16
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    """Numbered lines, without comments and blank rows. A spreadsheet's #N/A is a cell, not a comment."""
-    kept = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path).translate(_LOOKALIKES)), 1):
-        if _COMMENT.match(line) and not _MISSING.fullmatch(re.split(r"[,;\s]", line.strip())[0]):
-            continue
-        if "#" in line:
-            line = re.sub(r"(?<=\d)\s+#(\s.*)?$", "", line)
-        if line.strip(" \t,;|") and not re.fullmatch(r'"?sep=."?\s*', line):
-            kept.append((number, line))
-    return kept
+def _long_row(source: Source, text: str) -> Array | None:
+    """A file that is one very long row of plain numbers, read in pieces. None if it is not."""
+    if len(text) < _LONG_LINE or "\n" in text[:-2] or source.options or wants_column(source):
+        return None
+    delimiter = find_delimiter([text])
+    row, done = np.empty((1, text.count(delimiter or " ") + 1)), 0
+    for _, chunk in chunks(text, mark=delimiter or " "):
+        if chunk.strip():
+            if (part := plain_numbers([chunk.rstrip("\n")], delimiter, None)) is None or len(part) > 1:
+                return None
+            row[0, done : done + part.size], done = part, done + part.size
+    return row[:, :done]
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """Judged on the last lines, which are data rather than a title. None stands for white space."""
-    sample = "\n".join([line for line in lines[-50:] if not re.search(r"[^\W\d_]{2}", line)] or lines[-1:])
-    sample = re.sub(r'"[^"\n]*"', "0", sample)
-    for mark in ";\t|":
-        if mark in sample:
-            return mark
-    return "," if "," in sample and not re.search(r"[\d.] +[-+.\d]", sample) else None
+def _is_counted(table: Array) -> bool:
+    return bool(
+        table[0, 0] in (0, 1)
+        and table[-1, 0] - table[0, 0] == len(table) - 1
+        and (np.diff(table[:, 0]) == 1).all()
+    )
 
 
-def _split(path: Path, number: int, line: str, delimiter: str | None) -> Row:
-    if '"' not in line:
-        return Row(number, [cell.strip() for cell in line.split(delimiter)])
-    try:
-        cells = next(
-            csv.reader(
-                [line if delimiter else line.strip()], delimiter=delimiter or " ", skipinitialspace=True
-            )
-        )
-    except csv.Error as error:
-        raise InputError(f"{path}, line {number}: {error}.") from None
-    return Row(number, [cell.strip() for cell in cells])
-
-
-def _is_heading(row: Row, width: int) -> bool:
-    """Words, unless they could as well be a row of data with a slip in it."""
-    filled = [cell for cell in row.cells if cell]
-    if not filled or any(_MISSING.fullmatch(cell) for cell in filled):
-        return False
-    numbers = sum(map(is_number, filled))
-    if len(row.cells) == width and numbers:
-        return not row.cells[0] and _counts(row.cells[1:])  # the header that pandas writes: ,0,1,2
-    if width == 1 and len(filled) == 2 and is_number(filled[1]) and not filled[1].isdigit():
-        return False  # "about 0.5"
-    is_word = [
-        not _STARTS_LIKE_NUMBER.match(cell) or bool(re.search(r"[^\W\d_]{4}", cell)) for cell in filled
+def _without_header(layout: Layout, table: Array, vector: bool, expected: int | None) -> Array:
+    """pandas heads its columns 0, 1, 2, … unless told not to."""
+    source, rows = layout.source, layout.rows
+    if source.says("header") is not None:
+        return table
+    if (above := layout.above) and len(above.cells) == layout.body.width and expected != len(table):
+        cells = above.cells[layout.body.columns.start : layout.body.columns.stop]
+        if all(map(looks_mistyped, cells)) or (expected == len(table) + 1 and len(cells) == 1):
+            cause = f"{cells[0][:40]!r} could be a title or a mistyped number. Correct it, or write"
+            raise source.refusal(above.line, f"{cause} {source.path}:header=yes.", Ambiguous)
+    if vector and len(table) == 2 and table.shape[1] > 2 and counts(rows[0].cells):
+        return table[1:]
+    whole = rows[0].cells == [str(k) for k in range(layout.body.columns.start, layout.body.columns.stop)]
+    if layout.header or len(table) == 1 or not whole or expected == len(table):
+        return table
+    if expected == len(table) - 1:
+        return table[1:]
+    # It writes every float with a point or an exponent, so a column with both kinds is not its work.
+    kinds = [
+        {bool(re.fullmatch(r"-?\d+", cell)) for cell in column}
+        for column in zip(*(row.cells for row in rows[1:]), strict=False)
     ]
-    return is_word[0] or sum(is_word) > len(filled) / 2
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells read 0, 1, 2, … or 1, 2, 3, …"""
-    return (
-        bool(cells)
-        and cells[0] in ("0", "1")
-        and all(cell == str(k) for k, cell in enumerate(cells, int(cells[0])))
+    doubt = (
+        f"{', '.join(rows[0].cells[:3])}{', …' * (table.shape[1] > 3)} could be a header or data. Say which,"
+        f" as in {source.path}:header=yes or :header=no."
     )
-
-
-def _table(
-    path: Path, lines: list[tuple[int, str]], delimiter: str | None
-) -> tuple[list[str] | None, list[Row]]:
-    """The header, if there is one, and the rows under it without their empty outer columns."""
-    rows = [_split(path, number, line, delimiter) for number, line in lines]
-    first = next((k for k, row in enumerate(rows) if not _is_heading(row, len(rows[-1].cells))), None)
-    if first is None:
-        raise InputError(
-            f"{path}, line {rows[-1].line}: {lines[-1][1].strip()[:40]!r} is no number, and there is none"
-            " above it."
-        )
-    header, rows = rows[first - 1].cells if first else None, rows[first:]
-    used = {k for row in rows for k, cell in enumerate(row.cells) if cell} or {0}
-    if header and len(header) == len(rows[0].cells):  # a column with a name is no padding
-        used |= {k for k, name in enumerate(header) if name}
-    low, high = min(used), max(used) + 1
-    if len(rows) == 1:
-        low = 0
-    return header and header[low:high], [Row(row.line, row.cells[low:high]) for row in rows]
-
-
-def _one_column_of_decimal_commas(
-    path: Path, header: list[str] | None, rows: list[Row], lines: dict[int, str]
-) -> bool:
-    """In a vector, is "1,5" one number or two?"""
-    if len(header or []) > 1 or not all(NUMBER[","].fullmatch(lines[row.line].strip()) for row in rows):
-        return False
-    if all(len(row.cells) == 2 for row in rows) and (
-        len(rows) == 1 or _counts([row.cells[0] for row in rows])
-    ):
-        raise InputError(
-            f"{path}, line {rows[0].line}: {lines[rows[0].line].strip()!r} could be one number with a decimal"
-            " comma, or two numbers. Write the values with a decimal point."
-        )
-    return True
-
-
-def _without_index(
-    path: Path, header: list[str] | None, rows: list[Row], table: Array, vector: bool
-) -> Array:
-    width, first = table.shape[1], [row.cells[0] for row in rows]
-    named = header[0].lower() in _INDEX_NAMES if header else False
-    if vector:
-        if len(rows) == 2 and width > 2 and _counts(rows[0].cells):
-            return table[1:]
-        counted = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-        is_index = width == 2 and counted and (len(rows) > 1 or named)
-    else:
-        if (
-            header is None
-            and width > 2
-            and len(rows) > 1
-            and rows[0].cells[0] == "0"
-            and _counts(rows[0].cells)
-        ):
-            raise InputError(
-                f"{path}, line {rows[0].line}: 0, 1, 2, … could be a header or data. "
-                "Start the line with # if it is a header, or write 0.0 if it is data."
-            )
-        counted = width > 1 and _counts(first)
-        is_index = counted and (named or len(header or []) == width - 1 > 1)
-        if counted and not is_index and len(rows) > 2:
-            raise InputError(
-                f"{path}, line {rows[0].line}: the first column counts the rows, so it could be an index or"
-                f" data. Head it 'index' to drop it, or write {first[0]}.0 to keep it."
-            )
-    return table[:, 1:] if is_index else table
-
-
-def read_table(path: Path, vector: bool) -> Array:
-    """The numbers of a text file, as a matrix. A `vector` is one row or one column."""
-    lines = _lines(path)
-    if not lines:
-        raise InputError(f"{path} holds no numbers.")
-    delimiter = _delimiter([line for _, line in lines])
-    header, rows = _table(path, lines, delimiter)
-    if vector and delimiter == "," and _one_column_of_decimal_commas(path, header, rows, dict(lines)):
-        header, rows = _table(path, lines[-len(rows) :], ";")
-    table = _without_index(
-        path, header, rows, to_numbers(path, rows, comma_is_likely=delimiter == ";"), vector
+    if any(len(kind) > 1 for kind in kinds):
+        return table
+    if table.shape[1] > 2 or {False} in kinds:
+        raise source.refusal(rows[0].line, doubt, Ambiguous)
+    warnings.warn(
+        f"{source.path}, line {rows[0].line} is read as data, but {doubt}", UserWarning, stacklevel=2
     )
-    if vector and 1 not in table.shape:
-        raise InputError(
-            f"{path}, line {rows[0].line}: {table.shape[0]} rows of {table.shape[1]} numbers, "
-            "but a vector is one row or one column, with an index column at most."
-        )
     return table
+
+
+def _without_index(layout: Layout, table: Array, vector: bool) -> Array:
+    source, header, (length, width) = layout.source, layout.header, table.shape
+    stated, line = source.says("index"), layout.rows[0].line
+    if stated is not None or layout.body.only:
+        return table[:, 1:] if stated and width > 1 else table
+    named, counted = header[0].lower() in _INDEX_NAMES if header else False, _is_counted(table)
+    literal = counted and all(row.cells[0].isdecimal() for row in layout.rows if row.cells)
+    if layout.is_padded and width == 1 and literal and length > 1:
+        raise source.refusal(
+            line,
+            f"beside the index, column {layout.body.columns.stop + 1} is empty. If you mean the index,"
+            f" write {source.path}:index=no.",
+        )
+    if layout.is_padded and length > 1 and not header:
+        warnings.warn(f"{source.path}: the empty last column is left out.", UserWarning, stacklevel=2)
+    if vector:
+        return table[:, 1:] if width == 2 and counted and (length > 1 or named) else table
+    if literal and width > 1 and (named or len(header or []) == width - 1 > 1):
+        return table[:, 1:]
+    if literal and width > 1 and length > 2:
+        cause = "the first column counts the rows, so it could be an index or data. Say which, as in"
+        raise source.refusal(line, f"{cause} {source.path}:index=yes or :index=no.")
+    return table
+
+
+def parse_table(source: Source, text: str, vector: bool, expected: int | None) -> Array:
+    """The numbers of a text, as a matrix. For a `vector` an index column is dropped more readily, and
+    `expected` is its length; for a matrix it is the number of rows."""
+    if (row := _long_row(source, text)) is not None:
+        return row
+    layout = Layout(source, text, vector, expected)
+    table = to_numbers(layout.body, comma_is_likely=layout.body.delimiter == ";" and ";" in text)
+    return _without_index(layout, _without_header(layout, table, vector, expected), vector)

@@ -1,5 +1,6 @@
 """Figures of a comparison and of a solution."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,12 @@ def comparison_figure(result: Comparison, norm: str) -> Any:
     return figure
 
 
-def solution_figure(solution: Solution, image: np.ndarray | None) -> Any:
-    """The residual beside the solution; for an image, beside the data and the restoration."""
-    figure, axes = new_figure(1, 2 if image is None else 3, (11 if image is None else 12, 4))
+def solution_figure(solution: Solution, x: np.ndarray, data: np.ndarray | None, colour: bool) -> Any:
+    """The residual beside the solution x; for an image, beside the data and the restoration. Of a volume it
+    shows the middle slice. With `colour` the last axis holds channels."""
+    frame = x.shape[:-1] if colour else x.shape
+    is_image = data is not None and sum(side > 1 for side in frame) > 1
+    figure, axes = new_figure(1, 3 if is_image else 2, (12 if is_image else 11, 4))
     axes[0].plot(solution.counts, solution.residuals2, color=COLOURS[0], label="squared residual")
     axes[0].axhline(solution.kappa, color="grey", linestyle="--", label="κ")
     axes[0].axvline(
@@ -62,17 +66,27 @@ def solution_figure(solution: Solution, image: np.ndarray | None) -> Any:
     axes[0].set_xscale("symlog", linthresh=1, linscale=0.3)
     axes[0].set(yscale="log", xlabel="iterations", xlim=(0, None), title=literal(solution.method))
     axes[0].legend(frameon=False)
-    if image is None:
-        axes[1].plot(solution.x.real, color=COLOURS[0], label="real part")
-        if np.iscomplexobj(solution.x):
-            axes[1].plot(solution.x.imag, color=COLOURS[1], label="imaginary part")
-            axes[1].legend(frameon=False)
-        axes[1].set(title="solution", xlabel="index")
+    if data is None or not is_image:
+        _draw_curves(axes[1], *(None if v is None else v.reshape(math.prod(frame), -1) for v in (x, data)))
         return figure
-    restored = solution.x.real.reshape(image.shape)
-    low, high = np.quantile([image.real, restored], [0.001, 0.999])
-    for ax, values, title in zip(axes[1:], (image.real, restored), ("data", "solution"), strict=True):
-        ax.imshow(values, cmap="gray", vmin=low, vmax=high)
-        ax.set_title(title)
+    middle = tuple(side // 2 for side in frame[:-2])
+    pictures = [np.nan_to_num(values.real[middle]) for values in (data, x)]
+    if colour and x.shape[-1] != 3:
+        pictures = [values.mean(axis=-1) for values in pictures]
+    low, high = np.quantile(pictures, [0.001, 0.999])
+    for ax, values, title in zip(axes[1:], pictures, ("data", "solution"), strict=True):
+        ax.imshow(np.clip((values - low) / (high - low or 1.0), 0, 1), cmap="gray", vmin=0, vmax=1)
+        ax.set_title(title + (f", slice {middle[0]}" if middle else ""))
         ax.set_axis_off()
     return figure
+
+
+def _draw_curves(ax: Any, x: Any, data: np.ndarray | None) -> None:
+    if data is not None:
+        ax.plot(data.real, color="#bbbbbb")[0].set_label("data")
+    ax.plot(x.real, color=COLOURS[0])[0].set_label("real part" if np.iscomplexobj(x) else "solution")
+    if np.iscomplexobj(x):
+        ax.plot(x.imag, color=COLOURS[1])[0].set_label("imaginary part")
+    if data is not None or np.iscomplexobj(x):
+        ax.legend(frameon=False)
+    ax.set(title="solution", xlabel="index")

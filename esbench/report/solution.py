@@ -7,7 +7,8 @@ from .document import Document, Heading, Note, Table, number
 
 
 def solution_body(solution: Solution) -> dict[str, Any]:
-    return {key: value for key, value in vars(solution).items() if key != "x"}
+    body = {key: value for key, value in vars(solution).items() if key != "x"}
+    return body | {"parts": [solution_body(part) for part in solution.parts]}
 
 
 def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
@@ -15,9 +16,10 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
     residual2 = solution.residuals2[solution.counts >= solution.iterations][0]
     rows = [
         ["operator", f"{config['matrix'] or config['psf']}, {config['shape'][0]:,} × {config['shape'][1]:,}"],
+        *([["border", config["border"]]] if config["border"] else []),
         ["method", solution.method],
         ["noise level", number(solution.noise_level) + estimated],
-        ["iterations", f"{solution.iterations:,}"],
+        ["iterations", "; ".join(f"{part.iterations:,}" for part in solution.parts or [solution])],
         ["residual²", f"{number(residual2, 6)}, against κ = {number(solution.kappa, 6)}"],
         ["reason", solution.reason],
         ["solution", config["output"] or "not saved; give --output"],

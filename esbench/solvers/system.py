@@ -38,6 +38,7 @@ class System:
 
     def __init__(self, A: Any, arguments: Arguments) -> None:
         dtype, levels = _precision(A, arguments), arguments.noise_level
+        self.noise_level: float | None
         self.noise_level, weights = _evened(levels) if isinstance(levels, np.ndarray) else (levels, None)
         self.operator, self._shape = Operator(A, dtype, weights, arguments.rows), arguments.x_shape
         wide = np.result_type(dtype, np.float64)

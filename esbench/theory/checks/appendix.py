@@ -62,12 +62,10 @@ def _variance(i: Instance) -> Check:
 
 def _chi_square(i: Instance, values: Array, heavy_side: bool) -> Check:
     weights = i.factors(i.oracles.t_star)[0] ** 2
-    threshold = 2 * math.sqrt(np.sum(weights**2)) + (2 * float(weights.max()) if heavy_side else 0.0)
-    return (
-        tail_check(values, threshold, math.exp(-1), 1.0)
-        if threshold
-        else not_applicable("all weights vanish")
-    )
+    if (largest := float(weights.max())) < 1e-280:
+        return not_applicable("all weights vanish")
+    threshold = 2 * largest * (math.sqrt(np.sum((weights / largest) ** 2)) + heavy_side)
+    return tail_check(values, threshold, math.exp(-1), 1.0)
 
 
 @statement("lemma-5.3:upper", "P(max_k Σ_{i≤k} aᵢ(εᵢ² − 1) > 2‖a‖√x + 2x max a) < e⁻ˣ", h.gaussian)

@@ -1,0 +1,131 @@
+"""From the files of `esbench solve` to the arguments of `solve`, and back to the shape of the data."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io import arrays
+from ..io.source import Source
+from ..solvers.arguments import long_sides
+from ..solvers.convolution import convolution, fades_at_the_border
+
+
+@dataclass(frozen=True)
+class Inputs:
+    operator: Any
+    y: np.ndarray  # flat, but for a last axis of channels
+    noise_level: Any
+    x0: np.ndarray | None
+    shape: tuple[int, ...]  # of the solution as it is written, with the channels
+    data: np.ndarray | None = None  # in that shape, if they have it
+
+    def shaped(self, x: np.ndarray) -> np.ndarray:
+        """Without the unknowns beyond the frame."""
+        return x.reshape(-1)[: math.prod(self.shape)].reshape(self.shape)
+
+
+def _number(text: str) -> float | str | None:
+    """None if the noise level is a file."""
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        try:
+            Source.parse(text)
+        except InputError as error:
+            raise InputError(f"the noise level {text!r} is not a number, 'auto' or a file: {error}") from None
+        return None
+
+
+def for_matrix(matrix: str, data: str, noise_level: str, x0: str | None) -> Inputs:
+    shapes = []
+
+    def observations(spec: str, length: int | None) -> np.ndarray:
+        array = arrays.read_array(spec, True, length)
+        shapes.append(long_sides(array.shape))
+        return arrays.flattened(spec, array, length)
+
+    A, y = arrays.read_pair(partial(arrays.read_matrix, matrix), partial(observations, data))
+    level = _number(noise_level)
+    levels = observations(noise_level, y.size) if level is None else level
+    if len({shape for shape in shapes if len(shape) > 1}) > 1:
+        raise InputError(f"the noise levels have the shape {shapes[-1]}, but the data {shapes[0]}.")
+    return Inputs(A, y, levels, arrays.read_vector(x0, A.shape[1]) if x0 else None, (A.shape[1],))
+
+
+def _refuse_an_abscissa(spec: str, y: np.ndarray) -> None:
+    """A few long columns, the first of them in order, are a table of x and y rather than an image."""
+    table = y.real if y.ndim != 2 or len(y) >= y.shape[1] else y.real.T
+    if y.ndim != 2 or not 1 < table.shape[1] <= 4 or len(table) <= table.shape[1] + 1:
+        return
+    source, steps = Source.parse(spec), np.diff(table[:, 0].astype(float))
+    if ((steps > 0).all() or (steps < 0).all()) and source.says("index") is None:
+        column = (
+            f"Name the column of the data, as in {source.path}:2"
+            if len(y) == len(table)
+            else "Save the row of the data alone"
+        )
+        raise InputError(
+            f"{spec} looks like a table whose first values are an abscissa. {column}; or write"
+            f" {spec}:index=no to deblur it all."
+        )
+
+
+def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A row or a column serves data that are one, either way round."""
+    if arrays.is_vector(psf) and len(long_sides(shape)) <= 1:
+        return psf.reshape([psf.size if k == np.argmax(shape) else 1 for k in range(len(shape))])
+    if psf.ndim < len(shape):
+        raise InputError(
+            f"the point spread function has the shape {psf.shape}, and the data {shape}. Give it as many"
+            " axes; or, if the last axis of the data holds channels, add --channels."
+        )
+    return psf
+
+
+def for_blur(
+    psf: str, data: str, noise_level: str, x0: str | None, border: str | None, channels: bool
+) -> Inputs:
+    kernel = arrays.read_array(psf)
+    if not np.isfinite(kernel).all():
+        raise InputError(f"{psf} holds NaN or infinity; every entry must be finite.")
+    y = arrays.read_array(data, colour=channels)
+    if channels and y.ndim < 2:
+        raise InputError(f"{data} is a vector, so it has no axis of channels.")
+    if not channels:
+        _refuse_an_abscissa(data, y)
+    frame, last = (y.shape[:-1], y.shape[-1:]) if channels else (y.shape, ())
+    kernel = _fitted_psf(kernel, frame)
+    operator = convolution(kernel, frame, border or "reflect")
+    if (
+        border is None
+        and np.isfinite(y).all()
+        and fades_at_the_border(kernel, y.sum(axis=-1) if channels else y)
+    ):
+        warnings.warn(
+            "the data darken towards their edges, as if blurred with zeros beyond them. If so, give --border"
+            " zero; if not, --border reflect.",
+            UserWarning,
+            stacklevel=2,
+        )
+
+    def like_the_data(spec: str, what: str) -> np.ndarray:
+        array = arrays.read_array(spec, arrays.is_vector(y), len(y), channels)
+        for shape in (y.shape, frame):  # one without channels serves them all
+            if long_sides(array.shape) == long_sides(shape) or (
+                arrays.is_vector(array) and array.size == math.prod(shape)
+            ):
+                return np.broadcast_to(
+                    array.reshape(math.prod(frame), -1), (math.prod(frame), math.prod(last))
+                ).reshape(-1, *last)
+        raise InputError(f"{what} {spec} has the shape {array.shape}, but the data have {y.shape}.")
+
+    level, start = _number(noise_level), like_the_data(x0, "the start value") if x0 else None
+    if start is not None:
+        start = np.concatenate([start, np.zeros((operator.shape[1] - len(start), *last))])
+    levels = like_the_data(noise_level, "the noise map") if level is None else level
+    return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y)

@@ -1,0 +1,152 @@
+"""How a table of text is laid out, judged on its first and last lines."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from ..errors import InputError
+from .cells import NUMBER, Body, is_number
+from .headings import column_index, column_name, is_heading, wants_column
+from .lines import Line, Row, all_lines, content, last_lines, split
+from .source import Source
+
+_SAMPLE_SIZE = 2**12  # characters
+
+
+def find_delimiter(lines: list[str], with_text: bool = False) -> str | None:
+    """Judged on the last lines, which are data rather than a title. None stands for white space."""
+    lines = [line[:_SAMPLE_SIZE] for line in lines]
+    sample = "\n".join([line for line in lines if not re.search(r"[^\W\d_]{2}", line)] or lines[-1:])
+    sample = re.sub(r'"[^"\n]*"', "0", sample)
+    for mark in ";\t|":
+        if mark in sample:
+            return mark
+    spaced = re.search(r"[\d.] +[-+.\d]", sample) and (
+        not with_text or all(map(is_number, lines[-1].split()))
+    )
+    return "," if "," in sample and not spaced else None
+
+
+class Layout:
+    """`body` says where the numbers are. `header` names its columns, `above` is the heading just before it,
+    and `rows` are its first rows, cut to those columns."""
+
+    def __init__(self, source: Source, text: str, vector: bool, expected: int | None) -> None:
+        self.source, self._text, self._last = source, text, last_lines(text, 50, _SAMPLE_SIZE)
+        if not self._last:
+            raise InputError(f"{source.path} holds no numbers.")
+        only, self._comment = wants_column(source), ""
+        self._delimiter = find_delimiter(self._last, only)
+        first, header = self._skip_headings(only)
+        rows, commented = list(self._first_rows(first)), self._split(0, self._comment).cells
+        if only:
+            names = commented if header is None or column_name(source) in commented else header
+            start = column_index(source, names, len(rows[0].cells))
+            columns = range(start, start + 1)
+        else:
+            columns = self._used_columns(rows, header)
+        self.body = Body(source, text, first, self._delimiter, len(rows[0].cells), columns, only)
+        self.header = header and header[columns.start : columns.stop]
+        self.rows = [Row(row.line, row.cells[columns.start : columns.stop]) for row in rows]
+        self.is_padded = not only and columns.stop < len(rows[0].cells)
+        if (
+            self._delimiter == ","
+            and not only
+            and self._has_decimal_commas(rows, commented, vector, expected)
+        ):
+            self.body = replace(self.body, delimiter=";", width=1, columns=range(1))
+            self.rows, self.is_padded = [Row(row.line, [",".join(row.cells)]) for row in rows], False
+
+    def _split(self, number: int, line: str) -> Row:
+        return split(self.source, number, line, self._delimiter)
+
+    def _skip_headings(self, only: bool) -> tuple[Line, list[str] | None]:
+        """The first line of data, and the header."""
+        last, name, stated = (
+            self._split(0, self._last[-1]).cells,
+            column_name(self.source),
+            self.source.says("header"),
+        )
+        self.above: Row | None = None
+        header: list[str] | None = None
+        for line in all_lines(self._text):
+            if not (text := content(line.text)):
+                self._comment = (
+                    re.sub(r"^\s*(#+|%+|//|!)", "", line.text) if line.text.strip() else self._comment
+                )
+                continue
+            row = self._split(line.number, text)
+            if self.above and not any(row.cells):
+                continue
+            wide, named = len(row.cells) == len(last), name in (header or [])
+            # Beside a chosen column there may be text, so only cells above the last row's numbers count.
+            judged = [
+                cell for cell, below in zip(row.cells, last, strict=False) if is_number(below) or not only
+            ]
+            heading = (
+                is_heading(Row(row.line, judged), len(judged))
+                if only and wide
+                else is_heading(row, len(last))
+            )
+            heading |= (name in row.cells and not named) or bool(
+                stated and wide and len(header or []) < len(last)
+            )
+            if not heading or (stated is False and wide):
+                return line, header
+            self.above, header = row, header if named else row.cells
+        cause = f"{self._last[-1].strip()[:40]!r} is no number, and there is none above it."
+        raise self.source.refusal(self._text.rstrip().count("\n") + 1, cause)
+
+    def _first_rows(self, first: Line) -> Iterator[Row]:
+        count = 0
+        for line in all_lines(self._text, first.start, first.number):
+            if count > 2 and line.start > first.start + _SAMPLE_SIZE:
+                return
+            if text := content(line.text):
+                count += 1
+                yield self._split(line.number, text)
+
+    def _used_columns(self, rows: list[Row], header: list[str] | None) -> range:
+        """All but the empty outer ones."""
+        used = {k for row in rows for k, cell in enumerate(row.cells) if cell} or {0}
+        if header and len(header) == len(rows[0].cells):  # a column with a name is no padding
+            used |= {k for k, name in enumerate(header) if name}
+        return range(0 if len(rows) == 1 else min(used), min(max(used) + 1, len(rows[0].cells)))
+
+    def _has_decimal_commas(
+        self, rows: list[Row], commented: list[str], vector: bool, expected: int | None
+    ) -> bool:
+        """Is "1,5" one number or two?"""
+        source, lines = self.source, [",".join(row.cells) for row in rows]
+        if stated := source.options.get("decimal"):
+            return stated == "comma" and all(map(NUMBER[","].fullmatch, lines))
+        spaced = any(re.search(r",\s", line) for line in self._last[-len(rows) :])
+        if not vector or spaced or len(self.header or []) > 1 or not all(map(NUMBER[","].fullmatch, lines)):
+            return False
+        if len(rows) == 1 and expected in (1, 2):
+            return expected == 1
+        # Whole numbers would have no leading zero, no -0 and no exponent, and would be two in every row.
+        if not all(re.fullmatch(r"(0|-?[1-9]\d*),(0|[1-9]\d*)", line) for line in lines):
+            return True
+        firsts, seconds = [int(row.cells[0]) for row in rows], [row.cells[1] for row in rows]
+        ordered = all(a < b for a, b in pairwise(firsts)) or all(a > b for a, b in pairwise(firsts))
+        padded = len(set(map(len, seconds))) > 1 and any(
+            len(cell) > 1 and cell[-1] == "0" for cell in seconds
+        )
+        doubt = (
+            f"{lines[0]!r} could be one number with a decimal comma, or two numbers. Say which, as in"
+            f" {source.path}:decimal=comma, or name the column, as in {source.path}:2."
+        )
+        if (
+            ordered
+            or padded
+            or (len(commented) == 2 and all(re.fullmatch(r"\S+( \S+)?", c) for c in commented))
+        ):
+            raise source.refusal(rows[0].line, doubt)
+        if not self.header and len(set(firsts)) > 1 and set(map(len, seconds)) != {3}:
+            warnings.warn(
+                f"{source.path} is read with decimal commas, but {doubt}", UserWarning, stacklevel=2
+            )
+        return True

@@ -1,0 +1,105 @@
+"""Matrix Market files. SciPy's reader takes what digits a cell begins with; NumPy's is strict."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .encoding import MAX_TEXT_BYTES, decoded
+from .limits import check_count
+from .lines import chunks, plain_numbers
+
+BANNER = "%%matrixmarket"
+_VALUES = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
+_MIRRORS: dict[str, Any] = {
+    "general": None,
+    "symmetric": np.positive,
+    "skew-symmetric": np.negative,
+    "hermitian": np.conjugate,
+}
+
+
+def _body(path: Path, text: str, start: int, line: int, count: int, width: int) -> np.ndarray:
+    table, done = np.empty((min(count, len(text)), width)), 0
+    for first, chunk in chunks(text, start, line):
+        lines = chunk.replace("D", "e").replace("d", "e").split("\n")
+        if not (kept := [line for line in lines if line.strip()[:1] not in ("", "%")]):
+            continue
+        if (part := plain_numbers(kept, None, width)) is None:
+            bad = lines.index(next(line for line in kept if plain_numbers([line], None, width) is None))
+            raise InputError(
+                f"{path}, line {first + bad}: {chunk.split(chr(10))[bad].strip()[:60]!r} must be {width}"
+                " finite number(s), with a decimal point."
+            )
+        table[done : done + len(part)] = part[: max(len(table) - done, 0)]
+        done += len(part)
+    if done != count:
+        raise InputError(f"{path} declares {count:,} entries, but has {done:,}.")
+    return table
+
+
+def _places(path: Path, table: np.ndarray, shape: tuple[int, int], mirrored: bool) -> np.ndarray:
+    good = (table[:, :2] % 1 == 0) & (table[:, :2] >= 1) & (table[:, :2] <= shape)
+    if not good.all():
+        k = int(good.all(axis=1).argmin())
+        raise InputError(
+            f"{path}: entry {k + 1} is at ({table[k, 0]:g}, {table[k, 1]:g}), outside the matrix."
+        )
+    i, j = places = table[:, :2].T.astype(np.int64) - 1
+    if mirrored and np.intersect1d((i * shape[1] + j)[i > j], (j * shape[1] + i)[i < j]).size:
+        raise InputError(
+            f"{path} has both halves of a symmetric matrix, which would count twice. Call it general."
+        )
+    return places
+
+
+def parse_matrix_market(path: Path, text: str) -> Any:
+    from scipy import sparse
+
+    start, line = 0, 1
+    words: list[list[str]] = []
+    while len(words) < 2 and start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        if (cells := text[start:end].lower().split()) and not (words and cells[0].startswith("%")):
+            words.append(cells)
+        start, line = end, line + 1
+    try:
+        (banner, _, layout, field, symmetry), sizes = words[0][:5], [int(size) for size in words[1]]
+        values, mirror, (rows, columns) = _VALUES[field], _MIRRORS[symmetry], sizes[:2]
+        fits = {"array": 2, "coordinate": 3}[layout] == len(sizes) and min(sizes) >= 0
+    except (ValueError, KeyError, IndexError):
+        fits = False
+    if not (fits and banner == BANNER and (rows == columns or not mirror)):
+        raise InputError(
+            f"cannot read {path}: it does not begin with a Matrix Market banner and sizes that fit it."
+        )
+    dense, offset = layout == "array", int(symmetry == "skew-symmetric")
+    check_count(path, rows, columns, rows * columns if dense else sizes[2])
+    count = (
+        sizes[2] if not dense else (rows - offset) * (rows - offset + 1) // 2 if mirror else rows * columns
+    )
+    table = _body(path, text, start, line, count, values + (0 if dense else 2))
+    data = np.ones(count) if not values else table[:, -1] if values == 1 else table[:, -2] + 1j * table[:, -1]
+    if dense and not mirror:
+        return np.ascontiguousarray(data.reshape(columns, rows).T)
+    i, j = (
+        np.triu_indices(rows, offset)[::-1] if dense else _places(path, table, (rows, columns), bool(mirror))
+    )
+    if mirror:
+        off = i != j
+        data, i, j = np.append(data, mirror(data[off])), np.append(i, j[off]), np.append(j, i[off])
+    matrix = sparse.coo_array((data, (i, j)), shape=(rows, columns))
+    return matrix.toarray() if dense else matrix
+
+
+def read_matrix_market(path: Path) -> Any:
+    limit = 16 * MAX_TEXT_BYTES
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+        data = bytearray()
+        while piece := stream.read(2**20):
+            data += piece
+            if len(data) > limit:
+                raise InputError(f"{path} is larger than the limit of {limit >> 30} GiB. Save it as .npz.")
+    return parse_matrix_market(path, decoded(path, data))
