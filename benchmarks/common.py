@@ -1,6 +1,7 @@
-"""What the benchmarks share. They use the public interface alone, so that they run on every commit."""
+"""What the benchmarks share. They keep to the public interface where they can, to run on every commit."""
 
 import os
+import time
 
 import numba
 import numpy as np
@@ -33,6 +34,16 @@ def paper_arrays(dim, signal="smooth"):
         problem.noise_level,
         lam * mu + problem.noise_level * np.random.default_rng(0).standard_normal(dim),
     )
+
+
+def fastest(*jobs, rounds=5):
+    """The least time of each job, over rounds in which they take turns."""
+    times = np.empty((rounds, len(jobs)))
+    for k, j in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[j]()
+        times[k, j] = time.perf_counter() - start
+    return times.min(axis=0)
 
 
 class Timed:

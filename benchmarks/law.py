@@ -1,6 +1,5 @@
 """The exact law of τ and the compressed sampler: times, memory, and ratios within one run."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -8,19 +7,9 @@ import numpy as np
 
 import esbench as es
 
-from .common import Timed, need
+from .common import Timed, fastest, need
 
 THREADS = 2
-
-
-def fastest(*jobs, rounds=5):
-    """The least time of each job, over rounds in which they take turns."""
-    times = np.empty((rounds, len(jobs)))
-    for k, j in np.ndindex(times.shape):
-        start = time.perf_counter()
-        jobs[j]()
-        times[k, j] = time.perf_counter() - start
-    return times.min(axis=0)
 
 
 @numba.njit(nogil=True)

@@ -1,9 +1,16 @@
+import gzip
 import io
+import sys
+import tracemalloc
 import zipfile
+from pathlib import Path
 
+import h5py
+import imagecodecs
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from PIL import Image
 from scipy import io as scipy_io
 from scipy import sparse
@@ -180,3 +187,281 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         stream.write(b"half")
         raise KeyboardInterrupt
     assert target.read_text() == "old" and list(tmp_path.iterdir()) == [target]
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix", "length", "expected"),
+    [
+        ("# nm,counts\n400,12\n410,150\n420,31\n", ":counts", None, [12, 150, 31]),
+        ("400,12\n410,150\n420,31\n", ":2", None, [12, 150, 31]),
+        ("400,12\n410,15\n420,31\n", ":decimal=comma", None, [400.12, 410.15, 420.31]),
+        ("1,234\n5,678\n", ":decimal=comma", None, [1.234, 5.678]),
+        ('"1,234"\n"5,678"\n', ":decimal=point", None, [1234, 5678]),
+        ("0,5\n0,25\n0,75\n", "", None, [0.5, 0.25, 0.75]),
+        ("1,5", "", 1, [1.5]),
+        ("1,5", "", 2, [1, 5]),
+        (pd.Series(VECTOR).to_csv(index=False), "", 3, VECTOR),
+        (pd.Series(VECTOR).to_csv(index=False), "", 4, [0, *VECTOR]),
+        (pd.Series(VECTOR).to_csv(index=False), ":header=yes", None, VECTOR),
+        (pd.Series(VECTOR).to_csv(index=False), ":header=no", None, [0, *VECTOR]),
+        ("0\n0.5\n1\n", "", None, [0, 0.5, 1]),
+        ("x0.5\n2.5\n3\n", "", 2, [2.5, 3]),
+        ("x1\n2.5\n3\n", "", None, [2.5, 3]),
+        ('Report\n""\n0.5\n0.6\n', "", None, [0.5, 0.6]),
+        ("0.1 3.5\n0.2 3.7\n", ":2", None, [3.5, 3.7]),
+        ("Run 7\nwhen,who,v\n,,mV\n2024-01-01 10:00,Al,1.5\n2024-01-01 10:05,,2\n", ":v", None, [1.5, 2]),
+        ("who,v,note\nAl,1.5,\nBo,2,late\n", ":2", None, [1.5, 2]),
+        ('"a" "b"\n"r1" 1.5 7\n"r2" 2 8\n', ":b", None, [7, 8]),
+        ("t;y:1\n1;1,5\n2;2,5\n", ":y:1", None, [1.5, 2.5]),
+        (pd.DataFrame(MATRIX).to_csv(index=False), ":name=1", None, [2, 0]),
+        (pd.DataFrame(MATRIX).to_csv(index=False), ":column=1:header=yes", None, [1.5, -0.25]),
+        ("5,1.5\n7,2.5\n", ":index=yes", None, [1.5, 2.5]),
+        ("1.5 2\n3 4", "", 4, [1.5, 2, 3, 4]),
+        ("1.5 2\n3 4", ":order=columns", 4, [1.5, 3, 2, 4]),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_length_or_an_option_says_what_a_file_is(saved, content, suffix, length, expected):
+    assert arrays.read_vector(saved(content) + suffix, length).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix", "length", "words"),
+    [
+        ("# nm,counts\n400,12\n390,15\n420,31\n", "", None, "or two numbers.*:2"),
+        ("400,12\n410,15\n420,31\n", "", 3, "or two numbers"),
+        ("400,12\n310,150\n420,31\n", "", None, "or two numbers"),
+        (pd.Series(VECTOR).to_csv(index=False), "", None, "header or data.*header=yes"),
+        (pd.DataFrame(MATRIX[:, :2]).to_csv(index=False), ":2", None, "header or data"),
+        (pd.DataFrame(MATRIX).to_csv(), ":1", None, "name=1"),
+        ("O.5\n0.6\n0.7\n", "", None, "line 1.*mistyped"),
+        ("l2\n13\n14\n", "", None, "line 1.*mistyped"),
+        ("abc\n0.6\n0.7\n", "", 3, "line 1.*mistyped"),
+        ("-nan(ind)\n0.6\n", "", None, "line 1"),
+        ("0,\n1,\n2,\n", "", None, "column 2 is empty"),
+        ("a,b\n1,2\n", ":c", None, "Choose from: a, b"),
+        ("a,a\n1,2\n", ":a", None, "2 columns named"),
+        ("a,b\n1,2\n", ":3", None, "1 to 2"),
+        ("a,b\nx,y,1\nx,2\n", ":b", None, "line"),
+        ("a,b\nx,\nx,2\n", ":b", None, "line 2, column 2: the cell is empty"),
+        ("1.5\n", ":heder=yes", None, "Did you mean 'header'"),
+        ("1.5\n" * 9000 + "2.5 3\n" + "1.5\n" * 9000, "", None, "line 9001: 2 cell"),
+        ("1.5\n" * 9000 + "2,5\n" + "1.5\n" * 9000, "", None, "line 9001.*decimal mark"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_what_could_be_misread_is_refused(saved, content, suffix, length, words):
+    with pytest.raises(InputError, match=words):
+        arrays.read_vector(saved(content) + suffix, length)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "words"),
+    [
+        ("400,\n410,\n", [400, 410], "empty last column"),
+        ("0\n7\n3\n", [0, 7, 3], "header or data"),
+        ("12,5\n11,25\n13,5\n", [12.5, 11.25, 13.5], "decimal commas"),
+    ],
+)
+def test_a_likely_reading_comes_with_a_warning(saved, content, expected, words):
+    with pytest.warns(UserWarning, match=words):
+        assert arrays.read_vector(saved(content)).tolist() == expected
+
+
+def test_one_column_of_decimal_commas_is_no_matrix_of_two(saved):
+    assert arrays.read_matrix(saved("1,5\n2,05\n7,5\n")).tolist() == [[1.5], [2.05], [7.5]]
+    assert arrays.read_matrix(saved("1,5\n2,6\n7,5\n")).tolist() == [[1, 5], [2, 6], [7, 5]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1\n2\n" * 10**5,
+        "λ\r\n" + "1\r\n2\r\n" * 10**5,
+        "1,05\n2,5\n" * 10**5,
+        "title\n" + "1.5,2," * 10**5 + "3",
+        '"1.5"\n' * 30_000,
+    ],
+    ids=["short", "windows", "commas", "row", "quoted"],
+)
+def test_text_takes_little_more_memory_than_its_numbers(saved, content):
+    name = saved(content)
+    arrays.read_vector(saved("1.5", "warm.csv"))
+    tracemalloc.start()
+    values = arrays.read_vector(name)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert values.size >= 30_000 and values[0] in (1, 1.05, 1.5) and peak < 5 * len(content) + values.nbytes
+
+
+@pytest.mark.parametrize("shape", [(30_000, 1), (2000, 7), (3, 20_000), (1, 30_000)])
+@pytest.mark.parametrize("delimiter", [",", " ", ";"])
+def test_large_tables_read_in_pieces_are_whole(saved, shape, delimiter):
+    values = np.random.default_rng(0).standard_normal(shape)
+    lines = [delimiter.join(map(repr, row)) for row in values.tolist()]
+    lines.insert(len(lines) // 2, "# a comment")
+    text = "\n".join(lines)
+    assert np.array_equal(
+        arrays.read_matrix(saved(text.replace(".", ",") if delimiter == ";" else text)), values
+    )
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, sparse.coo_array])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric", "hermitian"])
+def test_matrix_market_as_scipy_writes_it(tmp_path, wrap, symmetry):
+    a, b = np.random.default_rng(0).integers(-9, 9, (2, 4, 4))
+    z = a + 1j * b
+    matrix = {
+        "general": a[:3],
+        "symmetric": (a + a.T) / 3,
+        "skew-symmetric": a - a.T,
+        "hermitian": z + z.conj().T,
+    }[symmetry]
+    scipy_io.mmwrite(tmp_path / "a.mtx", wrap(matrix), symmetry=symmetry)
+    (tmp_path / "a.mtx.gz").write_bytes(gzip.compress((tmp_path / "a.mtx").read_bytes()))
+    (tmp_path / "a.txt").write_bytes((tmp_path / "a.mtx").read_bytes())
+    for name in ("a.mtx", "a.mtx.gz", "a.txt"):
+        assert np.array_equal(arrays.read_image(str(tmp_path / name)), matrix)
+
+
+@pytest.mark.parametrize(
+    ("kind", "entries", "expected"),
+    [
+        ("real general", "1 1 1.0D-3\n2 1 +2", [[0.001, 0], [2, 0]]),
+        ("pattern symmetric", "1 1\n2 1", [[1, 1], [1, 0]]),
+        ("real general", "1 1 1\n2 1 2,5", "line 4: '2 1 2,5'"),
+        ("real general", "1 1 1 7\n2 1 2 7", "line 3"),
+        ("real general", "1 1 1", "declares 2 entries, but has 1"),
+        ("real general", "1 1 1\n0 1 2", r"entry 2 is at \(0, 1\)"),
+        ("real symmetric", "1 2 1\n2 1 1", "count twice"),
+        ("real odd", "1 2 1\n2 1 1", "banner"),
+    ],
+)
+def test_matrix_market_is_read_strictly(saved, kind, entries, expected):
+    name = saved(f"%%MatrixMarket matrix coordinate {kind}\n2 2 2\n{entries}\n", "a.mtx")
+    if isinstance(expected, list):
+        assert arrays.read_image(name).tolist() == expected
+        return
+    with pytest.raises(InputError, match=expected):
+        arrays.read_image(name)
+
+
+def test_matlab_structs_and_sparse_logicals(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mask = sparse.csc_array(([True], ([3], [5])), shape=(20_000, 20_000))
+    scipy_io.savemat(
+        "a.mat", {"P": {"A": MATRIX, "in": {"S": sparse.csc_array(MATRIX)}, "name": "x"}, "L": mask}
+    )
+    assert (
+        np.array_equal(arrays.read_image("a.mat:P.in.S"), MATRIX) and arrays.read_matrix("a.mat:L")[3, 5] == 1
+    )
+    assert arrays.read_vector("a.mat:P.A").tolist() == MATRIX.T.ravel().tolist()
+    for spec, words in [("a.mat:P", r"\(A, in, name\).*a.mat:P.NAME"), ("a.mat:P.name", "char array")]:
+        with pytest.raises(InputError, match=words):
+            arrays.read_matrix(spec)
+
+
+def test_matlab_73_and_hdf5(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    columns = sparse.csc_array(MATRIX)
+    with h5py.File("a.mat", "w", userblock_size=512) as file:
+        file["P/A"] = MATRIX.T
+        file["z"] = np.rec.fromarrays([MATRIX.T, -MATRIX.T], names="real,imag")
+        file["S/data"], file["S/ir"], file["S/jc"] = columns.data, columns.indices, columns.indptr
+        file["S"].attrs["MATLAB_sparse"] = 2
+        file["text"] = np.uint16([[104], [105]])
+        file["text"].attrs["MATLAB_class"] = np.bytes_("char")
+    with open("a.mat", "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    with h5py.File("b.h5", "w") as file:
+        file["scan/A"], file["y"] = MATRIX, VECTOR
+    for spec, factor in {"a.mat:P.A": 1, "a.mat:S": 1, "a.mat:z": 1 - 1j, "b.h5:/scan/A": 1}.items():
+        assert np.array_equal(arrays.read_image(spec), factor * MATRIX)
+    for spec, words in [("a.mat:text", "char array"), ("b.h5", r"\(/scan/A, /y\)")]:
+        with pytest.raises(InputError, match=words):
+            arrays.read_matrix(spec)
+
+
+def test_a_mat_file_that_crashes_scipy_gets_a_message(run):
+    scipy_io.savemat("a.mat", {"A": MATRIX})
+    content = bytearray(Path("a.mat").read_bytes())
+    content[176] = 0xC8  # the type of the numbers
+    Path("a.mat").write_bytes(content)
+    assert run("oracles --matrix a.mat --signal a.mat --noise-level 1").refused("cannot read a.mat")
+
+
+GREY = np.arange(12).reshape(3, 4) * 3 + 40
+
+
+@pytest.mark.parametrize(
+    ("stored", "options", "expected"),
+    [
+        (np.stack([GREY] * 3, -1).astype("u2"), {"photometric": "rgb"}, GREY / 65535),
+        (
+            np.stack([GREY] * 3).astype("u2"),
+            {"photometric": "rgb", "planarconfig": "separate", "compression": "lzw"},
+            GREY / 65535,
+        ),
+        (
+            np.stack([GREY, 0 * GREY], -1).astype("u2"),
+            {"photometric": "minisblack", "extrasamples": ["unassalpha"]},
+            GREY / 65535,
+        ),
+        ((GREY - 100).astype("i1"), {}, (GREY - 100) / 127),
+        (-GREY.astype("i2"), {}, -GREY / 32767),
+        (GREY.astype(">u2"), {"byteorder": ">"}, GREY / 65535),
+        ((GREY + 3 * 10**9).astype("u4"), {}, GREY + 3e9),
+        (-GREY.astype("i4"), {}, -GREY),
+        (GREY / 7, {}, GREY / 7),
+        (GREY.astype("u1"), {"photometric": "miniswhite"}, 1 - GREY / 255),
+        (
+            np.stack([GREY, 2 * GREY]).astype("u2"),
+            {"imagej": True, "truncate": True},
+            [GREY / 65535, 2 * GREY / 65535],
+        ),
+        (
+            np.stack([GREY, 2 * GREY]).astype("f4"),
+            {"photometric": "minisblack", "truncate": True},
+            [GREY, 2 * GREY],
+        ),
+        (
+            np.stack([GREY, 2 * GREY]).astype("u1"),
+            {"photometric": "minisblack"},
+            [GREY / 255, 2 * GREY / 255],
+        ),
+    ],
+)
+def test_tiff_keeps_its_values(tmp_path, stored, options, expected):
+    tifffile.imwrite(tmp_path / "a.tif", stored, **options)
+    found = arrays.read_array(str(tmp_path / "a.tif"))
+    assert found.shape == np.shape(expected) and found == pytest.approx(np.array(expected), rel=1e-7)
+    if found.ndim == 3:
+        with pytest.raises(InputError, match="two dimensions"):
+            arrays.read_image(str(tmp_path / "a.tif"))
+
+
+@pytest.mark.parametrize("samples", [2, 3, 4])
+def test_png_keeps_16_bits(saved, samples):
+    stored = (GREY[..., None] + np.arange(samples)).astype("u2")
+    name = saved(bytes(imagecodecs.png_encode(stored)), "a.png")
+    grey = GREY + (0 if samples == 2 else 0.587 + 2 * 0.114)
+    assert arrays.read_image(name) == pytest.approx(grey / 65535)
+    assert arrays.read_array(name, colour=True) == pytest.approx(
+        stored[..., : 1 if samples == 2 else 3] / 65535
+    )
+
+
+def test_jpeg_is_turned_as_a_viewer_shows_it(tmp_path):
+    turned = Image.Exif()
+    turned[0x0112] = 6
+    Image.new("RGB", (16, 8), (51, 51, 51)).save(tmp_path / "a.JPG", exif=turned)
+    assert arrays.read_image(str(tmp_path / "a.JPG")) == pytest.approx(np.full((16, 8), 0.2), abs=0.01)
+
+
+def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "plain.tif", GREY.astype("u2"))
+    tifffile.imwrite(tmp_path / "double.tif", GREY / 7)
+    monkeypatch.setitem(sys.modules, "tifffile", None)
+    assert arrays.read_image(str(tmp_path / "plain.tif")) == pytest.approx(GREY / 65535)
+    with pytest.raises(InputError, match=r"tifffile.*\[files\]"):
+        arrays.read_image(str(tmp_path / "double.tif"))

@@ -41,6 +41,16 @@ def _number(text: str) -> float | str | None:
         return None
 
 
+def _require_finite(spec: str, y: np.ndarray, levels: Any) -> None:
+    """Here the entry can be named by its place in the file."""
+    left_out = np.isinf(levels).reshape(y.shape) if isinstance(levels, np.ndarray) else False
+    if not (good := np.isfinite(y) | left_out).all():
+        raise InputError(
+            f"{spec} holds NaN or infinity at {np.argwhere(~good)[0].tolist()}. To leave an observation out,"
+            " give --noise-level a file in which its level is infinite."
+        )
+
+
 def for_matrix(matrix: str, data: str, noise_level: str, x0: str | None) -> Inputs:
     shapes = []
 
@@ -54,6 +64,7 @@ def for_matrix(matrix: str, data: str, noise_level: str, x0: str | None) -> Inpu
     levels = observations(noise_level, y.size) if level is None else level
     if len({shape for shape in shapes if len(shape) > 1}) > 1:
         raise InputError(f"the noise levels have the shape {shapes[-1]}, but the data {shapes[0]}.")
+    _require_finite(data, y, levels)
     return Inputs(A, y, levels, arrays.read_vector(x0, A.shape[1]) if x0 else None, (A.shape[1],))
 
 
@@ -128,4 +139,5 @@ def for_blur(
     if start is not None:
         start = np.concatenate([start, np.zeros((operator.shape[1] - len(start), *last))])
     levels = like_the_data(noise_level, "the noise map") if level is None else level
+    _require_finite(data, y, levels)
     return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y)

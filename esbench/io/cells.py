@@ -88,9 +88,14 @@ class _Reading:
         commas = body.delimiter != "," and "," in chunk
         if not chunk.strip() or ("." in chunk if self.mark == "," else commas):
             return None
-        table = plain_numbers(
-            (chunk.replace(",", ".") if commas else chunk).split("\n"), body.delimiter, body.width
+        text = chunk.replace(",", ".") if commas else chunk
+        # NumPy reads one long row much faster than many short ones.
+        row = (
+            plain_numbers([text.replace("\n", ",")], ",", None)
+            if body.width == 1 and "," not in text
+            else None
         )
+        table = plain_numbers(text.split("\n"), body.delimiter, body.width) if row is None else row.T
         if table is None or not (body.only or len(body.columns) == body.width):
             return None
         self.has_point = self.has_point or "." in chunk

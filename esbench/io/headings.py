@@ -38,7 +38,7 @@ def is_heading(row: Row, width: int) -> bool:
 
 def looks_mistyped(cell: str) -> bool:
     """`O.5`, `l2` and `x0.5` do; `x1` and `run 1.5` do not."""
-    if re.search(r"[^\W\d_]{3}", cell) or not re.search(r"\d", cell):
+    if re.search(r"[^\W\d_]{3}", cell) or not re.search(r"\d", cell) or is_number(cell):
         return False
     return bool(re.search(r"[.,]\d", cell)) or (
         is_number(cell.translate(_TYPOS)) and not re.fullmatch(r"[IS]\d", cell)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from ..errors import InputError
 from .cells import NUMBER, Body, is_number
-from .headings import column_index, column_name, is_heading, wants_column
+from .headings import column_index, column_name, counts, is_heading, wants_column
 from .lines import Line, Row, all_lines, content, last_lines, split
 from .source import Source
 
@@ -90,6 +90,7 @@ class Layout:
                 if only and wide
                 else is_heading(row, len(last))
             )
+            heading &= not (named and any(map(is_number, row.cells)))  # under the names only units may follow
             heading |= (name in row.cells and not named) or bool(
                 stated and wide and len(header or []) < len(last)
             )
@@ -123,8 +124,17 @@ class Layout:
         if stated := source.options.get("decimal"):
             return stated == "comma" and all(map(NUMBER[","].fullmatch, lines))
         spaced = any(re.search(r",\s", line) for line in self._last[-len(rows) :])
-        if not vector or spaced or len(self.header or []) > 1 or not all(map(NUMBER[","].fullmatch, lines)):
+        if (
+            spaced
+            or self.is_padded
+            or len(self.header or []) > 1
+            or not all(map(NUMBER[","].fullmatch, lines))
+        ):
             return False
+        if not vector:  # two columns, unless they have one name or are no way to write two numbers
+            return len(self.header or []) == 1 or any(
+                re.search(r"^-0,|,0\d|,\d{3,}[eE]", line) for line in lines
+            )
         if len(rows) == 1 and expected in (1, 2):
             return expected == 1
         # Whole numbers would have no leading zero, no -0 and no exponent, and would be two in every row.
@@ -132,6 +142,7 @@ class Layout:
             return True
         firsts, seconds = [int(row.cells[0]) for row in rows], [row.cells[1] for row in rows]
         ordered = all(a < b for a, b in pairwise(firsts)) or all(a > b for a, b in pairwise(firsts))
+        ordered = counts([row.cells[0] for row in rows]) if self.header else ordered
         padded = len(set(map(len, seconds))) > 1 and any(
             len(cell) > 1 and cell[-1] == "0" for cell in seconds
         )

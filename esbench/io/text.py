@@ -8,27 +8,49 @@ import numpy as np
 
 from ..kernels.jit import Array
 from .cells import to_numbers
-from .headings import counts, looks_mistyped, wants_column
+from .headings import column_name, counts, is_heading, looks_mistyped
 from .layout import Layout, find_delimiter
-from .lines import chunks, plain_numbers
+from .lines import Row, all_lines, chunks, content, plain_numbers
 from .source import Ambiguous, Source
 
 _INDEX_NAMES = {"", "#", "i", "k", "id", "idx", "index", "row", "no", "no.", "nr", "unnamed: 0"}
-_LONG_LINE = 2**16
+_LONG_LINE, _FEW_LINES = 2**17, 128
 
 
-def _long_row(source: Source, text: str) -> Array | None:
-    """A file that is one very long row of plain numbers, read in pieces. None if it is not."""
-    if len(text) < _LONG_LINE or "\n" in text[:-2] or source.options or wants_column(source):
-        return None
-    delimiter = find_delimiter([text])
-    row, done = np.empty((1, text.count(delimiter or " ") + 1)), 0
-    for _, chunk in chunks(text, mark=delimiter or " "):
+def _long_row(line: str, delimiter: str | None) -> Array | None:
+    row, done = np.empty(line.count(delimiter or " ") + 1), 0
+    for _, chunk in chunks(line, mark=delimiter or " "):
         if chunk.strip():
-            if (part := plain_numbers([chunk.rstrip("\n")], delimiter, None)) is None or len(part) > 1:
+            if (part := plain_numbers([chunk], delimiter, None)) is None or done + part.size > row.size:
                 return None
-            row[0, done : done + part.size], done = part, done + part.size
-    return row[:, :done]
+            row[done : done + part.size], done = part, done + part.size
+    return row[:done]
+
+
+def _few_long_rows(source: Source, text: str) -> Array | None:
+    """Such rows are read in pieces, if they hold plain numbers and nothing about them is in doubt."""
+    if (
+        len(text) < _LONG_LINE
+        or (count := text.count("\n") + 1) > _FEW_LINES
+        or source.options
+        or source.part
+    ):
+        return None
+    table, done, delimiter = np.empty((0, 0)), 0, None
+    for line in all_lines(text):
+        if len(line.text) < _LONG_LINE // _FEW_LINES:
+            if (words := content(line.text)) and (done or not is_heading(Row(0, words.split()), 0)):
+                return None
+            continue
+        delimiter = delimiter if done else find_delimiter([line.text])
+        if (row := _long_row(line.text, delimiter)) is None or (done and row.size != table.shape[1]):
+            return None
+        if not done:
+            if line.start + len(line.text) >= len(text) - 2:
+                return row[None]
+            table = np.empty((count - line.number + 1 - text.endswith("\n"), row.size))
+        table[done], done = row, done + 1
+    return table[:done] if done and not (_is_counted(table[:done]) or _is_counted(table[:1].T)) else None
 
 
 def _is_counted(table: Array) -> bool:
@@ -42,7 +64,7 @@ def _is_counted(table: Array) -> bool:
 def _without_header(layout: Layout, table: Array, vector: bool, expected: int | None) -> Array:
     """pandas heads its columns 0, 1, 2, … unless told not to."""
     source, rows = layout.source, layout.rows
-    if source.says("header") is not None:
+    if source.says("header") is not None or column_name(source):
         return table
     if (above := layout.above) and len(above.cells) == layout.body.width and expected != len(table):
         cells = above.cells[layout.body.columns.start : layout.body.columns.stop]
@@ -103,8 +125,8 @@ def _without_index(layout: Layout, table: Array, vector: bool) -> Array:
 def parse_table(source: Source, text: str, vector: bool, expected: int | None) -> Array:
     """The numbers of a text, as a matrix. For a `vector` an index column is dropped more readily, and
     `expected` is its length; for a matrix it is the number of rows."""
-    if (row := _long_row(source, text)) is not None:
-        return row
+    if (table := _few_long_rows(source, text)) is not None:
+        return table
     layout = Layout(source, text, vector, expected)
     table = to_numbers(layout.body, comma_is_likely=layout.body.delimiter == ";" and ";" in text)
     return _without_index(layout, _without_header(layout, table, vector, expected), vector)

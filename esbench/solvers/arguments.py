@@ -65,7 +65,7 @@ def _fitted(name: str, array: Vector, length: int, shape: Shape | None, what: st
     """Flat. An array that is not a vector must have the given shape, so that a transposed one is noticed."""
     sides = long_sides(array.shape)
     if array.size != length or (shape and len(sides) > 1 and sides != long_sides(shape)):
-        other = f", or the shape {tuple(shape)}" if shape and len(long_sides(shape)) > 1 else ""
+        other = f", or the shape {tuple(map(int, shape))}" if shape and len(long_sides(shape)) > 1 else ""
         raise InputError(
             f"{name} has the shape {array.shape}, but must have {length} entries, one per {what}{other}."
         )

@@ -11,6 +11,8 @@ from ..errors import InputError, unknown
 
 # How each border continues the frame, in NumPy's words. `crop` adds unknowns of its own to that.
 BORDERS = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap", "crop": "symmetric"}
+# At 1 a scene of low contrast gets dark borders; at 1/4 the mirror image is left too slowly at low noise.
+_MARGIN_WEIGHT = 0.5
 
 
 def _padding(length: int, taps: int, border: str) -> sparse.csr_array:
@@ -56,14 +58,14 @@ def convolution(psf: np.ndarray, shape: tuple[int, ...], border: str = "reflect"
 
     def blur(x: np.ndarray) -> np.ndarray:
         padded = _along_axes(pads, x[:pixels].reshape(shape))
-        padded[margin] += x[pixels:].ravel()
+        padded[margin] += _MARGIN_WEIGHT * x[pixels:].ravel()
         return fft.irfftn(fft.rfftn(padded, size) * transfer, size)[inner].ravel()
 
     def spread_back(y: np.ndarray) -> np.ndarray:
         canvas = np.zeros(size)
         canvas[inner] = y.reshape(shape)
         padded = fft.irfftn(fft.rfftn(canvas) * transfer.conj(), size)[scene]
-        return np.concatenate([_along_axes(backs, padded).ravel(), padded[margin]])
+        return np.concatenate([_along_axes(backs, padded).ravel(), _MARGIN_WEIGHT * padded[margin]])
 
     return LinearOperator((pixels, pixels + margin[0].size), blur, spread_back, dtype=float)
 
