@@ -278,10 +278,11 @@ def test_start_values_and_noise_maps_have_the_shape_of_the_image(solve):
     assert solve(f"{flags} s.npy --x0 z.npy", s=np.full((6, 9), 0.01), z=0 * y)[1] == pytest.approx(plain)
     assert solve(f"{flags} 0.01 --x0 t.npy", t=y.T)[0].refused("(9, 6)", "(6, 9)")
     assert solve(f"{flags} t.npy")[0].refused("noise map")
-    levels, y[2, 3] = np.full((6, 9), 0.01), np.nan
+    levels, y[2, 3] = np.full((6, 9), 0.05), np.nan
     assert solve(f"{flags} 0.01", y=y)[0].refused("NaN or infinity at [2, 3]")
     levels[2, 3] = np.inf
-    assert error(solve(f"{flags} s.npy", s=levels)[1], plain) < 0.05
+    expected = es.solve(convolution(np.ones((3, 3)), y.shape), np.ma.masked_invalid(y), 0.05, "cgls").x
+    assert solve(f"{flags} s.npy", s=levels)[1].ravel() == pytest.approx(expected.ravel())
 
 
 def test_a_volume_and_colours(solve):

@@ -4,15 +4,17 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from ..errors import InputError
+from ..model.threads import lazy
 from .cells import NUMBER, Body, is_number
 from .headings import column_index, column_name, counts, is_heading, wants_column
 from .lines import Line, Row, all_lines, content, last_lines, split
 from .source import Source
 
 _SAMPLE_SIZE = 2**12  # characters
+_MOST_HEADINGS = 200
 
 
 def find_delimiter(lines: list[str], with_text: bool = False) -> str | None:
@@ -62,15 +64,38 @@ class Layout:
     def _split(self, number: int, line: str) -> Row:
         return split(self.source, number, line, self._delimiter)
 
+    def _is_heading(self, row: Row, last: list[str], header: list[str], only: bool) -> bool:
+        wide, name, stated = len(row.cells) == len(last), column_name(self.source), self.source.says("header")
+        if name and name not in header and row.line <= self._line_of_name:
+            return True
+        if wide and stated is not None and len(header) < len(last):
+            return stated
+        if not only:
+            return is_heading(row, len(last))
+        # Beside a chosen column there may be text, so only cells above the last row's numbers count.
+        judged = (
+            [cell for cell, below in zip(row.cells, last, strict=True) if is_number(below)]
+            if wide
+            else row.cells
+        )
+        has_figures = any(is_number(cell) or re.search(r"\d[.,]\d|\s\d+$", cell) for cell in judged)
+        if has_figures and len(header) >= max(len(last) - 1, 2):
+            return False  # under the names only units may follow
+        return is_heading(Row(row.line, judged), len(judged) if wide else len(last))
+
+    @lazy
+    def _line_of_name(self) -> int:
+        """The first line, near the top, that has the name of the chosen column."""
+        name, lines = column_name(self.source), islice(all_lines(self._text), _MOST_HEADINGS)
+        return next((line.number for line in lines if name in self._split(0, content(line.text)).cells), 0)
+
     def _skip_headings(self, only: bool) -> tuple[Line, list[str] | None]:
         """The first line of data, and the header."""
-        last, name, stated = (
-            self._split(0, self._last[-1]).cells,
-            column_name(self.source),
-            self.source.says("header"),
-        )
+        last = self._split(0, self._last[-1]).cells
+        if only and any(re.fullmatch(r"total|sum|mean|average", cell, re.I) for cell in last):
+            raise self._at_the_end("this row sums up the others. Remove it, or start the line with #.")
         self.above: Row | None = None
-        header: list[str] | None = None
+        header: list[str] = []
         for line in all_lines(self._text):
             if not (text := content(line.text)):
                 self._comment = (
@@ -80,25 +105,13 @@ class Layout:
             row = self._split(line.number, text)
             if self.above and not any(row.cells):
                 continue
-            wide, named = len(row.cells) == len(last), name in (header or [])
-            # Beside a chosen column there may be text, so only cells above the last row's numbers count.
-            judged = [
-                cell for cell, below in zip(row.cells, last, strict=False) if is_number(below) or not only
-            ]
-            heading = (
-                is_heading(Row(row.line, judged), len(judged))
-                if only and wide
-                else is_heading(row, len(last))
-            )
-            heading &= not (named and any(map(is_number, row.cells)))  # under the names only units may follow
-            heading |= (name in row.cells and not named) or bool(
-                stated and wide and len(header or []) < len(last)
-            )
-            if not heading or (stated is False and wide):
-                return line, header
-            self.above, header = row, header if named else row.cells
-        cause = f"{self._last[-1].strip()[:40]!r} is no number, and there is none above it."
-        raise self.source.refusal(self._text.rstrip().count("\n") + 1, cause)
+            if not self._is_heading(row, last, header, only):
+                return line, header or None
+            self.above, header = row, header if column_name(self.source) in header else row.cells
+        raise self._at_the_end(f"{self._last[-1].strip()[:40]!r} is no number, and there is none above it.")
+
+    def _at_the_end(self, cause: str) -> InputError:
+        return self.source.refusal(self._text.rstrip().count("\n") + 1, cause)
 
     def _first_rows(self, first: Line) -> Iterator[Row]:
         count = 0

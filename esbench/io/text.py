@@ -87,7 +87,7 @@ def _without_header(layout: Layout, table: Array, vector: bool, expected: int | 
         f"{', '.join(rows[0].cells[:3])}{', …' * (table.shape[1] > 3)} could be a header or data. Say which,"
         f" as in {source.path}:header=yes or :header=no."
     )
-    if any(len(kind) > 1 for kind in kinds):
+    if any(len(kind) > 1 for kind in kinds) or (layout.is_padded and table.shape[1] == 1):
         return table
     if table.shape[1] > 2 or {False} in kinds:
         raise source.refusal(rows[0].line, doubt, Ambiguous)

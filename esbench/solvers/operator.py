@@ -31,6 +31,8 @@ def dot(u: Vector, v: Vector) -> float:
 def scaled(values: Any, exponent: int) -> Any:
     """values·2^exponent, which is exact. What leaves the range becomes infinity or 0."""
     with np.errstate(over="ignore"):
+        if abs(exponent) < 100:  # the same, but faster
+            return np.multiply(values, 2.0**exponent)
         if np.iscomplexobj(values):
             parts = np.ascontiguousarray(values)
             return np.ldexp(parts.view(parts.real.dtype), exponent).view(parts.dtype)
@@ -70,6 +72,7 @@ class Operator:
         real, self.exponent = np.finfo(self.dtype).dtype, exponent
         before = exponent // 2 if abs(exponent) > 40 else 0
         self._before, self._after = 2.0**-before, np.asarray(scaled(self._weights, before - exponent), real)
+        self._is_scaled = bool((self._after != 1).any())
 
     def _normalise(self) -> None:
         x, far = self.random(np.random.default_rng(0), self.shape[1]), np.finfo(self.dtype).maxexp - 28
@@ -79,7 +82,8 @@ class Operator:
             with np.errstate(all="ignore"):
                 image = self.forward(x)
             if np.isfinite(image).all() and image.any():
-                return self._set_exponent(guess + exponent_of(image))
+                exponent = guess + exponent_of(image)
+                return self._set_exponent(exponent if abs(exponent) > 4 else 0)  # 0 spares two passes
         self._set_exponent(0)
         if not np.isfinite(self.forward(x)).all():
             raise InputError("the operator returns NaN or infinity.")
@@ -95,12 +99,12 @@ class Operator:
         x = x if self._before == 1 else x * self._before
         if self.is_matrix:
             y = self._A @ x
-            return np.multiply(y, self._after, out=y)
+            return np.multiply(y, self._after, out=y) if self._is_scaled else y
         y = self._apply("matvec", x.real.copy() if self.has_real_domain else x, self._all_rows)
         return (y if self._rows is None else y[self._rows]) * self._after
 
     def adjoint(self, y: Vector) -> Vector:
-        y = y * self._after
+        y = y * self._after if self._is_scaled else y
         if self.is_matrix:
             x = (self._transposed @ y.conj()).conj() if self.dtype.kind == "c" else self._transposed @ y
         else:
