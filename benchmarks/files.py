@@ -15,7 +15,7 @@ from .common import fastest
 class Text:
     """Reading a clean file of `size` bytes."""
 
-    params, param_names, timeout = [[10**4, 10**8], ["column", "short", "matrix"]], ["size", "kind"], 300
+    params, param_names, timeout = [[500_000, 10**8], ["column", "short", "matrix"]], ["size", "kind"], 300
 
     def setup(self, size, kind):
         self.folder = tempfile.TemporaryDirectory()

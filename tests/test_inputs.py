@@ -21,10 +21,10 @@ from esbench.solvers.convolution import convolution
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-RNG, GRID = np.random.default_rng(0), np.linspace(0, 1, 80)
+GRID = np.linspace(0, 1, 80)
 A = np.exp(-((GRID[:, None] - GRID) ** 2) / (2 * 0.03**2)) / 6
 X = np.sin(np.pi * GRID) ** 2 + (abs(GRID - 0.3) < 0.1)
-Y = A @ X + 0.01 * RNG.standard_normal(80)
+Y = A @ X + 0.01 * np.random.default_rng(0).standard_normal(80)
 METHODS = [
     "landweber",
     "cgls",
@@ -147,7 +147,7 @@ def test_an_empty_mask_and_a_nullable_data_frame_are_plain_arrays():
 def test_data_in_their_own_shape():
     image, psf = np.outer(np.hanning(12), np.hanning(16)), np.ones((3, 3)) / 9
     blur = pylops.signalprocessing.Convolve2D(image.shape, psf, offset=(1, 1))
-    y, shapes = blur @ image + 0.01 * RNG.standard_normal(image.shape), set()
+    y, shapes = blur @ image + 0.01 * np.random.default_rng(0).standard_normal(image.shape), set()
     flat = es.solve(blur, y.ravel(), 0.01, "cgls").x
     found = es.solve(
         blur, y, np.full(y.shape, 0.01), "cgls", x0=0 * y, callback=lambda k, x, r: shapes.add(x.shape)
@@ -223,13 +223,13 @@ def test_messages_name_the_cause(arguments, words):
 )
 @pytest.mark.parametrize(("taps", "shape"), [((4,), (9,)), ((3, 2), (7, 8)), ((2, 3, 4), (5, 4, 6))])
 def test_borders_in_any_dimension(border, mode, taps, shape):
-    psf, image = RNG.uniform(size=taps), RNG.standard_normal(shape)
+    psf, image = np.random.default_rng(0).uniform(size=taps), np.random.default_rng(0).standard_normal(shape)
     blur = convolution(psf, shape, border)
     x = np.pad(image.ravel(), (0, blur.shape[1] - image.size))
     np.testing.assert_allclose(
         blur @ x, ndimage.convolve(image, psf / psf.sum(), mode=mode).ravel(), atol=1e-13
     )
-    x = RNG.standard_normal(blur.shape[1])
+    x = np.random.default_rng(0).standard_normal(blur.shape[1])
     assert image.ravel() @ (blur @ x) == pytest.approx(x @ blur.rmatvec(image.ravel()))
 
 
@@ -250,7 +250,9 @@ def solve(run):
 def test_the_right_border_restores_an_image(solve, border, mode):
     scene = 0.4 + 0.3 * np.sin(np.add.outer(np.arange(64) / 3, np.arange(64) ** 2 / 300)) + 0.3 * phantom(64)
     truth, psf = scene if mode == "same" else scene[4:-4, 4:-4], np.eye(9)
-    y = signal.convolve2d(scene, psf / 9, mode) + 0.001 * RNG.standard_normal(truth.shape)
+    y = signal.convolve2d(scene, psf / 9, mode) + 0.001 * np.random.default_rng(0).standard_normal(
+        truth.shape
+    )
     flags = "--psf p.npy --data y.npy --noise-level 0.001 --max-iter 200"
     (told, x), (untold, mirrored) = solve(f"{flags} --border {border} --plot x.png", p=psf, y=y), solve(flags)
     assert error(x, truth) < 0.9 * min(error(y, truth), error(mirrored, truth)) and "warning" not in told.err
@@ -276,6 +278,8 @@ def test_start_values_and_noise_maps_have_the_shape_of_the_image(solve):
     )
     plain = solve(f"{flags} 0.01", p=np.ones((3, 3)), y=y)[1]
     assert solve(f"{flags} s.npy --x0 z.npy", s=np.full((6, 9), 0.01), z=0 * y)[1] == pytest.approx(plain)
+    pd.Series(np.full(54, 0.01)).to_csv("flat.csv")
+    assert solve(f"{flags} flat.csv")[1] == pytest.approx(plain)
     assert solve(f"{flags} 0.01 --x0 t.npy", t=y.T)[0].refused("(9, 6)", "(6, 9)")
     assert solve(f"{flags} t.npy")[0].refused("noise map")
     levels, y[2, 3] = np.full((6, 9), 0.05), np.nan
@@ -286,7 +290,7 @@ def test_start_values_and_noise_maps_have_the_shape_of_the_image(solve):
 
 
 def test_a_volume_and_colours(solve):
-    volume = ndimage.gaussian_filter(RNG.uniform(size=(8, 9, 3)), 1)
+    volume = ndimage.gaussian_filter(np.random.default_rng(0).uniform(size=(8, 9, 3)), 1)
     tifffile.imwrite("y.tif", ndimage.uniform_filter(volume, 3), photometric="minisblack")
     x = solve("--psf p.npy --data y.tif --noise-level 1e-3 --plot v.png", "x.tif", p=np.ones((3, 3, 3)))[1]
     assert x.shape == volume.shape and error(x, volume) < 0.03
@@ -317,6 +321,17 @@ def test_a_sinogram_and_files_from_pandas(solve):
             1
         ] == pytest.approx(plain)
     assert solve("--matrix A.csv --data y.csv --noise-level 0.012")[0].refused("header or data")
+
+
+def test_a_gap_in_text_files(solve):
+    gap = np.arange(80) == 0
+    np.savetxt("y.txt", np.where(gap, np.nan, Y))
+    np.savetxt("s.txt", np.where(gap, np.inf, 0.012))
+    x = solve("--matrix A.npy --data y.txt --noise-level s.txt", A=A)[1]
+    assert x == pytest.approx(es.solve(A[1:], Y[1:], 0.012, "cgls").x)
+    assert solve("--matrix A.npy --data y.txt --noise-level 0.012")[0].refused("line 1")
+    np.savetxt("xy.txt", np.c_[GRID, Y][:40])
+    assert solve("--matrix A.npy --data xy.txt --noise-level 0.012")[0].refused("abscissa")
 
 
 def test_blank_output_comes_with_a_warning(solve):

@@ -52,15 +52,16 @@ def _require_finite(spec: str, y: np.ndarray, levels: Any) -> None:
 
 
 def for_matrix(matrix: str, data: str, noise_level: str, x0: str | None) -> Inputs:
-    shapes = []
+    shapes, level = [], _number(noise_level)
 
     def observations(spec: str, length: int | None) -> np.ndarray:
-        array = arrays.read_array(spec, True, length)
+        array = arrays.read_array(spec, True, length, gaps=level is None)
+        if array.size == length:
+            _refuse_an_abscissa(spec, array)
         shapes.append(long_sides(array.shape))
         return arrays.flattened(spec, array, length)
 
     A, y = arrays.read_pair(partial(arrays.read_matrix, matrix), partial(observations, data))
-    level = _number(noise_level)
     levels = observations(noise_level, y.size) if level is None else level
     if len({shape for shape in shapes if len(shape) > 1}) > 1:
         raise InputError(f"the noise levels have the shape {shapes[-1]}, but the data {shapes[0]}.")
@@ -82,7 +83,7 @@ def _refuse_an_abscissa(spec: str, y: np.ndarray) -> None:
         )
         raise InputError(
             f"{spec} looks like a table whose first values are an abscissa. {column}; or write"
-            f" {spec}:index=no to deblur it all."
+            f" {spec}:index=no if it is all data."
         )
 
 
@@ -98,13 +99,32 @@ def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return psf
 
 
+def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[int, ...]) -> np.ndarray:
+    """In the data's shape or as a vector; one without channels serves them all. Flat, but for channels."""
+    pixels, last = math.prod(frame), shape[len(frame) :]
+    read, unfit = partial(arrays.read_array, spec, colour=bool(last), gaps=True), None
+    for as_vector in (True,) if len(long_sides(shape)) <= 1 else (False, True):
+        try:
+            array = read(as_vector, pixels if as_vector else shape[0])
+        except InputError as error:
+            unfit = unfit or error
+            continue
+        is_flat = arrays.is_vector(array) and array.size in (pixels, math.prod(shape))
+        if is_flat or long_sides(array.shape) in (long_sides(shape), long_sides(frame)):
+            return np.broadcast_to(array.reshape(pixels, -1), (pixels, math.prod(last))).reshape(-1, *last)
+        unfit = unfit or InputError(f"{what} {spec} has the shape {array.shape}, but the data have {shape}.")
+    assert unfit is not None
+    raise unfit
+
+
 def for_blur(
     psf: str, data: str, noise_level: str, x0: str | None, border: str | None, channels: bool
 ) -> Inputs:
     kernel = arrays.read_array(psf)
     if not np.isfinite(kernel).all():
         raise InputError(f"{psf} holds NaN or infinity; every entry must be finite.")
-    y = arrays.read_array(data, colour=channels)
+    level = _number(noise_level)
+    y = arrays.read_array(data, colour=channels, gaps=level is None)
     if channels and y.ndim < 2:
         raise InputError(f"{data} is a vector, so it has no axis of channels.")
     if not channels:
@@ -124,20 +144,9 @@ def for_blur(
             stacklevel=2,
         )
 
-    def like_the_data(spec: str, what: str) -> np.ndarray:
-        array = arrays.read_array(spec, arrays.is_vector(y), len(y), channels)
-        for shape in (y.shape, frame):  # one without channels serves them all
-            if long_sides(array.shape) == long_sides(shape) or (
-                arrays.is_vector(array) and array.size == math.prod(shape)
-            ):
-                return np.broadcast_to(
-                    array.reshape(math.prod(frame), -1), (math.prod(frame), math.prod(last))
-                ).reshape(-1, *last)
-        raise InputError(f"{what} {spec} has the shape {array.shape}, but the data have {y.shape}.")
-
-    level, start = _number(noise_level), like_the_data(x0, "the start value") if x0 else None
+    start = _like_the_data(x0, "the start value", y.shape, frame) if x0 else None
     if start is not None:
         start = np.concatenate([start, np.zeros((operator.shape[1] - len(start), *last))])
-    levels = like_the_data(noise_level, "the noise map") if level is None else level
+    levels = _like_the_data(noise_level, "the noise map", y.shape, frame) if level is None else level
     _require_finite(data, y, levels)
     return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,11 +89,11 @@ def is_vector(array: np.ndarray) -> bool:
 
 
 def read_array(
-    spec: str, vector: bool = False, expected: int | None = None, colour: bool = False
+    spec: str, vector: bool = False, expected: int | None = None, colour: bool = False, gaps: bool = False
 ) -> np.ndarray:
-    """A dense array in the file's own shape, which may hold NaN and infinity. For text, `vector` says that
-    one is wanted, and `expected` is its length or else the number of rows."""
-    source = Source.parse(spec)
+    """A dense array in the file's own shape, which may hold NaN and infinity; a text only with `gaps`. For
+    text, `vector` says that one is wanted, and `expected` is its length or else the number of rows."""
+    source = replace(Source.parse(spec), has_gaps=gaps)
     return _dense(source, _read(source, vector, expected, colour))
 
 

@@ -63,6 +63,8 @@ class _Reading:
     def _number(self, row: Row, k: int) -> float:
         cell = row.cells[k]
         if not NUMBER[self.mark].fullmatch(cell):
+            if self.body.source.has_gaps and cell.lower() in ("nan", "inf", "infinity"):
+                return float(cell)
             cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
             cause = f"{cell!r} has another decimal mark than the rest" if is_number(cell) else cause
             raise self._misfit(row, k, f", column {k + 1}: {cause}. Correct it, or start the line with #.")

@@ -24,6 +24,7 @@ class Source:
     path: Path
     part: str | None = None  # a variable, a dataset or a column
     options: dict[str, str] = field(default_factory=dict)
+    has_gaps: bool = False  # whether a text may hold NaN and infinity
 
     @classmethod
     def parse(cls, spec: str) -> "Source":
