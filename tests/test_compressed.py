@@ -122,6 +122,20 @@ def test_the_number_of_atoms_hardly_grows_with_d(signal):
     assert montecarlo.Run(sampler, "landweber", 0.0, None, 1).atoms.lam.size < 1000
 
 
+@pytest.mark.parametrize(
+    "method", ["landweber", lambda t, lam: user_code.showalter(t, np.where(lam > 0.70051, lam, lam / 2))]
+)
+def test_atoms_are_finer_only_where_the_filter_is_rough(method):
+    p = es.Problem(np.linspace(1, 0.5, 100_000), np.geomspace(3, 1e-3, 100_000), 1.0)
+    run = montecarlo.Run(Sampler.checked(p, "gaussian", 0, 1, kind="compressed"), method, 0.0, None, 1)
+    t, w = np.array([0.5, 1.1, 1.5, 4.0]), run.atoms.layout.weights
+    expected = (1 - es.filter_values(p.singular_values, method, t)) ** 2 @ (
+        1 + (p.singular_values * p.signal) ** 2
+    )
+    assert run.atoms.curve(qq=w.weak_bias2 + w.weak_variance)(t) == pytest.approx(expected, rel=1e-9, abs=0)
+    assert run.atoms.lam.size < 1000
+
+
 def test_chi_square_variables_of_any_real_degree():
     freedom = np.array([0.05, 1.0, 1.99, 2.0, 3.7, 40.0, 1e7])
     noise2, cross, y2 = np.empty((3, 200_000, 8))
@@ -150,7 +164,6 @@ def test_it_is_identical_on_any_number_of_threads_and_reports_progress():
         ("cgls", {}, "cgls"),
         ("landweber", {"noise": "student-t"}, "not Gaussian"),
         ("landweber", {"rule": user_code.paper}, "user_code:paper reads y"),
-        (lambda t, lam: user_code.showalter(t, np.where(lam > 0.70051, lam, lam / 2)), {}, "not smooth"),
     ],
 )
 def test_where_it_does_not_serve_the_modes_are_drawn(method, options, words):

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import function_name
 from ..kernels.jit import Array
 from ..kernels.noise import draw_atoms, draw_reduce
-from ..model.atoms import Atoms, faithful_atoms
+from ..model.atoms import Atoms
 from ..model.curves import Basis, Curve, Unresolved
 from ..model.diagonal import risk_weights, sorted_modes, threshold
 from ..model.filters import FilterLike, FunctionFilter
@@ -168,16 +168,12 @@ class Run:
 
     def _choose_sampler(self) -> None:
         engine, setting = self.engine, self.setting
-        self.atoms, self.fallback = None, ""
-        if self.sampler.kind == COMPRESSED:
-            self.fallback = why_modes(self.sampler.noise, engine.filter)
-            if not self.fallback:
-                times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
-                last = max(setting.guess, setting.t_circ or engine.span.half)
-                self.atoms = faithful_atoms(self.sampler.model, engine, times, last)
-                self.fallback = (
-                    "" if self.atoms else f"the filter {engine.label} is not smooth enough in λ here"
-                )
+        asked = self.sampler.kind == COMPRESSED
+        self.atoms, self.fallback = None, why_modes(self.sampler.noise, engine.filter) if asked else ""
+        if asked and not self.fallback:
+            times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
+            last = max(setting.guess, setting.t_circ or engine.span.half)
+            self.atoms = Basis(engine.filter, Atoms(self.sampler.model, engine, times, last))
 
     @property
     def sampler_used(self) -> str:

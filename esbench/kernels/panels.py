@@ -182,3 +182,16 @@ def add_error(w: Array, u: Array, v: Array, panels: int, out: Array) -> None:
     """Add that estimate to each out[r]; a single row of `w`, or of `u` and `v`, serves every r."""
     for r in range(out.size):
         out[r] += row_error(w[r % w.shape[0]], u[r % u.shape[0]], v[r % u.shape[0]], panels)
+
+
+@kernel
+def add_panel_errors(w: Array, u: Array, scale: Array, out: Array) -> None:
+    """out[p] += panel p's largest error estimate of Σ w·u² over the rows of u, relative to their scales."""
+    for p in range(out.size):
+        worst = 0.0
+        for k in range(scale.size):
+            share = (
+                row_error(w[p * NODES :], u[k, p * NODES :], u[k, p * NODES :], min(out.size, 1)) / scale[k]
+            )
+            worst = share if share > worst else worst
+        out[p] += worst

@@ -6,18 +6,20 @@ stand for each. A node of the second rule is one mode with signal; a node of wha
 holds pure noise, a χ² variable with its weight as the degrees of freedom.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..kernels.jit import Array
-from ..kernels.panels import NODES, POSITIONS
-from .curves import Basis, Unresolved
+from ..kernels.panels import NODES, POSITIONS, add_panel_errors
+from .curves import TOLERANCE, Basis, Curve
 from .diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
 from .engine import Engine
-from .spectrum import DIRECT, Layout
+from .spectrum import Layout
 
 _POINTS = NODES // 2  # a Gauss rule of this size is exact to the same degree as the panel's nodes
-_WIDE = -1 / 3  # a level with panels twice as wide as the engine's first: mostly enough, at half the cost
+_HALVING = 1 / 3  # of the panels' width, in levels. The first try is twice as wide as the engine's
 _MISMATCH = 1e-12  # of a rule's Chebyshev moments, as a share of its mass
 
 
@@ -44,8 +46,39 @@ def _gauss_rules(points: Array, weights: Array) -> tuple[Array, Array, np.ndarra
     return nodes, shares * mass[:, None], found & (mass >= 0)
 
 
-def _split(layout: Layout, signal: Array, level: float) -> tuple[Array, Array]:
+class _Accuracy:
+    """Atoms are exact to the same degree as the nodes, so the nodes' error estimate holds for them too. It
+    must be small beside both risks at all `times`, and beside the expected residual up to `last`."""
+
+    def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
+        self._filter, self._times, self._variance = engine.filter, times, model.noise_level**2
+
+        def path(t: Array, curve: Callable[[Basis, Weights], Curve]) -> Array:
+            return engine.path(lambda basis: curve(basis, risk_weights(model, basis.layout)), t)
+
+        self._strong = path(times, lambda basis, w: basis.curve(qq=w.strong_bias2, gg=w.strong_variance))
+        self._weak = path(times, lambda basis, w: basis.curve(qq=w.weak_bias2, gg=w.weak_variance))
+        held, place = np.unique(np.minimum(times, last), return_inverse=True)
+        self._residual = path(held, lambda basis, w: basis.curve(qq=w.weak_bias2 + w.weak_variance))[place]
+
+    def suffices(self, lam: Array, squares: Array, counts: Array) -> np.ndarray:
+        """For each panel, given its nodes and their weights."""
+        q, gamma = self._filter.factors(self._filter.rates(lam), self._times)
+        errors, noise, lam2 = np.zeros(lam.size // NODES), counts * self._variance, lam * lam
+        for w, u, scale in (
+            (squares, q, self._strong),
+            (noise / lam2, gamma, self._strong),
+            (squares * lam2, q, np.minimum(self._weak, self._residual)),
+            (noise, gamma, self._weak),
+            (noise, q, self._residual),
+        ):
+            add_panel_errors(w, u, scale + 1e-280, errors)
+        return errors <= TOLERANCE / 4  # at any one time only a few panels are steep
+
+
+def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tuple[Array, Array]:
     """Rows λ and μ of the atoms with one degree of freedom; rows λ and degrees of freedom of the others."""
+    layout = Layout(lam, level)
     size, (start, stop, first) = layout.panels * NODES, layout.segments.T
     squares, counts = (w[:size].reshape(-1, NODES) for w in layout.squares_and_counts(signal))
     top, bottom = layout.nodes[:size:NODES, None], layout.nodes[NODES - 1 : size : NODES, None]
@@ -53,20 +86,22 @@ def _split(layout: Layout, signal: Array, level: float) -> tuple[Array, Array]:
     x, masses, good = _gauss_rules(points, squares)
     y, freedom, rest_good = _gauss_rules(np.hstack([points, x]), np.hstack([counts, -1.0 * (masses > 0)]))
     good &= rest_good
+    if size:
+        good &= accuracy.suffices(layout.nodes[:size], squares.ravel(), counts.ravel())
 
     def atoms(positions: Array, values: Array) -> Array:
-        lam = np.clip((top + bottom) / 2 + (top - bottom) / 2 * positions, bottom, top)
+        nodes = np.clip((top + bottom) / 2 + (top - bottom) / 2 * positions, bottom, top)
         used = good[:, None] & (values > 0)
-        return np.array([lam[used], values[used]])
+        return np.array([nodes[used], values[used]])
 
     def modes(segments: np.ndarray) -> Array:
         spans = [slice(a, b) for a, b in zip(start[segments], stop[segments], strict=True)]
         return np.hstack([np.empty((2, 0)), *([layout.modes[span], signal[span]] for span in spans)])
 
     single, multiple = [modes(first >= size), atoms(x, np.sqrt(np.abs(masses)))], [atoms(y, freedom)]
-    lam, mu = modes(np.isin(first, NODES * np.flatnonzero(~good)))
-    if lam.size:  # panels without a positive rule are cut finer, and in the end keep their modes
-        finer = _split(Layout(lam, level + 1), mu, level + 1)
+    rest, mu = modes(np.isin(first, NODES * np.flatnonzero(~good)))
+    if rest.size:  # panels that are too wide, or have no positive rule, are cut finer down to their modes
+        finer = _split(rest, mu, level + _HALVING, accuracy)
         single, multiple = [*single, finer[0]], [*multiple, finer[1]]
     return np.hstack(single), np.hstack(multiple)
 
@@ -75,28 +110,11 @@ class Atoms(Layout):
     """A diagonal model in its own right, on which every sum is exact. First come the atoms with one
     normal ε each, whose data have a `mean`, then those of pure noise, with their degrees of `freedom`."""
 
-    def __init__(self, layout: Layout, signal: Array, level: float, noise_level: float) -> None:
-        (first, mu), (second, self.freedom) = _split(layout, signal, level)
-        self.modes, self.nodes, self.panels = layout.modes, np.concatenate([first, second]), 0
+    def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
+        (spectrum, signal), accuracy = sorted_modes(model), _Accuracy(model, engine, times, last)
+        (first, mu), (second, self.freedom) = _split(spectrum.values, signal, -_HALVING, accuracy)
+        self.modes, self.nodes, self.panels = spectrum.values, np.concatenate([first, second]), 0
         self.mean = first * mu
         signal2, lam2 = np.concatenate([mu**2, 0 * second]), self.nodes**2
-        noise = np.concatenate([np.ones(first.size), self.freedom]) * noise_level**2
+        noise = np.concatenate([np.ones(first.size), self.freedom]) * model.noise_level**2
         self.weights = Weights(signal2, noise / lam2, signal2 * lam2, noise)
-
-
-def faithful_atoms(model: DiagonalModel, engine: Engine, times: Array, last: float) -> Basis | None:
-    """The atoms of the coarsest level that resolves both risks at all these times, and the expected residual
-    down to its value at `last`; None if no level does. Atoms are exact to the same degree as the nodes, so
-    the nodes' error estimate holds for them too."""
-    for level in (_WIDE, *range(DIRECT)):
-        basis = engine.basis(level)
-        w = risk_weights(model, basis.layout)
-        try:
-            basis.curve(qq=w.strong_bias2, gg=w.strong_variance).checked(times)
-            basis.curve(qq=w.weak_bias2, gg=w.weak_variance).checked(times)
-            residual = basis.curve(qq=w.weak_bias2 + w.weak_variance)
-            residual.checked(times, residual.checked(np.array([last]))[0])
-        except Unresolved:
-            continue
-        return Basis(engine.filter, Atoms(basis.layout, sorted_modes(model)[1], level, model.noise_level))
-    return None

@@ -23,7 +23,7 @@ class Engine:
         self.label, self.filter = given.label, given.fitted(float(spectrum.values[0]))
         self.is_cutoff = isinstance(self.filter, TruncatedSVD)
         self.levels = range(DIRECT if self.is_cutoff else 0, DIRECT + 1)
-        self._bases: dict[float, Basis] = {}
+        self._bases: dict[int, Basis] = {}
 
     @lazy
     def span(self) -> Span:
@@ -34,7 +34,7 @@ class Engine:
         """Where root searches begin."""
         return 8 / float(self.spectrum.values[0])
 
-    def basis(self, level: float) -> Basis:
+    def basis(self, level: int) -> Basis:
         if level not in self._bases:
             self._bases[level] = (CutoffBasis if self.is_cutoff else Basis)(
                 self.filter, self.spectrum.layout(level)

@@ -49,7 +49,7 @@ class Spectrum:
         is_sorted = bool((values[:-1] >= values[1:]).all())
         self._order = None if is_sorted else np.argsort(-values, kind="stable")
         self.values = self.sort(values)
-        self._layouts: dict[float, Layout] = {}
+        self._layouts: dict[int, Layout] = {}
 
     def sort(self, values: Array) -> Array:
         return values if self._order is None else values[self._order]
@@ -61,7 +61,7 @@ class Spectrum:
         result[self._order] = values
         return result
 
-    def layout(self, level: float) -> Layout:
+    def layout(self, level: int) -> Layout:
         if level not in self._layouts:
             self._layouts[level] = Layout(self.values, level)
         return self._layouts[level]
