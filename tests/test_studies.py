@@ -130,6 +130,7 @@ def test_foreign_and_busy_folders_are_refused(run):
 
 @pytest.mark.parametrize("name", ["study-format-1", "study-format-1-verify", "study-format-2"])
 def test_a_stored_study_opens_and_resumes(run, name):
+    """That of format 2 has too few modes to compress, so its numbers do not depend on the choice of atoms."""
     os.mkdir("old")
     with closing(sqlite3.connect("old/results.sqlite")) as db:
         db.executescript((TESTS / f"data/{name}.sql").read_text(encoding="utf-8"))
