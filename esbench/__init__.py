@@ -10,10 +10,11 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .experiments.compare import Comparison, compare
+    from .experiments.exact import stopping_law
     from .experiments.scores import Score
     from .experiments.simulate import Simulation, simulate
     from .model.filters import IteratedTikhonov, Landweber
-    from .model.law import StoppingLaw, stopping_law
+    from .model.law import StoppingLaw
     from .model.oracles import Oracles, oracles
     from .model.paths import (
         RiskPath,
@@ -68,10 +69,11 @@ __all__ = [
 
 _MODULES = {
     "experiments.compare": "Comparison compare",
+    "experiments.exact": "stopping_law",
     "experiments.scores": "Score",
     "experiments.simulate": "Simulation simulate",
     "model.filters": "IteratedTikhonov Landweber",
-    "model.law": "StoppingLaw stopping_law",
+    "model.law": "StoppingLaw",
     "model.oracles": "Oracles oracles",
     "model.paths": "RiskPath estimate filter_values residual_path risk_path stopping_iteration stopping_time",
     "problems.problem": "Problem",

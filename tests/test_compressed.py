@@ -12,7 +12,7 @@ from scipy import stats
 import esbench as es
 from esbench.experiments import montecarlo
 from esbench.experiments.sampling import Sampler
-from esbench.experiments.tally import Moments, Quantiles
+from esbench.experiments.streaming import Moments, Quantiles
 from esbench.kernels.noise import draw_atoms
 from esbench.kernels.tails import MEANS, PROBABILITY, tail_integrals
 from esbench.model import atoms

@@ -1,101 +1,169 @@
-"""How often the baseline gate fails a run: when nothing got worse, and when something did."""
+"""How often the gates fail a rule: when it has a rare failure, and when it has none."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from functools import cache
+import itertools
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 import esbench as es
-from esbench.kernels.jit import Array
+from esbench.experiments.rare.search import is_settled
+from esbench.io.records import record, to_json
+from esbench.problems.fredholm import EQUATIONS
 from esbench.report.document import Table
 from esbench.report.render import to_markdown
-from esbench.theory.baseline import NORMS, StoredLoss
-from esbench.theory.gate import judge_loss
-from esbench.theory.losses import Loss, summarise_loss
+from esbench.theory.baseline import Baseline
+from esbench.theory.gate import against, search_for
+from esbench.theory.verify import conclude, prepare
 
-REPLICATES, FILTER = 1000, "landweber"
-Version = Callable[[int], list[Loss]]  # of a rule: its strong and weak loss under a seed
+from . import paired_power
+from .planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
 
-
-def version(problem: es.Problem, failures: float = 0.0, **options: Any) -> Version:
-    """With the probability `failures` a replicate never stops, and its losses are those of the bare noise."""
-    unit = problem.noise_level**2
-    never = unit * float(np.sum(problem.singular_values**-2.0)), unit * problem.dim
-
-    @cache
-    def losses(seed: int) -> list[Loss]:
-        found = es.simulate(problem, FILTER, REPLICATES, seed, **options)
-        failed = np.random.default_rng(seed).random(REPLICATES) < failures
-        samples: tuple[Array, Array] = found.strong_loss, found.weak_loss
-        return [
-            summarise_loss(np.where(failed, bad, x), 1.0, None) for bad, x in zip(never, samples, strict=True)
-        ]
-
-    return losses
+DIMS, CHANCES, CHECKS = (44, 2000), (1e-3, 1e-4, 1e-5), "eq-1.*"
 
 
-def fails(old: Version, new: Version, old_seed: int, new_seed: int, schema: int) -> bool:
-    def judged(k: int) -> str:
-        then = old(old_seed)[k]
-        kept = (then.block_means, then.largest) if schema > 1 else ("", ())
-        replay = None if old_seed == new_seed else lambda: new(old_seed)[k]
-        stored = StoredLoss(then.mean, then.standard_error, *kept)
-        return judge_loss(NORMS[k], stored, new(new_seed)[k], REPLICATES, replay).status
-
-    return "fail" in map(judged, range(2))
-
-
-def two_per_cent_worse(problem: es.Problem, as_far_as: float) -> Version:
-    """The paper's rule with the κ, between Dδ² and that multiple of it, that the exact law says is."""
-    level = problem.dim * problem.noise_level**2
-
-    def risk(factor: float) -> float:
-        return es.stopping_law(problem, FILTER, "circ", factor * level).strong_risk
-
-    factor = brentq(lambda factor: risk(factor) - 1.02 * risk(1.0), 1.0, as_far_as)
-    return version(problem, t0="circ", kappa=factor * level)
-
-
-def changes() -> Iterator[tuple[str, Version, Version]]:
-    plain, ill = es.Problem.named("smooth", 2000, spectrum="polynomial:1"), es.Problem.named("gravity")
-    paper, default = version(plain, t0="circ"), es.Problem.named("smooth", 2000)
-    yield "none", paper, paper
-    for name, same in {
-        "none, `gravity` (heavy tails)": version(ill),
-        "none, `adaptive-strong` on `gravity` (rare failures)": version(ill, rule="adaptive-strong"),
-        "none, but both never stop on 0.3% of the replicates": version(plain, 0.003, t0="circ"),
-    }.items():
-        yield name, same, same
-    yield (
-        "a larger κ, with 2% more strong risk",
-        version(default, t0="circ"),
-        two_per_cent_worse(default, 2.0),
+def verified(
+    problem: es.Problem, rule: Any, seed: int, least: float | None, **options: Any
+) -> es.Verification:
+    minima = {"strong": least} if least else None
+    return es.verify(
+        problem, FILTER, 1000, seed, rule, t0=0.0, checks=CHECKS, min_efficiency=minima, **options
     )
-    yield "a smaller κ, with 2% more strong risk", paper, two_per_cent_worse(plain, 0.8)
-    yield "it never stops on 1% of the replicates", paper, version(plain, 0.01, t0="circ")
+
+
+def _prepared(problem: es.Problem, rule: Any, seed: int) -> Any:
+    return prepare(problem, FILTER, 1000, seed, rule, 0.0, None, None, "gaussian", 2**0.5, CHECKS)
+
+
+def baseline_of(problem: es.Problem, rule: Any, seed: int) -> Baseline:
+    """As `esbench verify --format json` writes it."""
+    result = conclude(*_prepared(problem, rule, seed), rule, None, None, for_baseline=is_settled)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "base.json")).write_text(to_json(record("verify", result)), encoding="utf-8")
+        return Baseline.read(path)
+
+
+def regresses(baseline: Baseline, problem: es.Problem, rule: Any, seed: int) -> bool:
+    run, config = _prepared(problem, rule, seed)
+    result = conclude(run, config, rule, None, None, for_baseline=search_for(baseline))
+    return any(check.status == "fail" for check in against(baseline, result, run, rule))
+
+
+def as_function(problem: es.Problem, name: str, kappa: float | None = None) -> UserRule:
+    """A built-in rule as a user's function, of which the gate knows nothing."""
+    if name == "adaptive-strong":
+        return lambda o: es.solve(np.diag(o.singular_values), o.y, o.noise_level, FILTER, rule=name).t
+    law = es.stopping_law(problem, FILTER, 0.0, kappa, rule=name)
+    return lambda o: es.stopping_time(o.singular_values, o.y, FILTER, law.kappa, law.t0)
+
+
+def known_failures(seeds: int) -> Table:
+    gravity, rows = es.Problem.named("gravity"), []
+    for name, kappa, least in ("morozov:1", 0.1924, 0.5), ("adaptive-strong", None, 0.7):
+        passes = (
+            sum(verified(gravity, rule, seed, least, kappa=kappa).ok for seed in range(seeds))
+            for rule in (name, as_function(gravity, name, kappa))
+        )
+        rows.append([f"`{name}` against {least}", *map(str, passes)])
+    return Table([f"passes of {seeds} on `gravity`", "built in", "as a function"], rows, "lrr")
+
+
+def caught(dim: int, trigger: str, chance: float, seed: int, baseline: Baseline) -> tuple[bool, bool]:
+    """By each gate. The seed also sets the mode or the band; every other run is on the baseline's seed."""
+    least, place = 0.9 * efficiency_of_sound(dim), np.random.default_rng(seed).random()
+    problem, rule = problem_of(dim), planted(dim, trigger, chance, place, 0.49 * least)
+    return not verified(problem, rule, seed, least).ok, regresses(baseline, problem, rule, seed + seed % 2)
+
+
+def catastrophes(seeds: int) -> Table:
+    baselines = {dim: [baseline_of(problem_of(dim), sound(dim), s) for s in range(seeds)] for dim in DIMS}
+
+    def cell(dim: int, trigger: str, chance: float) -> str:
+        counts = np.sum([caught(dim, trigger, chance, *pair) for pair in enumerate(baselines[dim])], axis=0)
+        return "{}, {}".format(*counts)
+
+    rows = [
+        [f"{trigger}, D = {dim:,}", *(cell(dim, trigger, chance) for chance in CHANCES)]
+        for dim, trigger in itertools.product(DIMS, TRIGGERS)
+    ]
+    return Table(
+        [f"caught of {seeds}: efficiency gate, baseline gate", *map("{:.0e}".format, CHANCES)], rows, "lrrr"
+    )
+
+
+def false_alarms(seeds: int) -> Table:
+    gravity, rows = problem_of(44), []
+    for dim in DIMS:
+        least = efficiency_of_sound(dim) / 1.03
+        count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(seeds))
+        rows.append([f"the sound rule, 3% above the gate, D = {dim:,}", str(count)])
+    for name, rule in {"the sound rule": sound(44), "`adaptive-strong`": "adaptive-strong"}.items():
+        baselines = [baseline_of(gravity, rule, seeds + k) for k in range(min(seeds, 20))]
+        count = sum(regresses(baselines[s % len(baselines)], gravity, rule, s) for s in range(seeds))
+        rows.append([f"{name} on `gravity`, against its baseline of another seed", str(count)])
+    return Table(["case", f"false alarms of {seeds:,}"], rows, "lr")
+
+
+def black_boxes(seeds: int) -> Table:
+    rows = []
+    for name in ("discrepancy", "morozov:1.1", "morozov:1.3", "discrepancy-margin:4"):
+        counts = np.zeros(3, int)
+        for problem in map(es.Problem.named, EQUATIONS):
+            rule, exact = as_function(problem, name), es.stopping_law(problem, FILTER, rule=name).strong_risk
+            for seed in range(seeds):
+                found = verified(problem, rule, seed, 0.5).losses["strong"].search
+                assert found
+                counts[0 if abs(found.risk / exact - 1) <= 0.1 else 2 if found.is_settled else 1] += 1
+        rows.append([f"`{name}`", *map(str, counts)])
+    return Table(
+        ["runs on the seven equations", "within 10%", "not, and says so", "not, in silence"], rows, "lrrr"
+    )
+
+
+def times(seeds: int) -> Table:
+    """Without the search a gate costs what `verify` does."""
+
+    def seconds(*arguments: Any) -> float:
+        start = time.perf_counter()
+        verified(*arguments)
+        return time.perf_counter() - start
+
+    smooth, rows = es.Problem.named("smooth"), []
+    cases = [
+        (f"the sound rule, D = {dim:,}", problem_of(dim), sound(dim), 0.9 * efficiency_of_sound(dim))
+        for dim in DIMS
+    ]
+    cases += [(f"`{name}`, D = 10,000", smooth, name, 0.9) for name in ("discrepancy", "auto")]
+    cases += [("the paper's rule as a function, D = 10,000", smooth, as_function(smooth, "discrepancy"), 0.9)]
+    for name, problem, rule, least in cases:
+        pairs = [[seconds(problem, rule, seed, gate) for gate in (None, least)] for seed in range(seeds)]
+        plain, gated = np.median(pairs, axis=0)
+        rows.append([name, f"{gated:.2f}", f"{gated / plain:.1f}"])
+    return Table(["gate", "seconds", "times a run without the search"], rows, "lrr")
+
+
+TABLES: dict[str, tuple[Callable[[int], Table], int]] = {
+    "known": (known_failures, 50),
+    "planted": (catastrophes, 25),
+    "alarms": (false_alarms, 1000),
+    "boxes": (black_boxes, 5),
+    "time": (times, 5),
+    "pairs": (paired_power.table, 1000),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/gate-power", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1000)
-    seeds = range(parser.parse_args().seeds)
-    same, other = [(s, s) for s in seeds], [(s, (s + k) % len(seeds)) for s in seeds for k in range(1, 11)]
-    rows = [
-        [
-            name,
-            *(
-                f"{sum(fails(old, new, *pair, schema) for pair in pairs):,}"
-                for schema in (2, 1)
-                for pairs in (same, other)
-            ),
-        ]
-        for name, old, new in changes()
-    ]
-    columns = [f"same seed, of {len(same):,}", f"other seed, of {len(other):,}", "schema 1: same", "other"]
-    print(to_markdown([Table(["change", *columns], rows, "lrrrr")]))
+    parser.add_argument("--table", action="append", choices=TABLES, help="only this one; repeatable")
+    parser.add_argument("--seeds", type=int, help="in place of each table's own number")
+    arguments = parser.parse_args()
+    for name in arguments.table or TABLES:
+        make, seeds = TABLES[name]
+        print(to_markdown([make(arguments.seeds or seeds)]), flush=True)
 
 
 if __name__ == "__main__":

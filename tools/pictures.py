@@ -6,8 +6,8 @@ import numpy as np
 
 import esbench as es
 from esbench.cli.main import main as esbench
+from esbench.experiments.kappa_sweep import summarise_law
 from esbench.experiments.reproduce import reproduce
-from esbench.experiments.thresholds import summarise_law
 from esbench.io.output import write_array
 from esbench.problems.blur import gaussian_taps, phantom
 from esbench.problems.fredholm import EQUATIONS

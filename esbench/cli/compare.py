@@ -21,6 +21,7 @@ from .terminal import check_targets, emit, hint_at_compression, working
 @options.noise
 @options.sampling(1000)
 @options.sampler
+@click.option("--search", is_flag=True, help="Look for failures that are too rare for the replicates.")
 @click.option("--norm", type=click.Choice(["strong", "weak"]), default="strong", help="The norm to rank by.")
 @options.formats("json", "markdown", "csv", "html")
 @options.output
@@ -36,6 +37,7 @@ def command(
     seed: int,
     threads: int | None,
     sampler: str,
+    search: bool,
     norm: str,
     format: str,
     output: Path | None,
@@ -71,6 +73,7 @@ def command(
             noise=noise,
             progress=progress,
             sampler=sampler,
+            search=search,
         )
     document = comparison_document(result, norm)
     emit(

@@ -8,7 +8,7 @@ _PANELS = {
     "Problem": "problem spectrum dim singular_values matrix signal image psf border channels data noise_level"
     " beta p d",
     "Method and stop": "filter method rule nonnegative t0 kappa c_circ x0 max_iter",
-    "Simulation": "noise replicates sampler",
+    "Simulation": "noise replicates sampler search",
     "Checks and gates": "check baseline min_efficiency strict",
     "Running": "seed threads scheduler dry_run",
     "Output": "all norm format output plot help",

@@ -10,6 +10,9 @@ from .terminal import check_targets, emit, working
 @click.command("law")
 @options.problem()
 @options.filter()
+@click.option(
+    "--rule", default="discrepancy", metavar="NAME", help="A threshold on the residual, such as morozov:1.1."
+)
 @options.stopping(t0="0")
 @options.threads
 @options.formats("json", "markdown", "csv", "html")
@@ -17,6 +20,7 @@ from .terminal import check_targets, emit, working
 @options.plot
 def command(
     filter: str,
+    rule: str,
     t0: str,
     kappa: Any,
     threads: int | None,
@@ -26,7 +30,7 @@ def command(
     **problem: Any,
 ) -> None:
     """Compute the exact law of the stop τ, its risks, and the best κ."""
-    from ..experiments.thresholds import summarise_law
+    from ..experiments.kappa_sweep import summarise_law
     from ..io.records import plain
     from ..report.figures import save
     from ..report.law import law_document, law_figure
@@ -35,7 +39,9 @@ def command(
 
     check_targets(output, plot)
     with working("law") as progress:
-        law, summary = summarise_law(options.build_problem(**problem), filter, t0, kappa, threads, progress)
+        law, summary = summarise_law(
+            options.build_problem(**problem), filter, t0, kappa, threads, progress, rule
+        )
     document = law_document(summary)
     emit(
         format,

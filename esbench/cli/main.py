@@ -1,6 +1,7 @@
 """The `esbench` command. Commands import what they need when they run, so that `--help` is quick."""
 
 import io
+import os
 import sys
 import traceback
 import warnings
@@ -14,7 +15,7 @@ from ..report import spelling
 from ..report.document import printable
 from . import compare, law, listing, oracles, rates, reproduce, solve, study, verify
 from .help import arrange
-from .terminal import ReaderGone, discard
+from .terminal import ReaderGone, discard, say
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -32,10 +33,7 @@ for _module in (verify, oracles, law, reproduce, rates, compare, solve, study, l
 
 
 def _say(message: str) -> None:
-    try:
-        print(f"esbench: {printable(message)}", file=sys.stderr, flush=True)
-    except OSError:
-        discard(sys.stderr)
+    say(f"esbench: {printable(message)}")
 
 
 def _complain(message: str) -> int:
@@ -56,8 +54,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # it was closed before Python started
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=spelling.ERRORS)
     given = list(sys.argv[1:] if arguments is None else arguments)
     try:
@@ -85,5 +85,5 @@ def _run(arguments: Sequence[str] | None) -> int:
         _say("interrupted.")
         return 130
     except Exception:  # Python's own status would be 1, which says that a check failed
-        traceback.print_exc()
+        say(traceback.format_exc().rstrip())
         return _complain("this is a fault in esbench; the lines above say where.")

@@ -4,7 +4,7 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import emit, working
+from .terminal import emit, say, working
 
 
 @click.command("reproduce")
@@ -36,4 +36,4 @@ def command(replicates: Any, seed: int, threads: int | None, format: str, output
         emit("json", output / "reproduce.json", *report)
         figures.save(paper_plots.signals_and_paths(result), output / "signals-and-paths.png")
         figures.save(paper_plots.stopping_boxes(result), output / "stopping.png")
-        click.echo(f"Wrote signals-and-paths.png, stopping.png and reproduce.json to {output}.", err=True)
+        say(f"Wrote signals-and-paths.png, stopping.png and reproduce.json to {output}.")

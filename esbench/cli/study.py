@@ -4,7 +4,7 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
-from .terminal import emit, hint_at_compression, working
+from .terminal import emit, hint_at_compression, say, working
 
 
 @click.group("study")
@@ -71,4 +71,4 @@ def report(folder: Path, format: str) -> None:
     missing = (
         "" if has_plots() else " The page has no plots: they need `pip install '.[plot]'` in your clone."
     )
-    click.echo(f"Wrote results.csv and report.html to {folder}.{missing}", err=True)
+    say(f"Wrote results.csv and report.html to {folder}.{missing}")

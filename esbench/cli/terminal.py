@@ -15,6 +15,14 @@ from ..report.document import Document
 _FIRST_LINE = 15.0  # seconds
 
 
+def say(line: str) -> None:
+    """On standard error. If nobody reads that, the run goes on."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except (OSError, ValueError):
+        discard(sys.stderr)
+
+
 def check_targets(output: Path | None, plot: Path | None = None) -> None:
     if output:
         check_target(output)
@@ -35,7 +43,7 @@ def hint_at_compression(
     from ..experiments.sampling import MODES, worth_compressing
 
     if sampler == MODES and worth_compressing(runs, noise, replicates):
-        print(f"esbench: hint: {how} gives the same law much faster.", file=sys.stderr, flush=True)
+        say(f"esbench: hint: {how} gives the same law much faster.")
 
 
 def _line_by_line(title: str) -> Callable[..., None]:
@@ -46,9 +54,7 @@ def _line_by_line(title: str) -> Callable[..., None]:
         nonlocal due
         if (seconds := time.monotonic() - start) >= due:
             due, share = seconds + min(seconds, 300), f"{done / total:.0%}" if total else ""
-            print(
-                f"esbench: {title}, {seconds:.0f} s: {share} {status}".rstrip(), file=sys.stderr, flush=True
-            )
+            say(f"esbench: {title}, {seconds:.0f} s: {share} {status}".rstrip())
 
     return show
 
@@ -64,11 +70,7 @@ def working(title: str) -> Iterator[Callable[..., None]]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                print(
-                    "esbench: compiling kernels for this machine; later runs start at once.",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                say("esbench: compiling kernels for this machine; later runs start at once.")
 
         def on_end(self, _: Any) -> None:
             pass

@@ -1,13 +1,11 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import rich_click as click
 
 from ..errors import InputError
-from ..result import drawn_of, with_drawn
 from . import options
-from .terminal import check_targets, emit, hint_at_compression, working
+from .terminal import check_targets, emit, hint_at_compression, say, working
 
 
 def _minima(given: tuple[str, ...]) -> dict[str, str]:
@@ -32,6 +30,12 @@ def _minima(given: tuple[str, ...]) -> dict[str, str]:
 @options.sampling(1000)
 @options.sampler
 @click.option(
+    "--search/--no-search",
+    default=None,
+    show_default="for gates and JSON",
+    help="Look for failures that are too rare for the replicates.",
+)
+@click.option(
     "--check",
     multiple=True,
     metavar="PATTERN",
@@ -47,9 +51,13 @@ def _minima(given: tuple[str, ...]) -> dict[str, str]:
     "--min-efficiency",
     multiple=True,
     metavar="NORM=E",
-    help="Fail unless the efficiency is shown to reach this, as in strong=0.9. Repeatable.",
+    help="Fail if the efficiency may be below this, as in strong=0.9. Repeatable.",
 )
-@click.option("--strict", is_flag=True, help="Also fail on an inconclusive check, or if no check applies.")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Also fail on an inconclusive check, or if the checks say nothing about the rule.",
+)
 @click.option("--all", is_flag=True, help="Show every check in full, and the constants.")
 @options.formats("json", "junit", "markdown", "csv", "html")
 @options.output
@@ -65,6 +73,7 @@ def command(
     seed: int,
     threads: int | None,
     sampler: str,
+    search: bool | None,
     check: tuple[str, ...],
     baseline: Path | None,
     min_efficiency: tuple[str, ...],
@@ -76,6 +85,7 @@ def command(
     **problem: Any,
 ) -> int:
     """Set the paper's bounds beside simulated errors."""
+    from ..experiments.rare.search import is_settled
     from ..io.records import plain
     from ..report.figures import save
     from ..report.indices import problem_line
@@ -85,12 +95,15 @@ def command(
     from ..report.render import to_csv
     from ..report.verification import details, failing, summary, to_junit, verification_document
     from ..theory.baseline import Baseline
-    from ..theory.gate import against, something_applies
+    from ..theory.gate import against, search_for, something_applies, with_gates
     from ..theory.verify import conclude, prepare
 
     check_targets(output, plot)
     minima = _minima(min_efficiency)
     stored = Baseline.read(baseline) if baseline else None
+    if search is False and (minima or stored):
+        raise InputError("a gate always searches for rare failures, so omit --no-search.")
+    may_become_baseline = format == "json" and search is not False
     with working("verify") as progress:
         model = options.build_problem(**problem)
         run, config = prepare(
@@ -99,10 +112,10 @@ def command(
         if stored:
             stored.require(config)
         hint_at_compression([(model.dim, filter, [rule])], noise, replicates, sampler)
-        result = conclude(run, config, rule, progress, minima)
-        regressions = against(stored, result, run, rule) if stored else ()
-    gate = (*result.gate, *regressions, *(something_applies(result) if strict else ()))
-    result = with_drawn(replace(result, gate=gate), drawn_of(result))
+        enough = (search_for(stored) if stored else None) or (is_settled if may_become_baseline else None)
+        result = conclude(run, config, rule, progress, minima, bool(search), enough)
+        result = with_gates(result, against(stored, result, run, rule) if stored else ())
+        result = with_gates(result, something_applies(result, run, rule) if strict else ())
     title, brief = f"{config['filter']} on {problem_line(config)}", format == "table" and not (all or check)
     checks = [*result.checks, *result.gate]
     failed = bool(failing(checks, strict))
@@ -124,5 +137,5 @@ def command(
     if plot:
         save(verification_figure(result), plot)
     if output:
-        click.echo(summary(checks, strict).text, err=True)
+        say(summary(checks, strict).text)
     return int(failed)

@@ -55,10 +55,12 @@ def compare(
     noise: str = "gaussian",
     progress: Progress | None = None,
     sampler: str = MODES,
+    search: bool = False,
 ) -> Comparison:
     """Score each rule (by default all built-in ones) with each filter, or "cgls", on each problem.
 
-    Within a problem the rows are ranked by their error in strong norm.
+    Within a problem the rows are ranked by their error in strong norm. `search=True` also looks for failures
+    that are too rare for the replicates, and counts them in the efficiencies.
     """
     models: list[Problem] = _several(problems, "problem")
     methods: list[FilterLike] = _several(filters, "filter")
@@ -88,7 +90,7 @@ def compare(
         for j, method in enumerate(methods):
             usable = [rule for rule in chosen if applies(method, rule)]
             step = partial(advance, k * len(methods) + j)
-            result = scores(name, source, method, usable, t0, kappa, threads, step)
+            result = scores(name, source, method, usable, t0, kappa, threads, step, search)
             found += result.collected
             notes += [f"{result.method} on {name}: {result.note}"] if result.note else []
         rows += sorted(found, key=lambda row: row.strong_rmse)
@@ -102,5 +104,6 @@ def compare(
         "t0": t0 if t0 == "circ" else float(t0),
         "replicates": samplers[0].replicates,
         "sampler": sampler,
+        "search": bool(search),
     }
     return Comparison(config, samplers[0].seed, tuple(notes), tuple(rows))

@@ -13,13 +13,15 @@ from ..model import validate
 from ..model.cgls import CglsPath, residuals
 from ..model.diagonal import sorted_modes, surplus, threshold
 from ..model.oracles import Start
-from ..model.threads import Progress
+from ..model.threads import Progress, thread_count
 from ..rules import twin
 from ..rules.evidence import Rule
 from ..rules.krylov import Survey
 from ..rules.registry import AUTO, CGLS_RULES, RuleLike, as_rule, family, rule_name
-from ..rules.users import Observation, apply_rule
+from ..rules.users import Observation, UserRule, apply_rule
+from .rare.search import Searched
 from .sampling import Sampler
+from .searching import searched
 
 
 def takes(rule: RuleLike) -> bool:
@@ -69,7 +71,7 @@ class _Replicate:
             observation = Observation(
                 *known, partial(self._sampler.y_as_given, self._number), self.path.residual2
             )
-            return apply_rule(rule, observation, self._number)
+            return apply_rule(rule, observation, f"replicate {self._number}")
         if spec == "discrepancy":
             t = looked = self.path.discrepancy(self._kappa, self._t0)
         elif spec in AUTO:
@@ -77,6 +79,29 @@ class _Replicate:
         else:
             t, looked = self._twinned(str(spec))
         return max(t, self._t0), max(looked, self._t0)
+
+
+def _block(
+    sampler: Sampler,
+    rules: Sequence[RuleLike],
+    t0: Start,
+    kappa: float | None,
+    with_oracles: bool,
+    numbers: range,
+) -> Array:
+    model, start = sampler.model, validate.number("t0 (cgls has no t∘)", t0, 0.0, 1e150)
+    level, lam = threshold(model, kappa), sorted_modes(model)[0].values
+    probe = CglsPath(lam, 0 * lam, np.ones(lam.size), surplus(model))  # on the modes, all signs are alike
+
+    def one(number: int) -> list[list[float]]:
+        replicate = _Replicate(sampler, number, probe, level, start)
+        # The oracles come first, so that how far they look does not depend on the rules.
+        best = [(replicate.path.oracle(norm),) * 2 for norm in (STRONG, WEAK) if with_oracles]
+        return [
+            [t, looked, *replicate.path.losses(t)] for t, looked in [*map(replicate.choose, rules), *best]
+        ]
+
+    return np.stack([one(number) for number in numbers], axis=-1)
 
 
 def cgls_blocks(
@@ -95,20 +120,15 @@ def cgls_blocks(
                 f"the rule {rule_name(rule)} needs a linear filter; cgls takes {', '.join(CGLS_RULES)} or"
                 " your own rule."
             )
-    model, start = sampler.model, validate.number("t0 (cgls has no t∘)", t0, 0.0, 1e150)
-    level, lam = threshold(model, kappa), sorted_modes(model)[0].values
-
-    def one(number: int, probe: CglsPath) -> list[list[float]]:
-        replicate = _Replicate(sampler, number, probe, level, start)
-        # The oracles come first, so that how far they look does not depend on the rules.
-        best = [(replicate.path.oracle(norm),) * 2 for norm in (STRONG, WEAK) if with_oracles]
-        return [
-            [t, looked, *replicate.path.losses(t)] for t, looked in [*map(replicate.choose, rules), *best]
-        ]
-
-    def block(numbers: range) -> Array:
-        probe = CglsPath(lam, 0 * lam, np.ones(lam.size), surplus(model))  # on the modes, all signs are alike
-        return np.stack([one(number, probe) for number in numbers], axis=-1)
-
+    block = partial(_block, sampler, rules, t0, kappa, with_oracles)
     workers = threads if all(isinstance(as_rule(rule), Rule) for rule in rules) else 1
-    return sampler.map(block, max(1, min(2**19 // model.dim, 32)), workers, progress)
+    return sampler.map(block, max(1, min(2**19 // sampler.model.dim, 32)), workers, progress)
+
+
+def cgls_search(
+    sampler: Sampler, t0: Start, kappa: float | None, threads: int | None, spec: RuleLike, known: Array | None
+) -> Searched:
+    def outcome(given: Sampler, rule: Rule | UserRule, numbers: range) -> Array:
+        return _block(given, [spec if isinstance(rule, Rule) else rule], t0, kappa, False, numbers)[0]
+
+    return searched(sampler, None, outcome, as_rule(spec), thread_count(threads), known)

@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..kernels.jit import Array
-from ..kernels.noise import States, draw_atoms, draw_reduce
+from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
 from ..model.atoms import Atoms
 from ..model.curves import Basis, Unresolved
-from ..model.diagonal import Weights, risk_weights, sorted_modes, surplus, threshold
+from ..model.diagonal import DiagonalModel, Weights, risk_weights, sorted_modes, surplus, threshold
+from ..model.engine import Engine
 from ..model.filters import FilterLike, FunctionFilter
 from ..model.noise import streams
 from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
@@ -31,18 +32,24 @@ _MODES_PER_BATCH = 2**23  # some 20 ms of work: long against Python's overhead, 
 _WEIGHTS_AT_ONCE = 2**18  # replicates × nodes, or × the times of a rule's grid
 
 
-def _draw_on_atoms(atoms: Atoms, delta: float, states: States) -> tuple[Weights, Array]:
-    drawn = np.empty((3, len(states), atoms.nodes.size))
-    draw_atoms(states, atoms.mean, atoms.freedom, delta, *drawn)
+def _draw_on_atoms(sampler: Sampler, atoms: Atoms, replicates: range) -> tuple[Weights, Array]:
+    delta = sampler.model.noise_level
+    if sampler.given:
+        noise, mean = delta * sampler.given.of(replicates), np.append(atoms.mean, 0 * atoms.freedom)
+        return atoms.weights, np.array([noise**2, 2 * mean * noise, (mean + noise) ** 2])
+    drawn = np.empty((3, len(replicates), atoms.nodes.size))
+    draw_atoms(streams(sampler.seed, replicates), atoms.mean, atoms.freedom, delta, *drawn)
     return atoms.weights, drawn
 
 
-def _draw_on_modes(sampler: Sampler, layout: Layout, states: States) -> tuple[Weights, Array]:
-    model, law, drawn = sampler.model, sampler.noise, np.zeros((3, len(states), layout.nodes.size))
-    weights, (noise2, cross, y2), signal = risk_weights(model, layout), drawn, sorted_modes(model)[1]
-    draw_reduce(
-        states, law.law, law.freedom, layout.modes, signal, layout.segments, layout.maps, noise2, cross
-    )
+def _draw_on_modes(sampler: Sampler, layout: Layout, replicates: range) -> tuple[Weights, Array]:
+    model, law, drawn = sampler.model, sampler.noise, np.zeros((3, len(replicates), layout.nodes.size))
+    weights, (noise2, cross, y2) = risk_weights(model, layout), drawn
+    onto = layout.modes, sorted_modes(model)[1], layout.segments, layout.maps, noise2, cross
+    if sampler.given:
+        reduce_given(sampler.given.of(replicates), *onto)
+    else:
+        draw_reduce(streams(sampler.seed, replicates), law.law, law.freedom, *onto)
     noise2 *= model.noise_level**2
     cross *= 2 * model.noise_level * layout.nodes
     np.add(weights.weak_bias2, cross, out=y2)
@@ -55,11 +62,10 @@ class NodeWeights:
 
     def __init__(self, sampler: Sampler, setting: Setting, basis: Basis, replicates: range) -> None:
         self.basis, self.replicates = basis, replicates
-        layout, states = basis.layout, streams(sampler.seed, replicates)
         self.weights, (self.noise2, self.cross, y2) = (
-            _draw_on_atoms(layout, setting.noise_level, states)
-            if isinstance(layout, Atoms)
-            else _draw_on_modes(sampler, layout, states)
+            _draw_on_atoms(sampler, basis.layout, replicates)
+            if isinstance(basis.layout, Atoms)
+            else _draw_on_modes(sampler, basis.layout, replicates)
         )
         outside2 = partial(sampler.outside2, replicates)
         self.evidence = Evidence(setting, basis, y2, self.weights.weak_variance, outside2)
@@ -132,6 +138,16 @@ class Batch:
         return np.vstack([np.full_like(losses, t), losses])
 
 
+def setting_for(
+    model: DiagonalModel, engine: Engine, t0: Start, kappa: float | None, c_circ: float = C_CIRC
+) -> Setting:
+    t_circ = circ_time(model, engine, c_circ)
+    start, level = start_time(t0, t_circ), threshold(model, kappa)
+    t_star = proxy_time(model, engine, start, level, t_circ or engine.guess)
+    t_star = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
+    return Setting(engine, model.noise_level, level, start, t_circ or 0.0, t_star, surplus(model))
+
+
 class Run:
     """A sampler under one filter, with what rules may know.
 
@@ -149,12 +165,8 @@ class Run:
         c_circ: float = C_CIRC,
     ) -> None:
         model, engine = sampler.model, engine_for(sampler.model, filter, threads)
-        t_circ = circ_time(model, engine, c_circ)
-        start, level = start_time(t0, t_circ), threshold(model, kappa)
-        t_star = proxy_time(model, engine, start, level, t_circ or engine.guess)
-        t_star = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
         self.sampler, self.engine, self._levels = sampler, engine, engine.levels
-        self.setting = Setting(engine, model.noise_level, level, start, t_circ or 0.0, t_star, surplus(model))
+        self.setting = setting_for(model, engine, t0, kappa, c_circ)
         if isinstance(engine.filter, FunctionFilter):
             self._levels = engine.levels[engine.resolve(self._level_if_smooth) :]
         self._choose_sampler()

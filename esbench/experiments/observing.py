@@ -29,6 +29,6 @@ def answer(rule: UserRule, sampler: Sampler, data: Evidence, row: int, replicate
         return curves[basis]
 
     if isinstance(data.basis.layout, Atoms):
-        return apply_rule(rule, Observation(*known, no_data, curves[data.basis]), replicate)
+        return apply_rule(rule, Observation(*known, no_data, curves[data.basis]), f"replicate {replicate}")
     y, residuals2 = partial(sampler.y_as_given, replicate), partial(setting.engine.path, residual)
-    return apply_rule(rule, Observation(*known, y, residuals2), replicate)
+    return apply_rule(rule, Observation(*known, y, residuals2), f"replicate {replicate}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,9 +13,13 @@ from ..model.oracles import C_CIRC, Start, oracles_on
 from ..model.paths import risk_on
 from ..model.threads import Progress
 from ..rules.registry import RuleLike, as_rule
-from .conjugate import cgls_blocks, takes
+from .conjugate import cgls_blocks, cgls_search, takes
+from .exact import exact_risks
 from .montecarlo import Batch, Run
+from .rare.search import Searched
 from .sampling import COMPRESSED, MODES, Sampler, fallback_note, why_modes
+from .searching import searched_on
+from .statistics import NORMS
 
 T, LOOKED, STRONG_LOSS, WEAK_LOSS = range(4)
 ORACLES = ("t_best_strong", "t_best_weak", "t_strong", "t_weak", "t_star")  # CGLS has the first two
@@ -31,6 +36,8 @@ class Outcomes(Generic[R]):
     best: tuple[float, float] | None  # the least strong and weak risk; CGLS has them per replicate only
     sampler: str  # the one that was used
     note: str  # why it is not the one asked for
+    search: Callable[[RuleLike, Array | None], Searched]  # takes the rows t and both losses, if at hand
+    exact: Callable[[RuleLike], dict[str, float | None]] = lambda rule: dict.fromkeys(NORMS)  # the risks
 
 
 def applies(method: FilterLike, rule: RuleLike) -> bool:
@@ -54,7 +61,15 @@ def _linear(
         )
 
     collected = run.map(work, chosen, progress, collect)
-    return Outcomes(run.engine.label, collected, best, run.sampler_used, fallback_note(run.fallback))
+    return Outcomes(
+        run.engine.label,
+        collected,
+        best,
+        run.sampler_used,
+        fallback_note(run.fallback),
+        lambda rule, known: searched_on(run, as_rule(rule), known),
+        lambda rule: exact_risks(run, as_rule(rule)),
+    )
 
 
 def outcomes(
@@ -72,4 +87,6 @@ def outcomes(
         return _linear(Run(sampler, method, t0, kappa, threads), rules, with_oracles, progress, collect)
     collected = collect(cgls_blocks(sampler, rules, t0, kappa, threads, with_oracles, progress))
     reason = why_modes(sampler.noise, method) if sampler.kind == COMPRESSED else ""
-    return Outcomes(CGLS, collected, None, MODES, fallback_note(reason))
+    return Outcomes(
+        CGLS, collected, None, MODES, fallback_note(reason), partial(cgls_search, sampler, t0, kappa, threads)
+    )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.law import stopping_law
 from ..model.oracles import Oracles, oracles
 from ..model.paths import RiskPath, filter_values, residual_path, risk_path
 from ..model.threads import Progress
 from ..problems.problem import Problem
+from .exact import stopping_law
 from .sampling import Sampler
 from .simulate import simulate
 from .statistics import efficiency

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,17 @@ def worth_compressing(
     return False
 
 
+class Given(NamedTuple):
+    """Noise in place of the seed's: a row of ε for each replicate from `first` on. On atoms a χ² variable
+    is given by its root."""
+
+    first: int
+    rows: Array
+
+    def of(self, replicates: range) -> Array:
+        return self.rows[replicates.start - self.first : replicates.stop - self.first]
+
+
 @dataclass(frozen=True)
 class Sampler:
     """The replicates of a problem. Replicate r depends on the seed and r alone."""
@@ -64,6 +76,7 @@ class Sampler:
     seed: int
     replicates: int
     kind: str = MODES  # as asked for; a run says what it could use
+    given: Given | None = None
 
     @classmethod
     def checked(
@@ -76,7 +89,11 @@ class Sampler:
     def y(self, replicate: int) -> Array:
         """The data, for the modes in descending order."""
         spectrum, signal = sorted_modes(self.model)
-        epsilon = self.noise.draw(self.seed, replicate, self.model.dim)
+        epsilon = (
+            self.given.of(range(replicate, replicate + 1))[0]
+            if self.given
+            else self.noise.draw(self.seed, replicate, self.model.dim)
+        )
         return spectrum.values * signal + self.model.noise_level * epsilon
 
     def y_as_given(self, replicate: int) -> Array:

@@ -15,10 +15,11 @@ from ..rules.evidence import Rule
 from ..rules.registry import RuleLike, as_rule, rule_name
 from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
 from .sampling import Sampler
-from .statistics import efficiency
-from .tally import Largest, Moments, Quantiles
+from .statistics import NORMS, efficiency
+from .streaming import Largest, Moments, Quantiles
 
 BOX = (0.01, 0.25, 0.5, 0.75, 0.99)
+_ERRORS = 1.96
 _BUFFER = 8192  # replicates that are tallied at once
 
 
@@ -26,9 +27,12 @@ _BUFFER = 8192  # replicates that are tallied at once
 class Score:
     """One rule, or one oracle, with one method on one problem.
 
-    An efficiency is √(least risk/mean loss), with its 95% interval. A q99 is the 99% quantile of the
-    loss over the least risk. A box holds the quantiles BOX of √(least risk/loss). Where a handful of
-    replicates carry the mean loss, no interval can be trusted, and its lower end is 0.
+    An efficiency is √(least risk/mean loss); low and high lie 1.96 standard errors from it. A q99 is the
+    99% quantile of the loss over the least risk. A box holds the quantiles BOX of √(least risk/loss). Where a
+    handful of replicates carry the mean loss, no interval can be trusted, and its lower end is 0.
+
+    A threshold on the residual also has its exact efficiency. With the search, the efficiency, its interval
+    and the RMSE come from that or from the search, and `failure` tells what the search found.
     """
 
     problem: str
@@ -49,6 +53,9 @@ class Score:
     weak_box: tuple[float, ...]
     median_t: float
     median_looked_t: float
+    strong_exact: float | None = None
+    weak_exact: float | None = None
+    failure: str = ""
 
     def flat(self) -> dict[str, Any]:
         """A row of a table: all but the boxes."""
@@ -83,11 +90,20 @@ class _Tally:
         moments, quantiles = self._moments[norm], self._quantiles[norm].values()
         mean, least = float(moments.means[0]), float(moments.means[1]) if best is None else best
         value = efficiency(mean, least)
-        reach = math.exp(1.96 * moments.ratio_error() / 2) if mean and least else 1.0
+        reach = math.exp(_ERRORS * moments.ratio_error() / 2) if mean and least else 1.0
         box = tuple(math.sqrt(least / loss) if loss else 1.0 for loss in quantiles)
         q99 = quantiles[0] / least if least else math.inf if quantiles[0] else 1.0
         few = self._largest[norm].carry(mean, moments.count)
         return value, 0.0 if few else value / reach, value * reach, q99, math.sqrt(mean), box
+
+    def least(self, found: Outcomes[Any]) -> dict[str, tuple[float, float]]:
+        """The least risk in each norm, and its relative standard error."""
+        if found.best:
+            return {norm: (best, 0.0) for norm, best in zip(NORMS, found.best, strict=True)}
+        return {
+            norm: (float(moments.means[1]), moments.relative_error(1))
+            for norm, moments in zip(NORMS, self._moments.values(), strict=True)
+        }
 
     def score(self, problem: str, found: Outcomes[Any], rule: str, kind: str) -> Score:
         strong, weak = found.best or (None, None)
@@ -104,6 +120,25 @@ class _Tally:
         )
 
 
+def _refined(score: Score, tally: _Tally, found: Outcomes[Any], rule: RuleLike, search: bool) -> Score:
+    """With what the exact law and the search know."""
+    exact, changes = found.exact(rule), dict[str, Any]()
+    searched = found.search(rule, None) if search and None in exact.values() else {}
+    for norm, (least, least_error) in tally.least(found).items():
+        risk, reach, is_settled = exact[norm], 1.0, True
+        if risk is not None:
+            changes[f"{norm}_exact"] = efficiency(risk, least)
+        elif estimate := searched.get(norm):
+            risk, is_settled = estimate.risk, estimate.is_settled
+            reach = math.exp(_ERRORS * math.hypot(estimate.relative_error, least_error) / 2)
+            changes["failure"] = changes.get("failure") or f"{estimate.failure or ''} {estimate.note}".strip()
+        if search and risk is not None:
+            value = efficiency(risk, least)
+            figures = {"efficiency": value, "low": is_settled * value / reach, "high": value * reach}
+            changes |= {f"{norm}_{name}": x for name, x in (figures | {"rmse": math.sqrt(risk)}).items()}
+    return replace(score, **changes)
+
+
 def _kind(spec: RuleLike) -> str:
     rule = as_rule(spec)
     return ("sequential" if rule.sequential else "whole-path") if isinstance(rule, Rule) else "user"
@@ -118,6 +153,7 @@ def scores(
     kappa: float | None,
     threads: int | None,
     progress: Progress | None = None,
+    search: bool = False,
 ) -> Outcomes[list[Score]]:
     """The rules' scores, then the oracles'."""
     per_replicate = is_cgls(method)
@@ -146,4 +182,6 @@ def scores(
     rows = [
         tally.score(problem, found, *entry) for tally, entry in zip(found.collected, entries, strict=True)
     ]
+    for k, rule in enumerate(rules):
+        rows[k] = _refined(rows[k], found.collected[k], found, rule, search)
     return replace(found, collected=rows)

@@ -13,6 +13,7 @@ from ..model.threads import Progress
 from ..result import Tabular
 from ..rules.registry import RuleLike
 from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes
+from .rare.search import Searched
 from .sampling import MODES, Sampler
 
 
@@ -26,6 +27,7 @@ class Simulation(Tabular):
     # No fields, so that the result still unpacks into its three arrays.
     sampler = MODES
     note = ""
+    search = None
 
     @property
     def iterations(self) -> Array:
@@ -35,10 +37,11 @@ class Simulation(Tabular):
 
 @dataclass(frozen=True, repr=False)
 class _NotedSimulation(Simulation):
-    """Where another sampler was asked for: the one that was used, and why if that is not it."""
+    """Where another sampler or the search was asked for. `note` says why that sampler was not used."""
 
     sampler: str
     note: str
+    search: Searched | None  # type: ignore[assignment]
 
 
 def simulate(
@@ -54,12 +57,16 @@ def simulate(
     noise: str = "gaussian",
     progress: Progress | None = None,
     sampler: str = MODES,
+    search: bool = False,
 ) -> Simulation:
     """Draw data, stop by `rule`, and measure both losses.
 
     With the default sampler a seed gives the same noise whatever the rule, the filter or the number of
     threads. The filter may also be "cgls". `sampler="compressed"` gives other replicates of the same law, at
     a cost that does not depend on D; the result's `sampler` and `note` say if it could not serve.
+
+    `search=True` also looks for failures that are too rare for the replicates. The result's `search` then
+    maps "strong" and "weak" to a `risk`, its `standard_error`, and the `failure` that was found, if any.
     """
     source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
 
@@ -68,6 +75,7 @@ def simulate(
 
     found = outcomes(source, filter, [rule], t0, kappa, threads, progress, collect)
     tau, strong, weak = found.collected
-    if sampler == MODES:
+    if sampler == MODES and not search:
         return Simulation(tau, strong, weak)
-    return _NotedSimulation(tau, strong, weak, found.sampler, found.note)
+    searched = found.search(rule, found.collected) if search else None
+    return _NotedSimulation(tau, strong, weak, found.sampler, found.note, searched)

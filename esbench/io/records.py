@@ -12,8 +12,8 @@ from .encoding import read_text
 
 
 def schema(kind: str) -> int:
-    """The version of each kind of report. Schema 2 of `verify` only adds to schema 1."""
-    return 2 if kind == "verify" else 1
+    """The version of each kind of report. Each schema of `verify` only adds to the one before."""
+    return 3 if kind == "verify" else 1
 
 
 def plain(value: Any) -> Any:

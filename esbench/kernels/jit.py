@@ -1,8 +1,8 @@
 """The JIT options of every kernel, and the few LLVM instructions that Numba does not expose."""
 
 import hashlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -43,15 +44,29 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(*entry)
 
 
+@contextmanager
+def _with_jit() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is meant for the user's own code. Ours has LLVM instructions, so it must compile."""
+    with global_compiler_lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0  # type: ignore[attr-defined]
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled  # type: ignore[attr-defined]
+
+
+@_with_jit()
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _with_jit()(compiled.compile)
     with suppress(RuntimeError, OSError):
         compiled._cache = _ForgivingCache(function)
     return compiled
 
 
+@_with_jit()
 def inline(function: F) -> F:
     """A helper that only kernels call, inlined so that their loops vectorise."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

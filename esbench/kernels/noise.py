@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Array, Indices, inline, kernel
+from .jit import Array, Indices, accumulate, inline, kernel
 from .panels import BLOCK, reduce_segment
 
 States = NDArray[np.uint64]
@@ -160,6 +160,39 @@ def draw_reduce(
         for r in range(states.shape[0]):
             draw(states[r], law, freedom, noise)
             reduce_segment(modes, noise, mu, maps[s, 0], maps[s, 1], squares[r, node:], products[r, node:])
+
+
+@kernel
+def draw_rows(states: States, out: Array) -> None:
+    """A row of normal variables for each state."""
+    for r in range(states.shape[0]):
+        draw(states[r], int(GAUSSIAN), 0.0, out[r])  # a literal would compile `draw` a second time
+
+
+@kernel
+def reduce_given(
+    noise: Array, lam: Array, signal: Array, segments: Indices, maps: Array, squares: Array, products: Array
+) -> None:
+    """As `draw_reduce`, for rows of noise that are at hand."""
+    for s in range(segments.shape[0]):
+        start, stop, node = segments[s, 0], segments[s, 1], segments[s, 2]
+        modes, mu = lam[start:stop], signal[start:stop]
+        for r in range(noise.shape[0]):
+            part = noise[r, start:stop]
+            reduce_segment(modes, part, mu, maps[s, 0], maps[s, 1], squares[r, node:], products[r, node:])
+
+
+@kernel
+def block_sums(noise: Array, direction: Array, edges: Indices, out: Array) -> None:
+    """For each row and each block between two edges: Σε², and after all those, Σ direction·ε."""
+    count = edges.size - 1
+    for r in range(noise.shape[0]):
+        for b in range(count):
+            part, along = noise[r, edges[b] : edges[b + 1]], direction[edges[b] : edges[b + 1]]
+            energy = lean = 0.0
+            for i in range(part.size):
+                energy, lean = accumulate(energy, part[i], part[i]), accumulate(lean, part[i], along[i])
+            out[r, b], out[r, count + b] = energy, lean
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The law of the paper's stop τ under Gaussian noise, without random numbers."""
+"""The law of a stop τ by a threshold on the residual, under Gaussian noise, without random numbers."""
 
 import math
 import warnings
@@ -12,14 +12,15 @@ from ..errors import InputError
 from ..kernels.jit import Array
 from ..result import Result
 from . import validate
-from .diagonal import DiagonalModel, threshold
+from .curves import Basis
+from .diagonal import DiagonalModel
 from .engine import Engine
-from .filters import FilterLike, FunctionFilter
-from .oracles import Start, circ_time, proxy_time, start_time
-from .paths import engine_for, found
+from .filters import FunctionFilter
+from .oracles import proxy_time
+from .paths import found
+from .risk_at_tau import ITERATIONS, STRONG, WEAK, Means, stopped_means
 from .search import first_crossing
-from .stopped import ITERATIONS, STRONG, WEAK, Means, stopped_means
-from .tails import residual_tail
+from .tails import Threshold, residual_mean, residual_tail
 from .threads import lazy
 
 ACCURACY = 1e-8
@@ -36,6 +37,7 @@ class StoppingLaw(Result):
     kappa: float
     _model: DiagonalModel = field(repr=False)
     _engine: Engine = field(repr=False)
+    _power: float = field(default=0.0, repr=False)
 
     def cdf(self, t: ArrayLike) -> Any:
         """P(τ ≤ t), in the shape of t."""
@@ -88,21 +90,36 @@ class StoppingLaw(Result):
         """E‖A(μ̂(τ) − μ)‖²."""
         return self._mean(WEAK, "the weak risk")
 
+    @property
+    def _stop(self) -> Threshold:
+        return Threshold(self.kappa, self.t0, self._power)
+
     @lazy
     def _t_star(self) -> float:
-        t = proxy_time(self._model, self._engine, self.t0, self.kappa, self._engine.guess)
-        return found("the residual", self._engine, t)
+        """Where the mean of the residual meets the threshold."""
+        model, engine = self._model, self._engine
+
+        def smoothed(basis: Basis) -> float:
+            mean = residual_mean(model, basis, self._power)
+            return mean.falls_to(self.kappa, np.array([self.t0]), engine.guess).item()
+
+        t = (
+            engine.resolve(smoothed)
+            if self._power
+            else proxy_time(model, engine, self.t0, self.kappa, engine.guess)
+        )
+        return found("the residual", engine, t)
 
     @lazy
     def _means(self) -> Means:
-        return stopped_means(self._model, self._engine, self.kappa, self.t0, self._t_star)
+        return stopped_means(self._model, self._engine, self._stop, self._t_star)
 
     def _mean(self, which: int, what: str) -> float:
         self._vouch(what, self._means.errors[which : which + 1], stacklevel=4)
         return float(self._means.values[which])
 
     def _tail(self, t: Array, upper: bool | np.ndarray) -> tuple[Array, Array]:
-        return residual_tail(self._model, self._engine, self.kappa, t, upper)
+        return residual_tail(self._model, self._engine, self._stop, t, upper)
 
     def _probability(self, t: ArrayLike, upper: bool) -> Any:
         times = validate.real_array("t", t)
@@ -141,8 +158,8 @@ def why_no_law(engine: Engine) -> str | None:
     return None
 
 
-def law_on(model: DiagonalModel, engine: Engine, t0: float, kappa: float) -> StoppingLaw:
-    return StoppingLaw(engine.label, t0, kappa, model, engine)
+def law_on(model: DiagonalModel, engine: Engine, stop: Threshold) -> StoppingLaw:
+    return StoppingLaw(engine.label, stop.t0, stop.kappa, model, engine, stop.power)
 
 
 def means_of(law: StoppingLaw) -> Means:
@@ -150,17 +167,5 @@ def means_of(law: StoppingLaw) -> Means:
     return law._means
 
 
-def stopping_law(
-    problem: DiagonalModel, filter: FilterLike, t0: Start = 0.0, kappa: float | None = None
-) -> StoppingLaw:
-    """The exact law of the paper's stop. `kappa=None` means Dδ²; `t0` is a time or "circ".
-
-    Values are good to a relative 1e-8, in each tail down to 1e-100. One that is not comes with a warning,
-    and one with under three digits is refused.
-    """
-    engine = engine_for(problem, filter)
-    start = start_time(t0, circ_time(problem, engine) if isinstance(t0, str) and t0 == "circ" else None)
-    level = threshold(problem, kappa)
-    if reason := why_no_law(engine):
-        raise InputError(f"there is no exact law of τ here: {reason}. Use `simulate`.")
-    return law_on(problem, engine, start, level)
+def stop_of(law: StoppingLaw) -> Threshold:
+    return law._stop

@@ -1,7 +1,10 @@
 """The laws of ε, and each replicate's own stream."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,6 +14,15 @@ from ..kernels.jit import Array
 from . import validate
 
 _OTHER_STREAMS = 0x9E3779B97F4A7C15 << 64
+
+
+@cache
+def _student_quantiles(freedom: float) -> tuple[Array, Array]:
+    """Normal quantiles z, and log(1 + x) for the scaled Student quantiles x of the same levels."""
+    from scipy import special
+
+    z = np.linspace(0, 4, 4000) ** 2
+    return z, np.log1p(-special.stdtrit(freedom, special.ndtr(-z)) * math.sqrt(1 - 2 / freedom))
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,14 @@ class Noise:
             out = np.empty(part.stop - part.start)
             kernels.draw(state, self.law, self.freedom, out)
             yield out
+
+    def from_normal(self, z: Array) -> Array:
+        """Variables of this law with the same ranks as the normal ones."""
+        if self.law == kernels.GAUSSIAN:
+            return z
+        if self.law == kernels.THREE_POINT:
+            return np.where(np.abs(z) > NormalDist().inv_cdf(5 / 6), np.copysign(math.sqrt(3), z), 0.0)
+        return np.copysign(np.expm1(np.interp(np.abs(z), *_student_quantiles(self.freedom))), z)
 
     def squared_norms(self, seed: int, replicates: range, count: int) -> Array:
         """Σε² over `count` more variables, from streams apart from those of the modes."""

@@ -7,22 +7,29 @@ from ..experiments.compare import Comparison
 from ..experiments.scores import Score
 from .document import Document, Heading, Note, Table, iterations, number
 from .indices import problem_line, seed_text
-from .leaderboard import FEW, FEW_LEGEND, NORMS, carried_by_few, leaderboard
+from .leaderboard import FEW, FEW_LEGEND, NORMS, carried_by_few, efficiency, is_exact, leaderboard
 
 _MARKS = {"whole-path": " *", "oracle": " °"}
 _LEGEND = (
-    "strong, weak: efficiency √(least risk/mean loss), ± its 95% interval. RMSE and q99, the 99% quantile of"
-    " loss/least risk, are in {norm} norm. stop, looked: median iterations. * needs the whole path. ° is an"
-    " oracle, which knows the signal."
+    "strong, weak: efficiency √(least risk/mean loss), ± two standard errors. RMSE and q99, the 99% quantile"
+    " of loss/least risk, are in {norm} norm. stop, looked: median iterations. * needs the whole path. ° is"
+    " an oracle, which knows the signal."
 )
+_UNSEARCHED = "A failure that no replicate met is only in the exact values; --search looks for such failures."
 
 
 def label(row: Score) -> str:
     return row.rule + _MARKS.get(row.kind, "")
 
 
+def _rmse(row: Score, norm: str) -> float:
+    """The exact one, where there is one."""
+    simulated, exact = getattr(row, f"{norm}_rmse"), getattr(row, f"{norm}_exact")
+    return simulated * getattr(row, f"{norm}_efficiency") / exact if exact else simulated
+
+
 def ranked(rows: Iterable[Score], norm: str) -> list[Score]:
-    return sorted(rows, key=lambda row: getattr(row, f"{norm}_rmse"))
+    return sorted(rows, key=lambda row: _rmse(row, norm))
 
 
 def grouped(rows: Iterable[Score], *fields: str) -> dict[tuple[str, ...], list[Score]]:
@@ -33,7 +40,9 @@ def grouped(rows: Iterable[Score], *fields: str) -> dict[tuple[str, ...], list[S
 
 
 def _efficiency(row: Score, norm: str) -> str:
-    value, high = getattr(row, f"{norm}_efficiency"), getattr(row, f"{norm}_high")
+    value, high = efficiency(vars(row), norm), getattr(row, f"{norm}_high")
+    if is_exact(vars(row), norm):
+        return f"{value:.3f} exact"
     if carried_by_few(vars(row), norm):
         return f"{value:.3f} few{FEW}"
     return f"{value:.3f}±{high - value:.3f}".replace("±0.", "±.")
@@ -45,7 +54,7 @@ def _table(rows: Sequence[Score], norm: str) -> Table:
             label(row),
             _efficiency(row, "strong"),
             _efficiency(row, "weak"),
-            number(getattr(row, f"{norm}_rmse"), 3),
+            number(_rmse(row, norm), 3),
             number(getattr(row, f"{norm}_q99"), 3),
             iterations(row.median_t, 3),
             iterations(row.median_looked_t, 3),
@@ -67,6 +76,7 @@ def comparison_document(result: Comparison, norm: str) -> Document:
         methods = grouped(rows, "filter")
         for (method,), group in methods.items():
             document += [Heading(f"{method} on {problem_line(problem)}"), _table(group, norm)]
+            document += [Note(f"{row.rule}: {row.failure}", "inconclusive") for row in group if row.failure]
         best = next((row for row in rows if row.kind != "oracle"), None)
         if best and len(methods) > 1:
             document.append(
@@ -82,4 +92,9 @@ def comparison_document(result: Comparison, norm: str) -> Document:
     setup = f"{config['replicates']:,} replicates of {config['noise']} noise, "
     setup += f"{seed_text(result.seed, config['sampler'])}. "
     few = any(carried_by_few(vars(row), side) for row in result.rows for side in NORMS)
-    return [*document, *map(Note, [setup + _LEGEND.format(norm=norm), *[FEW_LEGEND] * few, *result.notes])]
+    legends = [
+        setup + _LEGEND.format(norm=norm),
+        *[FEW_LEGEND] * few,
+        *[_UNSEARCHED] * (not config["search"]),
+    ]
+    return [*document, *map(Note, [*legends, *result.notes])]

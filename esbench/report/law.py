@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..experiments.thresholds import NORMS, LawSummary, Threshold
+from ..experiments.kappa_sweep import NORMS, KappaRisks, LawSummary
 from ..model.law import StoppingLaw
 from ..model.oracles import Oracles
 from .document import Document, Heading, Note, Table, iterations, number
@@ -20,7 +20,11 @@ def _noise(summary: LawSummary) -> float:
     return summary.config["dim"] * summary.config["noise_level"] ** 2
 
 
-def _row(name: str, entry: Threshold, noise: float) -> list[str]:
+def _method(summary: LawSummary) -> str:
+    return f"{summary.config['filter']} with {summary.config['rule']}"
+
+
+def _row(name: str, entry: KappaRisks, noise: float) -> list[str]:
     finite = entry.kappa < math.inf
     return [
         name,
@@ -42,7 +46,7 @@ def law_document(summary: LawSummary) -> Document:
     entries = {"given": summary.given} | {f"best {norm}": entry for norm, entry in summary.best.items()}
     at_once = any(entry.kappa == math.inf for entry in entries.values())
     return [
-        Heading(f"The exact law of τ for {summary.config['filter']}, from iteration {start}"),
+        Heading(f"The exact law of τ for {_method(summary)}, from iteration {start}"),
         Note(problem_line(summary.config)),
         Heading("Quantiles of the stop τ, in iterations"),
         Table(_LEVELS, [[iterations(t, 4) for t in summary.tau_quantiles.values()]], "r" * len(_LEVELS)),
@@ -114,5 +118,5 @@ def law_figure(law: StoppingLaw, summary: LawSummary) -> Any:
     figure, (left, right) = new_figure(1, 2, (12, 4.2))
     _draw_density(left, law, summary.atom, summary.oracles)
     _draw_efficiencies(right, summary)
-    figure.suptitle(literal(f"{summary.config['filter']} on {problem_line(summary.config)}"), fontsize=10)
+    figure.suptitle(literal(f"{_method(summary)} on {problem_line(summary.config)}"), fontsize=10)
     return figure

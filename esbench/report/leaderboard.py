@@ -12,20 +12,29 @@ FEW_LEGEND = f"{FEW} A handful of replicates carry the mean loss, so the true ef
 Row = Mapping[str, Any]
 
 
+def is_exact(row: Row, norm: str) -> bool:
+    return row.get(f"{norm}_exact") is not None
+
+
+def efficiency(row: Row, norm: str) -> float:
+    """The exact one, where there is one."""
+    return row[f"{norm}_exact" if is_exact(row, norm) else f"{norm}_efficiency"]
+
+
 def efficiencies(rows: Sequence[Row], norm: str) -> list[float]:
-    return [row[f"{norm}_efficiency"] for row in rows]
+    return [efficiency(row, norm) for row in rows]
 
 
 def carried_by_few(row: Row, norm: str) -> bool:
     """Such a row's interval has no lower end."""
-    return row.get(f"{norm}_low") == 0 < row[f"{norm}_efficiency"]
+    return row.get(f"{norm}_low") == 0 < row[f"{norm}_efficiency"] and not is_exact(row, norm)
 
 
 def leaderboard(title: str, groups: Mapping[str, Sequence[Row]], norm: str, ranked: bool = True) -> Table:
     """A line for each group of rows; if `ranked`, the best worst case in `norm` comes first."""
 
     def worst(rows: Sequence[Row], norm: str) -> Row:
-        return min(rows, key=lambda row: row[f"{norm}_efficiency"])
+        return min(rows, key=lambda row: efficiency(row, norm))
 
     def figures(rows: Sequence[Row], norm: str) -> tuple[float, float]:
         values = efficiencies(rows, norm)

@@ -19,7 +19,7 @@ def _parameters(name: str, rule: Rule) -> str:
         return ""
     symbols, defaults = (
         (p.symbol for p in rule.parameters),
-        (f"{x:g}" for x in rule.choose.__defaults__ or ()),
+        (f"{x:g}" for x in rule.function.__defaults__ or ()),
     )
     return f"; {name}:{','.join(symbols)} (default {','.join(defaults)})"
 

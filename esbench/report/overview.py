@@ -7,7 +7,7 @@ from ..theory.verdicts import MEASURED, NOT_APPLICABLE, Check
 from ..theory.verify import Verification
 from .document import DASH, Document, Heading, Note, Table, iterations, number
 from .indices import INDICES
-from .verification import checks_table, efficiency_of, failing, opening, summary, tally
+from .verification import checks_table, efficiency_of, failing, opening, searched, summary, tally
 
 MAIN = {
     "prop-2.1:distance": "τ gives nearly the estimate of t*",
@@ -72,6 +72,7 @@ def _stop(result: Verification) -> Document:
         Heading("The stop τ against the oracles, in iterations"),
         Table(columns, [[median, f"{low}…{high}", *indices]], "r" * len(columns)),
         Note(f"Efficiency, where 1 is the best fixed stop: {strong} strong, {weak} weak.", close=True),
+        *searched(result),
     ]
 
 

@@ -51,7 +51,7 @@ def status_document(store: Store) -> Document:
     document: Document = [
         Heading(
             f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise} noise, t₀ = {s.t0},"
-            f" {seed_text(s.seed, s.sampler)}"
+            f" {seed_text(s.seed, s.sampler)}" + ", with the search" * s.search
         ),
         Note(line, FAIL if failures else INCONCLUSIVE if counts["pending"] else PASS),
     ]

@@ -7,7 +7,7 @@ from ..studies.store import Store
 from ..studies.tasks import Row
 from .document import Document, Heading, Table, iterations
 from .figures import COLOURS, literal, new_figure
-from .leaderboard import NORMS, efficiencies
+from .leaderboard import NORMS, efficiencies, efficiency
 from .page import html_page
 from .study import Digest, as_text, summary_document
 
@@ -89,7 +89,7 @@ def page(store: Store, digest: Digest) -> str:
     rows = [
         [
             *(as_text(row[axis]) for axis in axes),
-            *(f"{row[f'{norm}_efficiency']:.3f}" for norm in NORMS),
+            *(f"{efficiency(row, norm):.3f}" for norm in NORMS),
             iterations(row["median_t"], 4),
         ]
         for row in digest.cells[:_MOST_ROWS]

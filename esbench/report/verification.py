@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
+from ..theory.efficiency import caveats
 from ..theory.losses import Loss
 from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
 from ..theory.verify import Verification
@@ -78,7 +79,19 @@ def _constants_table(result: Verification) -> Table:
 
 
 def efficiency_of(loss: Loss) -> str:
-    return f"{loss.efficiency if loss.exact_efficiency is None else loss.exact_efficiency:.3f}"
+    return f"{loss.known_efficiency:.3f}"
+
+
+def searched(result: Verification) -> Document:
+    """What the search found, unless a gate tells it."""
+    told = " ".join(check.reason for check in result.gate)
+    notes: Document = []
+    for norm, loss in result.losses.items():
+        if (found := loss.search) and (not result.gate or (found.failure and str(found.failure) not in told)):
+            risk = f"Searched {norm} risk: {number(found.risk)} ± {number(found.standard_error, 2)}."
+            sentences = [risk, str(found.failure or "No rare failure was found."), *caveats(loss)]
+            notes.append(Note(" ".join(filter(None, sentences)), INCONCLUSIVE if found.failure else ""))
+    return notes
 
 
 def opening(result: Verification) -> Document:
@@ -123,6 +136,7 @@ def details(result: Verification, strict: bool) -> Document:
             losses,
             "lrrrrr",
         ),
+        *searched(result),
         Heading("Constants: the sharpest on this instance, and the paper's where they apply"),
         _constants_table(result),
         Heading("Checks"),
@@ -140,10 +154,13 @@ def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
         "tests": str(len(checks)),
         "failures": str(len(bad)),
         "errors": "0",
-        "skipped": str(len(skipped)),
     }
     root = ElementTree.Element("testsuites", counts)
-    suite = ElementTree.SubElement(root, "testsuite", counts | {"name": printable(name)})
+    suite = ElementTree.SubElement(root, "testsuite", counts, skipped=str(len(skipped)), name=printable(name))
+    if idle := [check.id for check in checks if check.uninformative]:
+        properties = ElementTree.SubElement(suite, "properties")  # the schema has none for a test case
+        for id in idle:
+            ElementTree.SubElement(properties, "property", name="uninformative", value=id)
     for check in checks:
         case = ElementTree.SubElement(suite, "testcase", classname="esbench.verify", name=check.id)
         known = "" if check.exact is None else f"exact {number(check.exact)}, "
@@ -153,9 +170,6 @@ def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
             else f"observed {number(check.observed)}, {known}bound {number(check.bound)}. "
         )
         message = printable(f"{verdict(check)}: {figures}{check.reason}".strip())
-        if check.uninformative:
-            properties = ElementTree.SubElement(case, "properties")
-            ElementTree.SubElement(properties, "property", name="uninformative", value="true")
         if check.status != PASS:
             ElementTree.SubElement(case, "failure" if check in bad else "skipped", message=message)
         ElementTree.SubElement(case, "system-out").text = f"{check.statement}\n{message}"

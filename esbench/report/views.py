@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import import_extra
 from ..experiments.compare import Comparison
+from ..experiments.rare.search import Searched
 from ..experiments.simulate import Simulation
 from ..model.law import StoppingLaw
 from ..model.oracles import Oracles
@@ -17,12 +18,12 @@ from ..solvers.solution import Solution
 from ..theory.rates import Rates
 from ..theory.verify import Verification
 from . import path_plots
-from .comparison import comparison_document, grouped
+from .comparison import comparison_document, grouped, ranked
 from .document import Document, Heading, Table, iterations, number, printable
 from .figures import for_notebooks
 from .indices import INDICES, problem_line
 from .law import density_figure
-from .leaderboard import NORMS
+from .leaderboard import NORMS, efficiency
 from .overview import overview_document
 from .paper import rates_document, rates_rows
 from .paper_plots import rates_figure
@@ -57,10 +58,12 @@ def _verification(result: Verification) -> Lines:
 
 
 def _comparison(result: Comparison) -> Lines:
-    groups = grouped((row for row in result.rows if row.kind != "oracle"), "problem")
+    groups = grouped((row for row in ranked(result.rows, "strong") if row.kind != "oracle"), "problem")
+    tops = [groups[problem["problem"],][0] for problem in result.config["problems"] if groups]
     best = {
-        f"best on {problem}": f"{top.filter} with {top.rule}, strong efficiency {top.strong_efficiency:.3f}"
-        for (problem,), (top, *_) in list(groups.items())[:_MOST_LINES]
+        f"best on {top.problem}": f"{top.filter} with {top.rule}, strong efficiency"
+        f" {efficiency(vars(top), 'strong'):.3f}"
+        for top in tops[:_MOST_LINES]
     }
     return {"rows": f"{len(result.rows):,}, on {len(groups):,} problem(s)"} | best
 
@@ -80,6 +83,10 @@ def _solution(result: Solution) -> Lines:
 def _simulation(result: Simulation) -> Lines:
     losses = {f"{norm}_loss": getattr(result, f"{norm}_loss") for norm in NORMS}
     lines = {name: f"mean {number(values.mean())}, {_spread(values)}" for name, values in losses.items()}
+    searched: Searched = result.search or {}
+    for norm, found in searched.items():
+        risk = f"{number(found.risk)} ± {number(found.standard_error, 2)}"
+        lines[f"{norm} search"] = f"risk {risk}. {found.failure or 'No rare failure found.'}"
     return {"replicates": f"{result.tau.size:,}", "iterations": _spread(result.iterations)} | lines
 
 

@@ -1,4 +1,4 @@
-"""The paper's rules and the classical ones. Each docstring is the line that `esbench list rules` shows."""
+"""The paper's two-step rule and the classical ones. Each docstring is a line of `esbench list rules`."""
 
 import math
 
@@ -6,44 +6,10 @@ import numpy as np
 
 from ..kernels.jit import Array
 from .evidence import PER_OCTAVE, Choice, Evidence
+from .thresholds import discrepancy_circ
 
 _SURPLUS = 10  # so many observations outside the range keep GCV from degenerating
 _LEPSKI_LEVELS = 128  # doublings of m, which span a condition number of 1e19
-
-
-def discrepancy(data: Evidence) -> Choice:
-    """the first t ≥ t₀ with R_t² ≤ κ: the paper's rule"""
-    return Choice(data.discrepancy, data.discrepancy)
-
-
-def discrepancy_circ(data: Evidence) -> Choice:
-    """the same, never before t∘"""
-    return Choice(data.discrepancy_from_circ, data.discrepancy_from_circ)
-
-
-def discrepancy_margin(data: Evidence, deviations: float = 4.0) -> Choice:
-    """the first t with R_t² ≤ κ + c√(2D)δ²: a margin of c standard deviations"""
-    s = data.setting
-    t = data.discrepancy_from(
-        s.t0, s.kappa + deviations * math.sqrt(2 * data.counts.sum()) * s.noise_level**2
-    )
-    return Choice(t, t)
-
-
-def morozov(data: Evidence, factor: float = 1.1) -> Choice:
-    """the first t with R_t ≤ c√κ: Morozov's factor"""
-    t = data.discrepancy_from(data.setting.t0, factor**2 * data.setting.kappa)
-    return Choice(t, t)
-
-
-def smoothed_residual(data: Evidence, power: float = 0.25, deviations: float = 0.0) -> Choice:
-    """the first t with Σλ^2α(Y − Aμ̂)² ≤ δ²Σλ^2α, plus c standard deviations (Stankewitz)"""
-    s, weights = data.setting, (data.basis.lam / data.basis.layout.modes[0]) ** (2 * power)
-    level = (weights @ data.counts + deviations * math.sqrt(2 * weights**2 @ data.counts)) * s.noise_level**2
-    t = data.basis.fall_times(
-        data.y2 * weights, 0 * weights, level, data.filled(s.t0), s.guess or s.engine.guess
-    )
-    return Choice(t, t)
 
 
 def _select_up_to(data: Evidence, limit: Array) -> Array:
@@ -55,14 +21,15 @@ def _select_up_to(data: Evidence, limit: Array) -> Array:
 
 def two_step(data: Evidence) -> Choice:
     """τ from t∘; if it stops there, the least strong risk estimate up to t∘"""
-    tau = data.discrepancy_from_circ
+    tau = data.crossing(discrepancy_circ(data.known))
     at_once = tau <= max(data.setting.t0, data.setting.t_circ)
     return Choice(np.where(at_once, _select_up_to(data, tau), tau), tau)
 
 
 def two_step_general(data: Evidence) -> Choice:
     """τ from t∘, then the least strong risk estimate up to τ"""
-    return Choice(_select_up_to(data, data.discrepancy_from_circ), data.discrepancy_from_circ)
+    tau = data.crossing(discrepancy_circ(data.known))
+    return Choice(_select_up_to(data, tau), tau)
 
 
 def balanced(data: Evidence) -> Choice:

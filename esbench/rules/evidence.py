@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels.jit import Array, Indices
 from ..model.curves import Basis, Curve
 from ..model.engine import Engine
+from ..model.tails import Threshold, smoothing
 from ..model.threads import lazy
 
 PER_OCTAVE = 8  # rules that select do so among t² = 2^(k/8)
@@ -34,6 +35,22 @@ class Setting:
         """The candidates of the rules that select: from t0 until the last mode is all but recovered."""
         usual = self.times is None
         return self.engine.grid(self.t0, self.engine.span.end, PER_OCTAVE) if usual else np.array(self.times)
+
+
+class Known(NamedTuple):
+    """What a threshold on the residual may depend on."""
+
+    kappa: float
+    t0: float
+    t_circ: float
+    variance: float  # δ²
+    total: Callable[[float], float]  # Σ(λ/λ₁)^power over the modes; D for the power 0
+
+    @classmethod
+    def on(cls, setting: Setting, basis: Basis, counts: Array) -> "Known":
+        """`counts` are the node weights of 1."""
+        known = setting.kappa, setting.t0, setting.t_circ, setting.noise_level**2
+        return cls(*known, lambda power: float(np.sum(smoothing(basis, power) * counts)))
 
 
 class Choice(NamedTuple):
@@ -111,18 +128,21 @@ class Evidence:
     def residuals2(self) -> Array:
         return self.residual2.table(self.setting.grid)
 
-    def discrepancy_from(self, start: float, kappa: float) -> Array:
-        """The first t ≥ start with R_t² ≤ kappa."""
-        guess = self.setting.guess or self.setting.engine.guess
-        return self.basis.fall_times(self.y2, 0 * self.noise2, kappa, self.filled(start), guess)
+    @lazy
+    def known(self) -> Known:
+        return Known.on(self.setting, self.basis, self.counts)
 
     @lazy
-    def discrepancy(self) -> Array:
-        return self.discrepancy_from(self.setting.t0, self.setting.kappa)
+    def _crossings(self) -> dict[Threshold, Array]:
+        return {}
 
-    @lazy
-    def discrepancy_from_circ(self) -> Array:
-        return self.discrepancy_from(max(self.setting.t0, self.setting.t_circ), self.setting.kappa)
+    def crossing(self, stop: Threshold) -> Array:
+        """The first t at which each replicate meets the threshold."""
+        if stop not in self._crossings:
+            y2 = self.y2 * smoothing(self.basis, 2 * stop.power) if stop.power else self.y2
+            floor, guess = self.filled(stop.t0), self.setting.guess or self.setting.engine.guess
+            self._crossings[stop] = self.basis.fall_times(y2, 0 * self.noise2, stop.kappa, floor, guess)
+        return self._crossings[stop]
 
 
 class Parameter(NamedTuple):
@@ -133,12 +153,26 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    choose: Callable[..., Choice]  # takes the evidence, and then any parameters
+    """`function` takes the evidence and gives a choice. That of a threshold on the residual takes what is
+    `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
+
+    function: Callable[..., Any]
     sequential: bool  # if not, it needs the whole path
     parameters: tuple[Parameter, ...] = ()
     blind: bool = False  # it does without δ
     from_circ: bool = False  # it reads t∘
+    is_threshold: bool = False
+    values: tuple[float, ...] = ()  # of the parameters, as far as they were given
+
+    def threshold(self, known: Known) -> Threshold:
+        return self.function(known, *self.values)
+
+    def choose(self, data: Evidence) -> Choice:
+        if not self.is_threshold:
+            return self.function(data, *self.values)
+        t = data.crossing(self.threshold(data.known))
+        return Choice(t, t)
 
     @property
     def summary(self) -> str:
-        return self.choose.__doc__ or ""
+        return self.function.__doc__ or ""

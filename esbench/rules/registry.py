@@ -1,22 +1,26 @@
 """Rules by name."""
 
 from dataclasses import replace
+from functools import partial
 
 from ..errors import at_most, function_name, import_function, look_up, names_function
 from ..model import validate
-from . import adaptive, auto, classical, penalised, twin
+from . import adaptive, auto, classical, penalised, thresholds, twin
 from .evidence import Parameter, Rule
 from .users import UserRule
 
 _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)
+_threshold = partial(Rule, sequential=True, is_threshold=True)
 RULES = {
     "auto": Rule(auto.auto, sequential=True),
     "auto-blind": Rule(auto.auto_blind, sequential=True, blind=True),
-    "discrepancy": Rule(classical.discrepancy, sequential=True),
-    "discrepancy-circ": Rule(classical.discrepancy_circ, sequential=True, from_circ=True),
-    "discrepancy-margin": Rule(classical.discrepancy_margin, True, (_DEVIATIONS,)),
-    "morozov": Rule(classical.morozov, True, (_FACTOR,)),
-    "smoothed-residual": Rule(classical.smoothed_residual, True, (Parameter("α", 0, 4), _DEVIATIONS)),
+    "discrepancy": _threshold(thresholds.discrepancy),
+    "discrepancy-circ": _threshold(thresholds.discrepancy_circ, from_circ=True),
+    "discrepancy-margin": _threshold(thresholds.discrepancy_margin, parameters=(_DEVIATIONS,)),
+    "morozov": _threshold(thresholds.morozov, parameters=(_FACTOR,)),
+    "smoothed-residual": _threshold(
+        thresholds.smoothed_residual, parameters=(Parameter("α", 0, 4), _DEVIATIONS)
+    ),
     "two-step": Rule(classical.two_step, sequential=True, from_circ=True),
     "two-step-general": Rule(classical.two_step_general, sequential=True, from_circ=True),
     "balanced": Rule(classical.balanced, sequential=True),
@@ -45,7 +49,7 @@ def built_in(spec: object) -> Rule:
             at_most(len(rule.parameters), numbers, "rule", spec), rule.parameters, strict=False
         )
     ]
-    return replace(rule, choose=lambda data: rule.choose(data, *values)) if values else rule
+    return replace(rule, values=tuple(values)) if values else rule
 
 
 def as_rule(spec: RuleLike) -> Rule | UserRule:

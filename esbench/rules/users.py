@@ -42,19 +42,16 @@ class Observation:
         return self._residuals(times).reshape(shape)[()]
 
 
-def apply_rule(rule: UserRule, observation: Observation, replicate: int) -> tuple[float, float]:
-    """The rule's t, and the largest t that it asked about."""
-    where = f"the rule {function_name(rule)}, on replicate {replicate},"
+def apply_rule(rule: UserRule, observation: Observation, data: str) -> tuple[float, float]:
+    """The rule's t, and the largest t that it asked about. `data` says for a message what it was given."""
+    where = f"the rule {function_name(rule)}, on {data},"
     try:
         answer = rule(observation)
     except USER_ERRORS as error:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
     try:
-        t = (
-            float(np.asarray(answer).item())
-            if not (isinstance(answer, str | bool) or np.ma.is_masked(answer))
-            else math.nan
-        )
+        value = np.asarray(answer).item()
+        t = math.nan if isinstance(value, str | bytes | bool) or np.ma.is_masked(answer) else float(value)
     except (TypeError, ValueError, OverflowError):
         t = math.nan
     if not 0 <= t <= 1e150:

@@ -25,7 +25,7 @@ from ..rules.registry import CGLS_RULES, RULES, as_rule
 from ..theory.verify import select
 
 MAX_CELLS = 10**6
-_KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "sampler", "checks", "grid")
+_KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "sampler", "search", "checks", "grid")
 _AXES = (
     "problem",
     "spectrum",
@@ -81,6 +81,7 @@ class Settings:
     noise: str
     checks: list[str]
     sampler: str = MODES
+    search: bool = False
 
 
 @cache
@@ -170,6 +171,8 @@ def _settings(content: dict[str, Any]) -> Settings:
     if checks and command != "verify":
         raise InputError('checks go with command = "verify".')
     select(checks)
+    if not isinstance(search := content.get("search", False), bool):
+        raise InputError(f"search must be true or false, not {search!r}.")
     return Settings(
         str(content.get("name", "study")),
         command,
@@ -179,6 +182,7 @@ def _settings(content: dict[str, Any]) -> Settings:
         as_noise(content.get("noise", "gaussian")).label,
         checks,
         sampler_kind(content.get("sampler", MODES)),
+        search,
     )
 
 

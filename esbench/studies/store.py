@@ -16,7 +16,7 @@ from ..io.atomic import make_folder
 from .spec import Cell, Settings
 from .tasks import COLUMNS, LATER_COLUMNS, Result, Row
 
-FORMAT = 2  # SQLite's user_version
+FORMAT = 3  # SQLite's user_version
 FILE = "results.sqlite"
 _LOCK = ".lock"
 _BUSY_SECONDS = 0.2  # SQLite waits no longer at a time, as Ctrl-C cannot reach it there
@@ -53,19 +53,20 @@ class Store:
             )
         self.settings = Settings(**json.loads(connection.execute("SELECT settings FROM study").fetchone()[0]))
         self.columns = COLUMNS[self.settings.command]
-        self._missing = [name for name in self.columns if version == 1 and name in LATER_COLUMNS]
+        later = {name: x for k in range(version, FORMAT) for name, x in LATER_COLUMNS[k + 1].items()}
+        self._missing = {name: later[name] for name in self.columns if name in later}
 
     def upgrade(self) -> None:
-        """From format 1, in one transaction. Reading needs no upgrade."""
+        """From an earlier format, in one transaction. Reading needs no upgrade."""
         if not self._missing:
             return
         with self._db:
             self._db.execute("BEGIN")
-            for name in self._missing:
-                self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}" DEFAULT {LATER_COLUMNS[name]}')
+            for name, value in self._missing.items():
+                self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}" DEFAULT {value}')
             self._db.execute("UPDATE study SET settings = ?", (json.dumps(asdict(self.settings)),))
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
-        self._missing = []
+        self._missing = {}
 
     def plan(self, cells: Iterable[Cell]) -> None:
         """Make these cells the current grid. Those that have left it keep their results."""
@@ -101,7 +102,9 @@ class Store:
         query = (
             "SELECT count(DISTINCT cell) FROM results JOIN cells USING (cell) WHERE in_grid AND sampler != ?"
         )
-        return 0 if self._missing else self._db.execute(query, (self.settings.sampler,)).fetchone()[0]
+        if "sampler" in self._missing:
+            return 0
+        return self._db.execute(query, (self.settings.sampler,)).fetchone()[0]
 
     def failures(self, most: int) -> list[tuple[str, str]]:
         """The cells that raised, then those with a failed check."""
@@ -120,7 +123,7 @@ class Store:
     def rows(self, in_grid: bool = False) -> Iterator[Row]:
         """In an order that does not depend on the order in which the cells finished."""
         order = "problem, spectrum, dim, noise_level, filter, kappa, rule, cell, rowid"
-        columns = ", ".join(["*", *(LATER_COLUMNS[name] for name in self._missing)])
+        columns = ", ".join(["*", *self._missing.values()])
         where = "WHERE cell IN (SELECT cell FROM cells WHERE in_grid)" if in_grid else ""
         for values in self._db.execute(f"SELECT {columns} FROM results {where} ORDER BY {order}"):
             yield dict(zip(self.columns, values, strict=True))

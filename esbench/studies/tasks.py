@@ -16,6 +16,7 @@ from .spec import Cell, Settings
 Row = dict[str, Any]
 CHECK_COLUMNS = ("check", "status", "observed", "low", "high", "bound", "ratio", "reason")
 _NORM_COLUMNS = ("efficiency", "low", "high", "q99", "rmse")
+_FORMAT_3 = ("strong_exact", "weak_exact", "failure")
 _CELL_COLUMNS = (
     "cell",
     "problem",
@@ -36,6 +37,7 @@ COLUMNS = {
         "median_t",
         "median_looked_t",
         "sampler",
+        *_FORMAT_3,
     ),
     "verify": (
         *_CELL_COLUMNS,
@@ -46,10 +48,14 @@ COLUMNS = {
         "exact",
         "uninformative",
         "sampler",
+        *_FORMAT_3,
     ),
 }
-# The columns that format 1 lacks, with the SQL values that its rows have in them.
-LATER_COLUMNS = {"exact": "NULL", "uninformative": "NULL", "sampler": f"'{MODES}'"}
+# The columns that each format added, with the SQL values that older rows have in them.
+LATER_COLUMNS = {
+    2: {"exact": "NULL", "uninformative": "NULL", "sampler": f"'{MODES}'"},
+    3: dict.fromkeys(_FORMAT_3, "NULL"),
+}
 
 
 class Result(NamedTuple):
@@ -84,7 +90,9 @@ def _rows(settings: Settings, cells: list[Cell], threads: int | None) -> list[li
     if settings.command == "compare":
         sampler = Sampler.checked(problem, settings.noise, seed, settings.replicates, 2, settings.sampler)
         rules = [cell.rule for cell in cells]
-        found = scores(first.problem, sampler, first.filter, rules, settings.t0, kappa, threads)
+        found = scores(
+            first.problem, sampler, first.filter, rules, settings.t0, kappa, threads, search=settings.search
+        )
         measures = [[score.flat() | {"sampler": found.sampler}] for score in found.collected[: len(cells)]]
     else:
         v = verify(
@@ -99,11 +107,13 @@ def _rows(settings: Settings, cells: list[Cell], threads: int | None) -> list[li
             noise=settings.noise,
             checks=settings.checks,
             sampler=settings.sampler,
+            search=settings.search,
         )
-        overall = {f"{norm}_efficiency": loss.efficiency for norm, loss in v.losses.items()} | {
-            "median_t": v.tau_quantiles["0.5"],
-            "sampler": v.sampler,
-        }
+        overall: Row = {"median_t": v.tau_quantiles["0.5"], "sampler": v.sampler, "failure": ""}
+        for norm, loss in v.losses.items():
+            overall[f"{norm}_efficiency"] = loss.known_efficiency if settings.search else loss.efficiency
+            overall[f"{norm}_exact"] = loss.exact_efficiency
+            overall["failure"] = overall["failure"] or str((loss.search and loss.search.failure) or "")
         measures = [[overall | vars(check) | {"check": check.id, "ratio": check.ratio} for check in v.checks]]
     return [
         [plain(row | vars(cell) | shared | {"cell": cell.id}) for row in rows]

@@ -18,12 +18,13 @@ _TOLERANCE = 10 * ROUNDING  # either version may be off by the engine's accuracy
 
 
 class StoredLoss(NamedTuple):
-    """Schema 1 has only the first two."""
+    """Schema 1 has only the first two, and schema 2 the first four."""
 
     mean: float
     standard_error: float
     block_means: str = ""
     largest: tuple[float, ...] = ()
+    risk: tuple[float, float] | None = None  # by the exact law or the search, and its relative error
 
 
 def same(new: Any, old: Any) -> bool:
@@ -45,6 +46,18 @@ def _count(name: str, value: Any) -> int:
     return value
 
 
+def _risk(loss: dict[str, Any], norm: str) -> tuple[float, float] | None:
+    if loss["exact_risk"] is not None:
+        return _amount(f"the exact {norm} risk", loss["exact_risk"]), 0.0
+    if loss["search"] is None:
+        return None
+    risk = _amount(f"the searched {norm} risk", loss["search"]["risk"])
+    error = _amount(
+        f"the standard error of the searched {norm} risk", loss["search"]["standard_error"], 2 * risk
+    )
+    return risk, error / risk if risk else 0.0
+
+
 def _loss(content: dict[str, Any], norm: str) -> StoredLoss:
     loss, replicates = content["losses"][norm], _count("replicates", content["config"]["replicates"])
     mean = _amount(f"the mean {norm} loss", loss["mean"])
@@ -59,7 +72,9 @@ def _loss(content: dict[str, Any], norm: str) -> StoredLoss:
         min(replicates, fingerprint.LARGEST),
     ):
         raise ValueError(f"the stored {norm} losses do not fit {replicates:,} replicates")
-    return StoredLoss(mean, error, loss["block_means"], largest)
+    return StoredLoss(
+        mean, error, loss["block_means"], largest, _risk(loss, norm) if content["schema"] > 2 else None
+    )
 
 
 def _statuses(checks: Any) -> dict[str, str]:

@@ -3,15 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
 
 from ..experiments.montecarlo import Run
+from ..experiments.rare.estimate import SETTLED, SearchedRisk
+from ..experiments.rare.search import Enough, Searched, is_settled
+from ..experiments.searching import searched_on
 from ..experiments.statistics import standard_error
+from ..result import drawn_of, with_drawn
 from ..rules.registry import RuleLike, as_rule
 from .baseline import NORMS, Baseline, StoredLoss, same
+from .checks import all_statements
+from .efficiency import ERRORS, caveats, not_excluded
+from .exact import Exact
 from .fingerprint import decoded
 from .losses import Loss, summarise_loss
 from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
@@ -86,6 +93,52 @@ def judge_loss(
     return check
 
 
+def _risk_limit(old: tuple[float, float], error: float) -> float:
+    """As for the mean, today's relative error counts only as far as the baseline's. But an exact risk has
+    none, so it counts up to that of a settled search."""
+    risk, old_error = old
+    return risk * (1 + _SLACK) * math.exp(ERRORS * math.hypot(old_error, min(error, old_error or SETTLED)))
+
+
+def search_for(baseline: Baseline) -> Enough | None:
+    """How far to search: until each risk is as precise as the baseline's, or plainly above it."""
+    stored = {norm: loss.risk for norm, loss in baseline.losses.items() if loss.risk}
+
+    def suffices(old: tuple[float, float], new: SearchedRisk) -> bool:
+        is_precise = new.is_settled or new.relative_error <= old[1]
+        return is_precise or new.limits(ERRORS)[0] > _risk_limit(old, new.relative_error)
+
+    return (lambda found: all(suffices(old, found[norm]) for norm, old in stored.items())) if stored else None
+
+
+def judge_risk(
+    norm: str, old: tuple[float, float], new: Loss, replay: Callable[[], SearchedRisk] | None
+) -> Check:
+    """The risk with its rare failures. A search can miss what another finds, so a rise counts only if
+    `replay`, the search on the baseline's seed, has it too. That is None if `new` is on that seed."""
+    found = new.search
+    if new.exact_risk is not None:
+        risk, limit = new.exact_risk, _risk_limit(old, 0.0)
+    else:
+        assert found
+        if replay and found.risk > _risk_limit(old, found.relative_error):
+            found = replay()
+        risk, limit = found.risk, _risk_limit(old, found.relative_error)
+    new = replace(new, search=found)
+    if risk <= limit:
+        sentences = [not_excluded(new)]
+    else:
+        sentences = [str(found.failure)] if found and found.failure else ["No rare failure was found."]
+    return Check(
+        f"baseline:{norm}",
+        PASS if risk <= limit else FAIL,
+        f"the {norm} risk is no higher than {old[0]:.4g}, within sampling error",
+        risk,
+        limit,
+        reason=" ".join(filter(None, [*sentences, *caveats(new)])),
+    )
+
+
 def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:
     """One check for the indices, one for the verdicts, and one for each loss."""
     indices, other_noise = (
@@ -116,9 +169,21 @@ def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) 
             for norm, row in zip(NORMS, rows, strict=True)
         }
 
+    @cache
+    def searched_again() -> Searched:
+        again = run.with_sampler(seed=baseline.seed, kind=baseline.sampler)
+        return searched_on(again, as_rule(rule), None, search_for(baseline) or is_settled)
+
     def judged(norm: str) -> Check:
+        old, new = baseline.losses[norm], result.losses[norm]
         replay = (lambda: replayed()[norm]) if other_noise else None
-        return judge_loss(norm, baseline.losses[norm], result.losses[norm], run.sampler.replicates, replay)
+        on_replicates = partial(judge_loss, norm, old, new, run.sampler.replicates, replay)
+        if not old.risk:
+            return on_replicates()
+        if new.exact_risk is not None and new.exact_risk > _risk_limit(old.risk, 0.0):
+            new = replace(new, search=searched_again()[norm])  # to describe the failure
+        check = judge_risk(norm, old.risk, new, (lambda: searched_again()[norm]) if other_noise else None)
+        return check if check.status == FAIL or (plain := on_replicates()).status == PASS else plain
 
     return (
         _row("oracles", "no oracle index has moved", moved),
@@ -127,10 +192,24 @@ def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) 
     )
 
 
-def something_applies(result: Verification) -> tuple[Check, ...]:
-    """A failure if every selected check is not applicable, so that a strict gate cannot pass on nothing."""
-    if any(check.status != NOT_APPLICABLE for check in result.checks):
+def with_gates(result: Verification, checks: tuple[Check, ...]) -> Verification:
+    return with_drawn(replace(result, gate=(*result.gate, *checks)), drawn_of(result))
+
+
+def something_applies(result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:
+    """For `--strict`: a failure if the checks say nothing, or nothing about the rule."""
+    if all(check.status == NOT_APPLICABLE for check in result.checks):
+        return (
+            Check(
+                "strict", FAIL, "some selected check applies", reason="None does, so nothing was verified."
+            ),
+        )
+    judges = {statement.id for statement in all_statements() if statement.judges_rule}
+    telling = (c.id in judges and c.status in (PASS, FAIL) and not c.uninformative for c in result.checks)
+    if result.gate or any(telling) or Exact(run, as_rule(rule)).is_papers_rule:
         return ()
-    return (
-        Check("strict", FAIL, "some selected check applies", reason="None does, so nothing was verified."),
+    reason = (
+        "Each pass is uninformative or holds for any rule, so a rule that never stops could have it too. Add"
+        " --min-efficiency or --baseline, or select a check that can tell."
     )
+    return (Check("strict", FAIL, "some passed check says something about the rule", reason=reason),)

@@ -51,7 +51,7 @@ def four_moments(i: Instance) -> str | None:
 
 
 def law(i: Instance) -> str | None:
-    """the paper's rule, Gaussian noise, a smooth filter"""
+    """a threshold on the residual, Gaussian noise, a smooth filter"""
     return i.exact.why_not and f"there is no exact law of τ: {i.exact.why_not}"
 
 

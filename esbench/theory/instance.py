@@ -59,13 +59,14 @@ class Instance:
         return self.at(self.oracles.t_strong)
 
     @lazy
-    def least_risks(self) -> dict[str, float]:
+    def best_times(self) -> dict[str, float]:
         """Over all t ≥ 0, whatever t0 is."""
         free = oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
-        return {
-            "strong": float(self.at(free.t_best_strong).strong_risk),
-            "weak": float(self.at(free.t_best_weak).weak_risk),
-        }
+        return {"strong": free.t_best_strong, "weak": free.t_best_weak}
+
+    @lazy
+    def least_risks(self) -> dict[str, float]:
+        return {norm: float(getattr(self.at(t), f"{norm}_risk")) for norm, t in self.best_times.items()}
 
     def factors(self, t: float) -> tuple[Array, Array]:
         """1 − γ and γ on all modes."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from ..errors import unknown
 from ..experiments.montecarlo import Run
+from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.sampling import MODES, Sampler, fallback_note
+from ..experiments.searching import searched_on
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
@@ -22,8 +24,9 @@ from ..rules.registry import RuleLike, as_rule, rule_name
 from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
+from .efficiency import checked_minima, efficiency_check, is_decided
 from .instance import Instance
-from .losses import Loss, checked_minima, efficiency_check, summarise_loss
+from .losses import Loss, summarise_loss
 from .registry import Statement
 from .verdicts import FAIL, Check
 
@@ -145,13 +148,35 @@ def _paths_and_stops(i: Instance) -> tuple[RiskPath, Array, Array]:
     return path, edges, np.histogram(np.clip(i.samples.tau, low, high), edges)[0] / i.samples.tau.size
 
 
+def _searched(
+    i: Instance, losses: dict[str, Loss], minima: dict[str, float], search: bool, for_baseline: Enough | None
+) -> Searched:
+    """The search, if it is asked for or needed. Under the exact law a gate needs it only to show a failure."""
+    inexact = [norm for norm, loss in losses.items() if loss.exact_risk is None]
+    demands = [is_settled] * search + ([for_baseline] if for_baseline and inexact else [])
+    if not (
+        demands or any(n in inexact or losses[n].known_efficiency < least for n, least in minima.items())
+    ):
+        return {}
+
+    def is_enough(found: Searched) -> bool:
+        decided = (is_decided(found[n], losses[n].best_risk, minima[n]) for n in minima if n in inexact)
+        return all(decided) and all(demand(found) for demand in demands)
+
+    known = np.array([i.samples.tau, i.samples.strong_loss, i.samples.weak_loss])
+    return searched_on(i.run, i.rule, known, is_enough)
+
+
 def conclude(
     run: Run,
     config: dict[str, Any],
     rule: RuleLike,
     progress: Progress | None,
     min_efficiency: Mapping[str, Any] | None,
+    search: bool = False,
+    for_baseline: Enough | None = None,
 ) -> Verification:
+    """`for_baseline` asks for the search unless the risks are exact, and says when it has gone far enough."""
     statements, minima = select(config["checks"]), checked_minima(min_efficiency)
     i = Instance(run, as_rule(rule), config["c_circ"], progress)
     stops, checks = i.samples.tau, tuple(statement.check(i) for statement in statements)
@@ -159,6 +184,12 @@ def conclude(
         "strong": summarise_loss(i.samples.strong_loss, i.least_risks["strong"], i.exact.strong_risk),
         "weak": summarise_loss(i.samples.weak_loss, i.least_risks["weak"], i.exact.weak_risk),
     }
+    for norm, found in _searched(i, losses, minima, search, for_baseline).items():
+        losses[norm] = replace(losses[norm], search=found)
+    gate = tuple(
+        efficiency_check(norm, losses[norm], stops.size, least, float(np.median(stops)), i.best_times[norm])
+        for norm, least in minima.items()
+    )
     result = Verification(
         config,
         run.sampler.seed,
@@ -169,7 +200,7 @@ def conclude(
         _constants(i),
         checks,
         run.sampler_used,
-        tuple(efficiency_check(norm, losses[norm], stops.size, least) for norm, least in minima.items()),
+        gate,
     )
     return with_drawn(result, _paths_and_stops(i))
 
@@ -190,13 +221,16 @@ def verify(
     progress: Progress | None = None,
     sampler: str = MODES,
     min_efficiency: Mapping[str, float] | None = None,
+    search: bool = False,
 ) -> Verification:
     """Hold `rule` to the paper's bounds. `checks` selects by id, with shell-style patterns.
 
     Where t∘ does not exist the run starts at 0, and the statements that need t∘ are not applicable.
-    `min_efficiency={"strong": 0.9}` fails the run unless the rule is shown to be that efficient.
+    `min_efficiency={"strong": 0.9}` fails the run if the rule may be less efficient than that. The exact law
+    decides for a threshold on the residual. For any other rule the gate searches for rare failures, as
+    `search=True` does without a gate; each of the result's `losses` then has a `search`.
     """
     run, config = prepare(
         problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks, sampler
     )
-    return conclude(run, config, rule, progress, min_efficiency)
+    return conclude(run, config, rule, progress, min_efficiency, bool(search))

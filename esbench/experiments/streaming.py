@@ -83,6 +83,11 @@ class Moments:
     def means(self) -> Array:
         return self._means * self._units
 
+    def relative_error(self, series: int) -> float:
+        """The standard error of the logarithm of one mean."""
+        variance = self._products[series, series] / (self.count - 1) / self.count
+        return math.sqrt(variance) / self._means[series] if variance else 0.0
+
     def ratio_error(self) -> float:
         """The standard error of the logarithm of the first mean over the second, or over a constant."""
         signs = np.array([1.0, -1.0])[: self._means.size] / self._means

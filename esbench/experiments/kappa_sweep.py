@@ -1,4 +1,4 @@
-"""The paper's rule by its exact law: quantiles, risks, and the κ at which each risk is least."""
+"""A threshold rule by its exact law: quantiles, risks, and the κ at which each risk is least."""
 
 import math
 import warnings
@@ -10,13 +10,15 @@ from scipy.optimize import minimize_scalar
 
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
-from ..model.law import StoppingLaw, law_on, means_of, stopping_law
+from ..model.law import StoppingLaw, law_on, means_of, stop_of
 from ..model.oracles import C_CIRC, Oracles, Start, oracles_on
 from ..model.paths import engine_for, risk_on
-from ..model.stopped import ITERATIONS, STRONG, WEAK
-from ..model.tails import residual_deviation
+from ..model.risk_at_tau import ITERATIONS, STRONG, WEAK
+from ..model.tails import Threshold, residual_deviation, residual_mean
 from ..model.threads import Progress, in_order
 from ..problems.problem import Problem, describe
+from ..rules.registry import rule_name
+from .exact import ENOUGH, stopping_law
 from .statistics import NORMS, efficiency
 
 QUANTILES = (1e-6, 0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999, 1 - 1e-6)
@@ -25,7 +27,7 @@ _DEVIATIONS = np.array([-4, -2, -1, 0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 20
 
 
 @dataclass(frozen=True)
-class Threshold:
+class KappaRisks:
     """The rule at one κ. Infinity stands for stopping at t0, whatever the data."""
 
     kappa: float
@@ -44,32 +46,33 @@ class LawSummary:
     least_risks: dict[str, float]  # over all t ≥ 0
     atom: float  # P(τ = t0)
     tau_quantiles: dict[str, float]
-    given: Threshold
-    best: dict[str, Threshold]
-    sweep: tuple[Threshold, ...]  # ascending κ, around the given and the best ones
+    given: KappaRisks
+    best: dict[str, KappaRisks]
+    sweep: tuple[KappaRisks, ...]  # ascending κ, around the given and the best ones
 
 
 class _Sweep:
     """The rule at many κ."""
 
-    def __init__(self, problem: Problem, filter: FilterLike, t0: float, threads: int | None) -> None:
-        self.problem, self.engine, self.t0 = problem, engine_for(problem, filter, threads), t0
+    def __init__(self, problem: Problem, filter: FilterLike, stop: Threshold, threads: int | None) -> None:
+        self.problem, self.engine, self.stop = problem, engine_for(problem, filter, threads), stop
+        self.t0 = t0 = stop.t0
         free = oracles_on(problem, self.engine, 0.0, None, C_CIRC)
         self.best_times = np.array([free.t_best_strong, free.t_best_weak])
         risks = risk_on(problem, self.engine, np.append(self.best_times, t0))
         self.least = {"strong": float(risks.strong_risk[0]), "weak": float(risks.weak_risk[1])}
         self.at_once = self.threshold(math.inf, t0**2, risks.strong_risk[2], risks.weak_risk[2])
-        self.tried: dict[float, Threshold] = {}
+        self.tried: dict[float, KappaRisks] = {}
 
-    def threshold(self, kappa: float, iterations: float, strong: float, weak: float) -> Threshold:
+    def threshold(self, kappa: float, iterations: float, strong: float, weak: float) -> KappaRisks:
         efficiencies = efficiency(strong, self.least["strong"]), efficiency(weak, self.least["weak"])
-        return Threshold(float(kappa), float(iterations), float(strong), float(weak), *efficiencies)
+        return KappaRisks(float(kappa), float(iterations), float(strong), float(weak), *efficiencies)
 
-    def at(self, kappa: float) -> Threshold | None:
+    def at(self, kappa: float) -> KappaRisks | None:
         """None where the law has under six digits."""
         if kappa not in self.tried:
-            values, errors = means_of(law_on(self.problem, self.engine, self.t0, kappa))
-            if not errors[[ITERATIONS, STRONG, WEAK]].max() <= 1e-6:
+            values, errors = means_of(law_on(self.problem, self.engine, self.stop._replace(kappa=kappa)))
+            if not errors[[ITERATIONS, STRONG, WEAK]].max() <= ENOUGH:
                 return None
             self.tried[kappa] = self.threshold(kappa, *values[[ITERATIONS, STRONG, WEAK]])
         return self.tried[kappa]
@@ -84,13 +87,12 @@ class _Sweep:
         """The κ that put t* around the best times, and those some deviations from the residual there."""
         best = np.maximum(self.best_times, self.t0)
         early, late = max(best.min(), self.engine.span.start) / 4, 4 * max(best.max(), self.engine.span.start)
-        means = risk_on(
-            self.problem, self.engine, np.append(best, np.geomspace(early, late, 17))
-        ).expected_residual2
-        spreads = residual_deviation(self.problem, self.engine.basis(0), best)
+        times, power = np.append(best, np.geomspace(early, late, 17)), self.stop.power
+        means = self.engine.path(lambda basis: residual_mean(self.problem, basis, power), times)
+        spreads = residual_deviation(self.problem, self.engine.basis(0), best, power)
         return np.append(means, means[:2] + np.outer(_DEVIATIONS, spreads))
 
-    def best(self, norm: str, scanned: list[float]) -> Threshold:
+    def best(self, norm: str, scanned: list[float]) -> KappaRisks:
         """The least of the scan, refined between its neighbours."""
 
         def risk(kappa: float) -> float:
@@ -115,9 +117,10 @@ def summarise_law(
     kappa: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    rule: str = "discrepancy",
 ) -> tuple[StoppingLaw, LawSummary]:
-    law = stopping_law(problem, filter, t0, kappa)
-    sweep = _Sweep(problem, filter, law.t0, threads)
+    law = stopping_law(problem, filter, t0, kappa, rule=rule)
+    sweep = _Sweep(problem, filter, stop_of(law), threads)
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         given = sweep.threshold(law.kappa, law.mean_iterations, law.strong_risk, law.weak_risk)
@@ -132,13 +135,14 @@ def summarise_law(
     sweep.scan(shown, progress)
     config = describe(problem) | {
         "filter": law.filter,
+        "rule": rule_name(rule),
         "t0": t0 if t0 == "circ" else law.t0,
         "kappa": law.kappa,
     }
     return law, LawSummary(
         config,
         tuple(note for note in (problem.note, *(str(doubt.message) for doubt in doubts)) if note),
-        oracles_on(problem, sweep.engine, law.t0, law.kappa, C_CIRC),
+        oracles_on(problem, sweep.engine, law.t0, kappa if sweep.stop.power else law.kappa, C_CIRC),
         sweep.least,
         atom,
         dict(zip(map(str, QUANTILES), quantiles, strict=True)),

@@ -20,7 +20,7 @@ from ..kernels.tails import COMPRESSION, PROBABILITY, ROUNDING, UPPER
 from .curves import Basis, Unresolved
 from .diagonal import DiagonalModel, risk_weights
 from .engine import Engine
-from .tails import residual_deviation, residual_tail, smaller_tails
+from .tails import Threshold, residual_deviation, residual_mean, residual_tail, smaller_tails
 
 # The four functions L: t², the two losses, and the weak distance to the estimate at the pivot.
 ITERATIONS, STRONG, WEAK, DISTANCE = range(4)
@@ -68,15 +68,15 @@ def _panels(start: float, end: float, width: float) -> Iterator[tuple[float, flo
 class _Integral:
     """The four means on one basis. `total` and its absolute errors grow panel by panel."""
 
-    def __init__(self, model: DiagonalModel, basis: Basis, kappa: float, pivot: float) -> None:
-        self.model, self.basis, self.kappa, self.pivot = model, basis, kappa, np.array([pivot])
+    def __init__(self, model: DiagonalModel, basis: Basis, stop: Threshold, pivot: float) -> None:
+        self.model, self.basis, self.stop, self.pivot = model, basis, stop, np.array([pivot])
         self.w = w = risk_weights(model, basis.layout)
         self.norms, self.y2 = (w[:2], w[2:]), w.weak_bias2 + w.weak_variance
         self.risks = [basis.curve(qq=bias, gg=variance) for bias, variance in self.norms]
         self.q, self.gamma = basis.filter.factors(basis.rates, self.pivot)
         self.total, self.compression = (values[:, 0] for values in self._plain_means(self.pivot))
         self.error, self.budget = np.zeros(4), _MOST_PANELS
-        self.spread = residual_deviation(model, basis, self.pivot).item()
+        self.spread = residual_deviation(model, basis, self.pivot, stop.power).item()
         # The distance is at most the residual's spread, and can be lost in the rounding of that.
         self.floor = np.array([0.0, 0.0, 0.0, 1e-6 * self.spread])
 
@@ -98,7 +98,7 @@ class _Integral:
         gap = twice * np.where(gamma < 0.5, gamma - self.gamma, self.q - q)
         forms[:, 2, 0], forms[:, 2, 1] = self.y2 * gap, self.w.weak_bias2 * gap
         slack = self.basis.filter.slack(q, lambda: speed)
-        rows = smaller_tails(self.model, self.basis, self.kappa, q, slack, forms).T
+        rows = smaller_tails(self.model, self.basis, self.stop, q, slack, forms).T
         plain = np.vstack([np.ones(t.size), forms[:, :, 0].sum(axis=2).T])
         inside = np.where((rows[UPPER] > 0) == upper, rows[PROBABILITY:], plain - rows[PROBABILITY:])
         # A probability that rounding hides is somewhere between 0 and 1.
@@ -145,7 +145,7 @@ class _Integral:
 
     def first_width(self) -> float:
         """Four standard deviations of log τ², to first order."""
-        fall = -self.basis.curve(qq=self.y2).slope()(self.pivot)[0]
+        fall = -residual_mean(self.model, self.basis, self.stop.power).slope()(self.pivot)[0]
         return max(4 * self.spread / fall, _NARROWEST) if 4 * self.spread < _WIDEST * fall else _WIDEST
 
     def negligible(self, probability: float, changes: list[float]) -> bool:
@@ -161,9 +161,9 @@ class _Integral:
         return [t * t, strong, weak, 2 * np.abs(self.y2) @ gamma]
 
 
-def stopped_means(model: DiagonalModel, engine: Engine, kappa: float, t0: float, t_star: float) -> Means:
+def stopped_means(model: DiagonalModel, engine: Engine, rule: Threshold, t_star: float) -> Means:
     def integrate(basis: Basis) -> Means:
-        integral = _Integral(model, basis, kappa, t_star)
+        integral = _Integral(model, basis, rule, t_star)
         strong, weak = (float(np.sum(bias + variance)) for bias, variance in integral.norms)
         centre, width = 2 * math.log(t_star or engine.span.start), integral.first_width()
         for start, stop in _panels(centre, _LOG_LIMIT, width):
@@ -171,10 +171,10 @@ def stopped_means(model: DiagonalModel, engine: Engine, kappa: float, t0: float,
             if integral.negligible(integral.add(start, stop, True), [iterations, strong, weak, weak]):
                 break
         # Where t* = 0 the first leg began at an arbitrary time, and this one is over the upper tail too.
-        for start, stop in _panels(centre, 2 * math.log(t0) if t0 else -_LOG_LIMIT, width):
+        for start, stop in _panels(centre, 2 * math.log(rule.t0) if rule.t0 else -_LOG_LIMIT, width):
             probability = integral.add(start, stop, not t_star)
             if not t_star:
-                probability = residual_tail(model, engine, kappa, np.zeros(1), True)[0].item()
+                probability = residual_tail(model, engine, rule, np.zeros(1), True)[0].item()
             if integral.negligible(probability, integral.changes_before(math.exp(stop / 2))):
                 break
         scale = np.maximum(integral.scale, 1e-300)

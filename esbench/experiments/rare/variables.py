@@ -1,0 +1,114 @@
+"""The independent variables of a replicate's noise, and a rule as a black box on them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.jit import Array, Indices
+from ...kernels.noise import draw_atoms, draw_rows
+from ...model.atoms import Atoms
+from ...model.diagonal import DiagonalModel, sorted_modes
+from ...model.noise import streams
+from ...model.threads import in_order, lazy, pieces
+
+_NUMBERS_AT_ONCE, _MOST_ROWS = 2**20, 256
+
+
+class Variables:
+    """In descending order of λ: a normal variable for each mode, or those of the atoms, where the root of a
+    χ² variable stands for `freedom` modes without signal. `mean` is λμ/δ."""
+
+    def __init__(self, model: DiagonalModel, atoms: Atoms | None) -> None:
+        spectrum, signal = sorted_modes(model)
+        self._atoms, self._modes, self._delta = atoms, spectrum.values, model.noise_level
+        if atoms is None:
+            self.lam, mean, self.freedom = spectrum.values, spectrum.values * signal, np.ones(model.dim)
+            self.is_normal = np.ones(model.dim, dtype=bool)
+        else:
+            self._order = order = np.argsort(-atoms.nodes, kind="stable")
+            self.lam, mean = atoms.nodes[order], np.append(atoms.mean, 0 * atoms.freedom)[order]
+            self.freedom = np.append(np.ones(atoms.mean.size), atoms.freedom)[order]
+            self.is_normal = order < atoms.mean.size
+        self.mean, self.size = mean / model.noise_level, self.lam.size
+
+    @lazy
+    def direction(self) -> Array:
+        """That of the signal; where there is none, all normal variables count alike."""
+        return np.copysign(np.abs(self.mean).clip(1e-30, 1e100), self.mean) * self.is_normal
+
+    @lazy
+    def worst_losses(self) -> Array:
+        """The larger of the risks of never starting and of never stopping, in strong and in weak norm."""
+        unit = self._delta / self.lam
+        strong = max(np.sum((unit * self.mean) ** 2), np.sum(unit**2 * self.freedom))
+        return np.array(
+            [strong, max(np.sum((self._delta * self.mean) ** 2), self._delta**2 * self.freedom.sum())]
+        )
+
+    def draw(self, seed: int, replicates: range) -> Array:
+        """Under Gaussian noise these are the replicates of a run with that seed."""
+        states, atoms = streams(seed, replicates), self._atoms
+        if atoms is None:
+            draw_rows(states, rows := np.empty((len(replicates), self.size)))
+            return rows
+        drawn, normals = np.empty((3, len(replicates), self.size)), atoms.mean.size
+        draw_atoms(states, np.full(normals, 0.5), atoms.freedom, 1.0, *drawn)
+        return np.hstack([drawn[1, :, :normals], np.sqrt(drawn[0, :, normals:])]).take(self._order, axis=1)
+
+    def for_sampler(self, rows: Array) -> Array:
+        return rows if self._atoms is None else rows.take(np.argsort(self._order), axis=1)
+
+    def modes(self, start: int, stop: int) -> tuple[int, int]:
+        """The first and the last mode, counted from 1, that these variables stand for."""
+        if self._atoms is None:
+            return start + 1, stop
+        before, upto = (round(self.freedom[:end].sum()) for end in (start, stop))
+        return min(before + 1, self._modes.size), max(upto, min(before + 1, self._modes.size))
+
+
+@dataclass(frozen=True)
+class BlackBox:
+    """`outcome(replicates, rows)` gives the rows t, strong loss and weak loss for that noise."""
+
+    variables: Variables
+    outcome: Callable[[range, Array], Array]
+    threads: int
+
+    def map(self, work: Callable[[slice], Array], count: int) -> Array:
+        """The columns of work(part) over parts of that many replicates, which fit in memory."""
+        parts = pieces(count, min(max(_NUMBERS_AT_ONCE // self.variables.size, 1), _MOST_ROWS))
+        return np.hstack(list(in_order(work, parts, self.threads)))
+
+
+class Window(NamedTuple):
+    """Consecutive variables."""
+
+    start: int
+    stop: int
+
+
+def tail(depth: float) -> float:
+    """The chance that a normal variable exceeds `depth`."""
+    return math.erfc(depth / math.sqrt(2)) / 2
+
+
+_LOGS = np.sinh(np.linspace(-4.7, 3.5, 2001))
+
+
+def energy_factor(freedom: Array | float, depth: float) -> Array:
+    """The multiple x of its mean that a χ² variable passes about as rarely as a normal one passes `depth`,
+    on the same side: freedom·(x − 1 − log x) = depth²."""
+    roots = np.sign(_LOGS) * np.sqrt(np.expm1(_LOGS) - _LOGS)
+    return np.exp(np.interp(depth / np.sqrt(freedom), roots, _LOGS))
+
+
+def spread_edges(size: int, count: int) -> Indices:
+    """Places from 0 to `size`: evenly spaced, and closer towards both ends."""
+    near = np.geomspace(1, size, count)
+    places = np.concatenate(
+        [np.linspace(0, size, count), near, size - near[::3], np.arange(min(size, count))]
+    )
+    return np.unique(places.round().astype(np.int64))

@@ -1,0 +1,96 @@
+"""The gate on a rule's efficiency, and what a gate says about rare failures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, unknown
+from ..experiments.rare.estimate import SearchedRisk, rough
+from ..experiments.statistics import NORMS, efficiency
+from ..model import validate
+from .losses import Loss
+from .verdicts import FAIL, PASS, Check, student_quantile
+
+ERRORS = 4.1  # standard errors from a searched risk to its limit: as many as the checks take
+
+
+def checked_minima(minima: Mapping[str, Any] | None) -> dict[str, float]:
+    if not isinstance(minima, Mapping | None):
+        raise InputError(
+            f"min_efficiency must map a norm to a number, as in {{'strong': 0.9}}, not {minima!r}."
+        )
+    for norm in minima or {}:
+        if norm not in NORMS:
+            raise unknown("norm", norm, NORMS)
+    return {
+        norm: validate.number(f"the least {norm} efficiency", least, 1e-300, 2.0)
+        for norm, least in (minima or {}).items()
+    }
+
+
+def _limits(found: SearchedRisk, best: float) -> tuple[float, float]:
+    low, high = found.limits(ERRORS)
+    return efficiency(high, best), efficiency(low, best)
+
+
+def is_decided(found: SearchedRisk, best: float, least: float) -> bool:
+    """A rough risk tends to be too low, so it is good enough for a failure only."""
+    low, high = _limits(found, best)
+    return high < least or (low >= least and found.is_settled)
+
+
+def not_excluded(loss: Loss) -> str:
+    """What a pass leaves open. Ordinary replicates all miss a failure of chance 3/n in one run of twenty."""
+    if loss.exact_risk is not None:
+        return "Exact for this signal and Gaussian noise. Not excluded: failures on others."
+    assert loss.search
+    rarity = rough(max(loss.search.ordinary / 3, 1))
+    return f"Not excluded: failures rarer than 1 in {rarity} that no mode or band sets off."
+
+
+def caveats(loss: Loss) -> list[str]:
+    if loss.exact_risk is not None or not loss.search:
+        return []
+    rough_risk = "The search cannot tell the risk to within 10%; more replicates may."
+    return ["" if loss.search.is_settled else rough_risk, loss.search.note]
+
+
+def _shortfall(loss: Loss, usual_t: float, best_t: float) -> str:
+    if loss.search and loss.search.failure:
+        return str(loss.search.failure)
+    usual, best = rough(usual_t**2), rough(best_t**2)
+    return f"No rare failure was found. The median stop is at iteration {usual}, and the best at {best}."
+
+
+def efficiency_check(
+    norm: str, loss: Loss, replicates: int, least: float, usual_t: float, best_t: float
+) -> Check:
+    """The exact law decides where there is one, and else the lower limit of the searched efficiency."""
+    if loss.exact_efficiency is None:
+        assert loss.search
+        observed, replicates = loss.known_efficiency, loss.search.replicates
+        decisive, _ = low, high = _limits(loss.search, loss.best_risk)
+    else:
+        observed, decisive = loss.efficiency, loss.exact_efficiency
+        reach = student_quantile(replicates) * loss.standard_error
+        low = efficiency(loss.mean + reach, loss.best_risk)
+        high = efficiency(loss.mean - reach, loss.best_risk) if loss.mean > reach else max(observed, 1.0)
+    sentences = [
+        not_excluded(loss) if decisive >= least else _shortfall(loss, usual_t, best_t),
+        *caveats(loss),
+    ]
+    if loss.exact_efficiency is None and low < least <= high:
+        sentences.insert(
+            0, "The gate cannot tell, as the lower limit falls short; more replicates may decide."
+        )
+    return Check(
+        f"efficiency:{norm}",
+        PASS if decisive >= least else FAIL,
+        f"the {norm} efficiency is at least {least:g}",
+        observed,
+        least,
+        low,
+        high,
+        replicates,
+        " ".join(filter(None, sentences)),
+        loss.exact_efficiency,
+    )
