@@ -41,7 +41,8 @@ def _prepared(problem: es.Problem, rule: Any, seed: int) -> Any:
 
 def baseline_of(problem: es.Problem, rule: Any, seed: int) -> Baseline:
     """As `esbench verify --format json` writes it."""
-    result = conclude(*_prepared(problem, rule, seed), rule, None, None, for_baseline=is_settled)
+    run, config = _prepared(problem, rule, seed)
+    result = conclude(run, config, rule, None, None, for_baseline=is_settled)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "base.json")).write_text(to_json(record("verify", result)), encoding="utf-8")
         return Baseline.read(path)
@@ -68,8 +69,8 @@ def known_failures(seeds: int) -> Table:
             sum(verified(gravity, rule, seed, least, kappa=kappa).ok for seed in range(seeds))
             for rule in (name, as_function(gravity, name, kappa))
         )
-        rows.append([f"`{name}` against {least}", *map(str, passes)])
-    return Table([f"passes of {seeds} on `gravity`", "built in", "as a function"], rows, "lrr")
+        rows.append([f"{name} against {least}", *map(str, passes)])
+    return Table([f"passes of {seeds} on gravity", "built in", "as a function"], rows, "lrr")
 
 
 def caught(dim: int, trigger: str, chance: float, seed: int, baseline: Baseline) -> tuple[bool, bool]:
@@ -101,10 +102,10 @@ def false_alarms(seeds: int) -> Table:
         least = efficiency_of_sound(dim) / 1.03
         count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(seeds))
         rows.append([f"the sound rule, 3% above the gate, D = {dim:,}", str(count)])
-    for name, rule in {"the sound rule": sound(44), "`adaptive-strong`": "adaptive-strong"}.items():
+    for name, rule in {"the sound rule": sound(44), "adaptive-strong": "adaptive-strong"}.items():
         baselines = [baseline_of(gravity, rule, seeds + k) for k in range(min(seeds, 20))]
         count = sum(regresses(baselines[s % len(baselines)], gravity, rule, s) for s in range(seeds))
-        rows.append([f"{name} on `gravity`, against its baseline of another seed", str(count)])
+        rows.append([f"{name} on gravity, against its baseline of another seed", str(count)])
     return Table(["case", f"false alarms of {seeds:,}"], rows, "lr")
 
 
@@ -118,7 +119,7 @@ def black_boxes(seeds: int) -> Table:
                 found = verified(problem, rule, seed, 0.5).losses["strong"].search
                 assert found
                 counts[0 if abs(found.risk / exact - 1) <= 0.1 else 2 if found.is_settled else 1] += 1
-        rows.append([f"`{name}`", *map(str, counts)])
+        rows.append([name, *map(str, counts)])
     return Table(
         ["runs on the seven equations", "within 10%", "not, and says so", "not, in silence"], rows, "lrrr"
     )
@@ -133,11 +134,11 @@ def times(seeds: int) -> Table:
         return time.perf_counter() - start
 
     smooth, rows = es.Problem.named("smooth"), []
-    cases = [
+    cases: list[tuple[str, es.Problem, Any, float]] = [
         (f"the sound rule, D = {dim:,}", problem_of(dim), sound(dim), 0.9 * efficiency_of_sound(dim))
         for dim in DIMS
     ]
-    cases += [(f"`{name}`, D = 10,000", smooth, name, 0.9) for name in ("discrepancy", "auto")]
+    cases += [(f"{name}, D = 10,000", smooth, name, 0.9) for name in ("discrepancy", "auto")]
     cases += [("the paper's rule as a function, D = 10,000", smooth, as_function(smooth, "discrepancy"), 0.9)]
     for name, problem, rule, least in cases:
         pairs = [[seconds(problem, rule, seed, gate) for gate in (None, least)] for seed in range(seeds)]

@@ -1,4 +1,4 @@
-"""How often the baseline gate's tests on replicates fail a run: when nothing got worse, and when something did."""
+"""How often the baseline gate's tests on replicates fail a run, with and without a change for the worse."""
 
 from collections.abc import Callable, Iterator
 from functools import cache

@@ -48,11 +48,11 @@ class _ForgivingCache(FunctionCache):
 def _with_jit() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is meant for the user's own code. Ours has LLVM instructions, so it must compile."""
     with global_compiler_lock:
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0  # type: ignore[attr-defined]
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
         try:
             yield
         finally:
-            numba.config.DISABLE_JIT = disabled  # type: ignore[attr-defined]
+            numba.config.DISABLE_JIT = disabled
 
 
 @_with_jit()

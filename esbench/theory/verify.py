@@ -151,7 +151,7 @@ def _paths_and_stops(i: Instance) -> tuple[RiskPath, Array, Array]:
 def _searched(
     i: Instance, losses: dict[str, Loss], minima: dict[str, float], search: bool, for_baseline: Enough | None
 ) -> Searched:
-    """The search, if it is asked for or needed. Under the exact law a gate needs it only to show a failure."""
+    """The search, if it is asked for or needed. Under the exact law it only describes a failure."""
     inexact = [norm for norm, loss in losses.items() if loss.exact_risk is None]
     demands = [is_settled] * search + ([for_baseline] if for_baseline and inexact else [])
     if not (

@@ -1,7 +1,9 @@
 """Which noise makes a rule fail? A probe is ordinary noise with one thing extreme: the energy of a window of
 modes, or its lean along the signal. Probes that raise the loss are then made as likely as they can be."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ _DEEPEST = 37.0  # chances end with the floating-point range
 _NEGLIGIBLE = 0.003  # a share of the risk
 _WIDER = 3  # each width of window over the one before
 _PROBES_PER_WIDTH, _FEWER = 64, 12  # for a loud window; and for a quiet or a leaning one
-_FOLLOW_UPS, _AT_ONCE = 640, 40
+_FOLLOW_UPS, _AT_ONCE = 640, 20
 
 
 class Probe(NamedTuple):
@@ -105,6 +107,14 @@ def _promise(lead: Lead) -> float:
     return lead.severity * tail((depth + lead.harmless) / 2) / windows
 
 
+def _in_turn(leads: list[Lead]) -> list[Lead]:
+    """The best of each kind of window, then the second best, and so on. One cause can set off many kinds, and
+    the kind that describes it best may seem to promise least at first."""
+    places: defaultdict[tuple[int, bool], Iterator[int]] = defaultdict(itertools.count)
+    leads = sorted((lead for lead in leads if lead.severity), key=_promise, reverse=True)
+    return sorted(leads, key=lambda x: next(places[x.probe.width, x.probe.leans]))
+
+
 def _next_probes(lead: Lead) -> list[Probe]:
     probe = lead.probe
     if probe.starts.size > 1:
@@ -129,20 +139,25 @@ def scan(box: BlackBox, seed: int, severity: Callable[[Array], Array]) -> tuple[
     worst = max(severity(variables.worst_losses[:, None]).item(), 1.0)
     first = list(_first_probes(variables, min(math.sqrt(2 * math.log(worst / _NEGLIGIBLE)), _DEEPEST)))
     probes = [probe._replace(number=k) for k, (probe, _) in enumerate(first)]
-    leads = list(map(Lead, probes, severities(probes), (before for _, before in first)))
-    used = len(probes)
+    waiting = _in_turn(list(map(Lead, probes, severities(probes), (before for _, before in first))))
+    used, followed, leads = len(probes), list[Lead](), list[Lead]()
+    # A lead is followed to its end, for half of the way tells little of its share.
     while used < len(first) + _FOLLOW_UPS:
-        leads = sorted((lead for lead in leads if lead.severity), key=_promise, reverse=True)
-        if not (chosen := [lead for lead in leads[:_AT_ONCE] if _promise(lead)]):
+        waiting, followed = followed + waiting, []
+        while waiting and len(followed) < _AT_ONCE:
+            (followed if _promise(waiting[0]) else leads).append(waiting.pop(0))
+        if not followed:
             break
-        following, leads = list(map(_next_probes, chosen)), leads[len(chosen) :]
+        following = list(map(_next_probes, followed))
         found = iter(severities([probe for group in following for probe in group]))
-        for lead, group in zip(chosen, following, strict=True):
+        for k, (lead, group) in enumerate(zip(followed, following, strict=True)):
             best = max((Lead(p, next(found), lead.harmless) for p in group), key=lambda new: new.severity)
-            leads += [best, lead._replace(harmless=abs(best.probe.depth))] if len(group) == 1 else [best]
+            deeper = [lead._replace(harmless=abs(best.probe.depth))] if len(group) == 1 else []
+            followed[k], *others = sorted([best, *deeper], key=_promise, reverse=True)
+            waiting += others
             used += len(group)
     best_of: dict[tuple[Window, bool, bool], Lead] = {}
-    for lead in sorted(leads, key=lambda lead: -lead.share):
+    for lead in sorted(leads + followed + waiting, key=lambda lead: -lead.share):
         if lead.probe.starts.size == 1 and lead.share:
             best_of.setdefault((lead.window, lead.probe.leans, lead.probe.depth > 0), lead)
     return list(best_of.values()), used

@@ -80,8 +80,7 @@ def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searche
     ordinary, own = _ordinary_risks(known[1:]), seed ^ _OWN_STREAM
     size = min(max(known.shape[1], _LEAST), _MOST)
     leads, probes = scan(box, own, lambda losses: _excess(ordinary, losses).max(axis=0))
-    leads = leads[:_LEADS]
-    spikes = _spikes(box.variables, leads)
+    leads, spikes = leads[:_LEADS], _spikes(box.variables, leads)
     blocks = Blocks(box.variables, [lead.window for lead in leads], list(spikes))
     tilts: list[Tilt | Spike] = [blocks.on_window(x.window, x.probe.leans, x.probe.depth) for x in leads]
     mixture = Mixture(box, blocks, own, probes, [*tilts, *blocks.spikes])
