@@ -43,7 +43,7 @@ def test_reports_fit_80_columns_and_come_as_strict_json(run, line):
     assert table.status == 0 and "\x1b" not in table.out and max(map(cell_len, table.out.splitlines())) <= 80
     content = run(f"{line} --format json").json
     assert (
-        content["schema"] == (2 if line.startswith("verify") else 1)
+        content["schema"] == (3 if line.startswith("verify") else 1)
         and {"version", "seed"} <= set(content)
         and (line.startswith("list") or content["config"])
     )
@@ -101,7 +101,7 @@ def test_junit_and_strict(run):
         outcome = run(f"verify --replicates 20 --format junit {flag}")
         suite = ElementTree.fromstring(outcome.out)[0]
         assert outcome.status == status == bool(suite.findall("*/failure"))
-        assert [len(suite), len(suite.findall("*/skipped"))] == [
+        assert [len(suite.findall("testcase")), len(suite.findall("*/skipped"))] == [
             int(suite.get(key)) for key in ("tests", "skipped")
         ]
 

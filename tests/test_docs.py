@@ -39,6 +39,7 @@ def test_page(run, page, capsys):
     for name in ("leaderboard", "unseen"):  # in miniature
         path = Path(f"examples/{name}.toml")
         small = re.sub(r"replicates = .*", "replicates = 3", path.read_text(encoding="utf-8"))
+        small = small.replace("search = true", "")
         path.write_text(small.replace("..1199", "..1001") + "dim = 40\n", encoding="utf-8")
     text = page.read_text(encoding="utf-8")
     printed = ""

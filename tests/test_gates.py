@@ -18,7 +18,7 @@ from esbench.theory import fingerprint
 from esbench.theory.baseline import StoredLoss
 from esbench.theory.gate import judge_loss
 from esbench.theory.losses import summarise_loss
-from tools import gate_power
+from tools import paired_power
 
 ROOT = Path(__file__).parent.parent
 SMALL = "--dim 2000 --replicates 400"
@@ -40,12 +40,11 @@ def store(content):
     Path("base.json").write_text(json.dumps(content), encoding="utf-16")  # as PowerShell's > writes it
 
 
-@pytest.mark.parametrize("schema", [1, 2])
-@pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.parametrize(("schema", "seed"), [(1, 0), (1, 5), (2, 0), (2, 5), (3, 5)])
 @pytest.mark.slow
 def test_a_rare_large_failure_is_caught(run, monkeypatch, schema, seed):
     base = run(f"{MINE} --format json").json
-    store(base if schema == 2 else as_schema_1(base))
+    store(as_schema_1(base) if schema == 1 else base | {"schema": schema})
     monkeypatch.setenv("TEST_RULE_CHANGE", "rare")
     outcome = run(f"{MINE} --baseline base.json --seed {seed} --format json")
     assert outcome.status == 1 and "baseline:strong" in failed(outcome)
@@ -86,8 +85,8 @@ def test_tails_tell_where_the_mean_cannot():
 
 @pytest.mark.slow
 def test_false_alarms_and_power():
-    for name, old, new in gate_power.changes():
-        same, other = ([gate_power.fails(old, new, s, (s + k) % 12, 2) for s in range(12)] for k in (0, 1))
+    for name, old, new in paired_power.changes():
+        same, other = ([paired_power.fails(old, new, s, (s + k) % 12, 2) for s in range(12)] for k in (0, 1))
         assert same == [not name.startswith("none")] * 12 and (other == same or "2%" in name), name
 
 
@@ -137,7 +136,7 @@ def test_the_gate_refuses_other_baselines(run):
     base = run(f"verify {SMALL} --format json").json
     for content, words in [
         (base, "filter is 'tikhonov' here and 'landweber' there"),
-        (base | {"schema": 3}, "Upgrade"),
+        (base | {"schema": 4}, "Upgrade"),
         (base | {"schema": True}, "Upgrade"),
         (base | {"losses": 1}, "damaged"),
         ([], "not a report"),
@@ -172,7 +171,7 @@ def test_a_damaged_baseline_is_refused(run, key, value, words):
     assert run(f"verify {SMALL} --check prop-2.1 --baseline base.json").refused(words)
 
 
-@pytest.mark.parametrize("schema", [1, 2])
+@pytest.mark.parametrize("schema", [1, 2, 3])
 @pytest.mark.parametrize("seed", [0, 3])
 def test_stored_baselines_still_pass(run, schema, seed):
     stored = str(ROOT / f"tests/data/verify-schema-{schema}.json")
@@ -211,7 +210,7 @@ def test_the_least_efficiency(run, flags, status):
     assert outcome.status == status and ("FAILED (efficiency:" in outcome.out) == status
 
 
-def test_an_efficiency_must_be_shown_by_its_lower_limit():
+def test_the_lower_limit_of_an_efficiency_decides():
     p = es.Problem.named("gravity", 64)
     found = es.verify(
         p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency={"weak": 0.1}
@@ -248,7 +247,43 @@ def test_a_pass_that_says_nothing_is_marked_in_every_format(run):
     for format in ("table", "markdown"):
         assert re.search(r"thm-2\.8 .* pass, uninformative", run(f"{line} --format {format}").out)
     suite = ElementTree.fromstring(run(f"{line} --format junit").out)[0]
-    assert [len(case.findall("properties/property[@name='uninformative']")) for case in suite] == [0, 1]
+    assert [mark.attrib for mark in suite.findall("properties/property")] == [
+        {"name": "uninformative", "value": "thm-2.8"}
+    ]
+
+
+def test_junit_keeps_to_the_schema_of_jenkins(run):
+    """The attributes and children that junit-10.xsd allows, and the attributes that it requires."""
+    allowed = {
+        "testsuites": ({"name", "time", "tests", "failures", "errors"}, {"testsuite"}),
+        "testsuite": ({"name", "tests", "failures", "errors", "skipped"}, {"properties", "testcase"}),
+        "properties": (set(), {"property"}),
+        "property": ({"name", "value"}, set()),
+        "testcase": ({"name", "time", "classname"}, {"skipped", "failure", "system-out"}),
+        "skipped": ({"type", "message"}, set()),
+        "failure": ({"type", "message"}, set()),
+        "system-out": (set(), set()),
+    }
+    root = ElementTree.fromstring(run("verify --replicates 20 --strict --format junit").out)
+    assert {element.tag for element in root.iter()} == set(allowed)
+    for element in root.iter():
+        attributes, children = allowed[element.tag]
+        assert set(element.attrib) <= attributes and {child.tag for child in element} <= children
+    assert {"name", "tests", "failures", "errors"} <= set(root[0].attrib)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        ("--rule user_code:never --check thm-2.8 --check eq-1.14", 1),
+        ("--rule auto --check eq-1.*", 1),
+        ("--rule auto --check eq-1.* --min-efficiency strong=0.5", 0),
+        ("--check eq-1.*", 0),
+    ],
+)
+def test_strict_needs_a_pass_that_judges_the_rule(run, flags, status):
+    outcome = run(f"verify --problem rough --dim 500 --replicates 200 --strict {flags}")
+    assert outcome.status == status and ("never stops" in " ".join(outcome.out.split())) >= status
 
 
 def test_which_passes_are_uninformative():

@@ -125,14 +125,16 @@ def test_foreign_and_busy_folders_are_refused(run):
         "another study", "replicates is 21 here and 20 there"
     )
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     assert run("study report out").refused("Upgrade")
 
 
-@pytest.mark.parametrize("name", ["study-format-1", "study-format-1-verify", "study-format-2"])
+@pytest.mark.parametrize(
+    "name", ["study-format-1", "study-format-1-verify", "study-format-2", "study-format-3"]
+)
 @pytest.mark.slow
 def test_a_stored_study_opens_and_resumes(run, name):
-    """That of format 2 has too few modes to compress, so its numbers do not depend on the choice of atoms."""
+    """They have too few modes to compress, so their numbers do not depend on the choice of atoms."""
     os.mkdir("old")
     with closing(sqlite3.connect("old/results.sqlite")) as db:
         db.executescript((TESTS / f"data/{name}.sql").read_text(encoding="utf-8"))

@@ -98,15 +98,15 @@ def catastrophes(seeds: int) -> Table:
 
 def false_alarms(seeds: int) -> Table:
     gravity, rows = problem_of(44), []
-    for dim in DIMS:
+    for dim, runs in zip(DIMS, (seeds, -(-seeds // 5)), strict=True):
         least = efficiency_of_sound(dim) / 1.03
-        count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(seeds))
-        rows.append([f"the sound rule, 3% above the gate, D = {dim:,}", str(count)])
+        count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(runs))
+        rows.append([f"the sound rule, 3% above the gate, D = {dim:,}", f"{count} of {runs:,}"])
     for name, rule in {"the sound rule": sound(44), "adaptive-strong": "adaptive-strong"}.items():
         baselines = [baseline_of(gravity, rule, seeds + k) for k in range(min(seeds, 20))]
         count = sum(regresses(baselines[s % len(baselines)], gravity, rule, s) for s in range(seeds))
-        rows.append([f"{name} on gravity, against its baseline of another seed", str(count)])
-    return Table(["case", f"false alarms of {seeds:,}"], rows, "lr")
+        rows.append([f"{name} on gravity, against its baseline of another seed", f"{count} of {seeds:,}"])
+    return Table(["case", "false alarms"], rows, "lr")
 
 
 def black_boxes(seeds: int) -> Table:
@@ -149,7 +149,7 @@ def times(seeds: int) -> Table:
 
 TABLES: dict[str, tuple[Callable[[int], Table], int]] = {
     "known": (known_failures, 50),
-    "planted": (catastrophes, 25),
+    "planted": (catastrophes, 15),
     "alarms": (false_alarms, 1000),
     "boxes": (black_boxes, 5),
     "time": (times, 5),

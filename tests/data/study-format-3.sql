@@ -1,0 +1,11 @@
+BEGIN TRANSACTION;
+CREATE TABLE cells (cell TEXT PRIMARY KEY, label TEXT, state TEXT, in_grid INT, error TEXT, seconds REAL, version TEXT);
+INSERT INTO "cells" VALUES('dda64bde5a3db1c8a3ef','problem=smooth, spectrum=polynomial:0.5, dim=30, filter=landweber, kappa_factor=1.0, rule=morozov','done',1,NULL,2.08820407500013516255e-01,'0.1.0');
+INSERT INTO "cells" VALUES('da859336c3722f460614','problem=smooth, spectrum=polynomial:0.5, dim=30, filter=landweber, kappa_factor=1.0, rule=gcv','done',1,NULL,2.08820407500013516255e-01,'0.1.0');
+CREATE TABLE results ("cell", "problem", "spectrum", "dim", "noise_level", "filter", "kappa", "kappa_factor", "rule", "seed", "kind", "strong_efficiency", "strong_low", "strong_high", "strong_q99", "strong_rmse", "weak_efficiency", "weak_low", "weak_high", "weak_q99", "weak_rmse", "median_t", "median_looked_t", "sampler", "strong_exact", "weak_exact", "failure");
+INSERT INTO "results" VALUES('dda64bde5a3db1c8a3ef','smooth','polynomial:0.5',30,0.01,'landweber',0.003,1.0,'morozov',1229285494791053,'sequential',5.79350067319201689208e-01,0.544924313563408,6.15950678192132783372e-01,4.51727200792748195823e+00,3.72203968042037591779e-01,0.68429427627579,6.49296905765930243425e-01,7.21178019463122432775e-01,2.97814904085914955444e+00,8.00414972992677248297e-02,1.04834664628754445912e+01,1.04834664628754445912e+01,'modes',5.67515240122971276193e-01,6.73958916956697851041e-01,'');
+INSERT INTO "results" VALUES('da859336c3722f460614','smooth','polynomial:0.5',30,0.01,'landweber',0.003,1.0,'gcv',1229285494791053,'whole-path',1.58274506396919728556e-02,1.58138578155350324749e-02,1.58410551475804059484e-02,4019.75078977031,1.36242025864138227575e+01,0.0177100074860859,1.76942415123851060076e-02,1.77257875076296950167e-02,3.21010371458554391219e+03,3.09271119786173409593e+00,4.36203093066103075869e+00,4.36203093066103075869e+00,'modes',NULL,NULL,'');
+CREATE TABLE study (settings TEXT);
+INSERT INTO "study" VALUES('{"name": "stored", "command": "compare", "replicates": 20, "seed": 0, "t0": 0.0, "noise": "gaussian", "checks": [], "sampler": "modes", "search": false}');
+COMMIT;
+PRAGMA user_version = 3;

@@ -1,0 +1,142 @@
+"""The search for rare failures, against the exact law and against failures that were planted."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import esbench as es
+from esbench.rules.registry import RULES
+from tools import gate_power, planted
+
+GRAVITY = es.Problem.named("gravity")
+THRESHOLDS = [name for name, rule in RULES.items() if rule.is_threshold]
+MOROZOV = "verify --problem gravity --rule morozov:1 --t0 0 --kappa 0.1924 --check eq-1.*"
+
+
+@pytest.mark.parametrize("rule", THRESHOLDS)
+def test_the_law_of_each_threshold_rule_is_that_of_its_stops(rule):
+    problem = es.Problem.named("smooth", 300, 0.05)
+    law, found = (
+        es.stopping_law(problem, "landweber", rule=rule),
+        es.simulate(problem, "landweber", 4000, rule=rule),
+    )
+    for losses, risk in (found.strong_loss, law.strong_risk), (found.weak_loss, law.weak_risk):
+        assert abs(losses.mean() - risk) < 4.5 * losses.std() / np.sqrt(losses.size)
+    (row,) = (row for row in es.compare(problem, "landweber", rule, 10).rows if row.rule == rule)
+    assert row.strong_exact**-2 * es.risk_path(
+        problem, "landweber", es.oracles(problem, "landweber").t_best_strong
+    ).strong_risk == pytest.approx(law.strong_risk, rel=1e-6)
+
+
+def test_the_papers_rule_under_another_name_fails_by_its_law(run):
+    outcome = run(f"{MOROZOV} --min-efficiency strong=0.5")
+    text = " ".join(outcome.out.split())
+    assert outcome.status == 1 and "exact 0.09038" in text
+    assert all(words in text for words in ("too late in about 1 run in", "the noise in mode"))
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+@pytest.mark.sweep
+def test_adaptive_strong_fails_on_gravity(as_function):
+    rule = gate_power.as_function(GRAVITY, "adaptive-strong") if as_function else "adaptive-strong"
+    (gate,) = gate_power.verified(GRAVITY, rule, 0, 0.7).gate
+    assert gate.status == "fail" and gate.observed < 0.2 and "too late" in gate.reason
+
+
+@pytest.mark.parametrize("name", ["phillips", "gravity", "shaw", "deriv2"])
+@pytest.mark.sweep
+def test_a_black_box_gets_its_exact_risk(name):
+    problem = es.Problem.named(name)
+    found = gate_power.verified(problem, gate_power.as_function(problem, "morozov:1.1"), 1, 0.5)
+    search, exact = found.losses["strong"].search, es.stopping_law(problem, "landweber", rule="morozov:1.1")
+    low, high = search.limits(4.1)
+    assert low <= exact.strong_risk <= high
+
+
+@pytest.mark.parametrize(
+    ("dim", "trigger"), [*itertools.product([44], planted.TRIGGERS), (2000, "any mode"), (2000, "a band")]
+)
+@pytest.mark.sweep
+def test_a_planted_failure_is_found_and_told(dim, trigger):
+    rule = planted.planted(dim, trigger, 1e-4, 0.3, 0.4)
+    found = gate_power.verified(planted.problem_of(dim), rule, 2, 0.8)
+    failure = found.losses["strong"].search.failure
+    assert not found.ok and 3e-5 < failure.chance < 3e-4 and failure.t > 10 * failure.usual_t
+
+
+@pytest.mark.slow
+def test_the_baseline_gate_searches_too():
+    problem, sound = planted.problem_of(44), planted.sound(44)
+    baseline, worse = (
+        gate_power.baseline_of(problem, sound, 0),
+        planted.planted(44, "one mode", 1e-5, 0.6, 0.4),
+    )
+    for seed in (0, 1):
+        assert gate_power.regresses(baseline, problem, worse, seed)
+        assert not gate_power.regresses(baseline, problem, sound, seed)
+
+
+def test_a_pass_says_what_it_leaves_open():
+    (gate,) = gate_power.verified(GRAVITY, planted.sound(44), 0, 0.5).gate
+    assert gate.status == "pass" and gate.reason.startswith("Not excluded: failures rarer than 1 in")
+
+
+@pytest.mark.parametrize(
+    ("filter", "rule", "noise"),
+    [
+        ("landweber", "ure-weak", "gaussian"),
+        ("truncated-svd", "discrepancy", "gaussian"),
+        ("landweber", "discrepancy", "student-t"),
+        ("tikhonov", "discrepancy", "three-point"),
+    ],
+)
+@pytest.mark.sweep
+def test_without_rare_failures_the_search_agrees_with_many_replicates(filter, rule, noise):
+    problem = es.Problem.named("smooth", 200, 0.05)
+    losses = es.simulate(problem, filter, 40_000, 9, rule=rule, noise=noise).weak_loss
+    one, two = (
+        es.simulate(problem, filter, 500, rule=rule, noise=noise, search=True, threads=n) for n in (1, 2)
+    )
+    found = one.search["weak"]
+    assert one.search == two.search
+    assert np.array_equal(one.tau, es.simulate(problem, filter, 500, rule=rule, noise=noise).tau)
+    assert abs(found.risk - losses.mean()) < 4.5 * np.hypot(found.standard_error, losses.std() / 200)
+
+
+@pytest.mark.slow
+def test_compare_searches_by_option(run):
+    line = "compare --problem gravity --rule adaptive-strong --rule auto --replicates 300"
+    plain, searched = (
+        {row["rule"]: row["strong_efficiency"] for row in run(f"{line} {flag} --format json").json["rows"]}
+        for flag in ("", "--search")
+    )
+    assert searched["adaptive-strong"] < 0.1 < plain["adaptive-strong"]
+    assert searched["auto"] == pytest.approx(plain["auto"], abs=0.04)
+    assert "adaptive-strong: Stops too late" in run(f"{line} --search").out
+
+
+def test_an_error_of_the_rule_on_searched_noise_is_a_failure():
+    usual, mean = planted.sound(44), (GRAVITY.singular_values * GRAVITY.signal)[30]
+
+    def brittle(o):
+        return 1 / 0 if abs(o.y[30] - mean) > 4.5 * o.noise_level else usual(o)
+
+    (gate,) = gate_power.verified(GRAVITY, brittle, 0, 0.5).gate
+    assert gate.status == "fail" and "ZeroDivisionError" in gate.reason
+
+
+@pytest.mark.parametrize("answer", [True, np.True_, np.array(False)])
+def test_a_bool_is_no_time(answer):
+    with pytest.raises(es.InputError, match="must return a finite time"):
+        es.simulate(GRAVITY, "landweber", 2, rule=lambda o: answer)
+
+
+@pytest.mark.parametrize("shell", ["NUMBA_DISABLE_JIT=1 {}", "{} 2>&-"])
+@pytest.mark.slow
+def test_a_run_does_without_the_jit_and_without_standard_error(shell):
+    line = f"{sys.executable} -m esbench verify --dim 1e4 --replicates 20 --check eq-1.14 --kappa 1"
+    done = subprocess.run(shell.format(line), shell=True, capture_output=True, text=True)
+    assert done.returncode == 0 and "OK: 1 pass" in done.stdout
