@@ -1,7 +1,8 @@
-"""Calls against the first release, commit 2ac8576. With that commit on the path, running this file
-prints tests/data/released-numbers.json."""
+"""Calls against the releases. With commit 2ac8576 on the path, running this file prints
+tests/data/released-numbers.json; with commit 7620b44 and the argument 2, released-numbers-2.json."""
 
 import json
+import sys
 from dataclasses import asdict
 
 import numpy as np
@@ -62,12 +63,39 @@ CALLS = {
     **{f"solve {name}": lambda name=name: solved(name) for name in ("landweber", "tikhonov", "cgls")},
 }
 
+
+def law():
+    found = es.stopping_law(es.Problem.named("gravity"), "tikhonov", 1.0, 0.15)
+    return {
+        "means": [found.strong_risk, found.weak_risk, found.mean_iterations],
+        "tail": [float(found.sf(90))],
+    }
+
+
+def ranked(problem, method, rules):
+    rows = es.compare(problem, method, rules.split(), 40, 2).rows
+    return {row.rule: [row.strong_efficiency, row.weak_efficiency, row.median_t] for row in rows}
+
+
+def tall():
+    lam = np.arange(1.0, 201) ** -0.5
+    return es.Problem.from_matrix(np.eye(260, 200) * lam, lam**2, 0.02)
+
+
+LATER_RULES = "discrepancy-margin morozov smoothed-residual:0.2,1 ure-weak:6 risk-hull likelihood gcv:2"
+SECOND_CALLS = {
+    "law": law,
+    "rules": lambda: ranked(es.Problem.named("smooth", 600), "landweber", LATER_RULES),
+    "cgls": lambda: ranked(tall(), "cgls", "discrepancy ure-weak gcv"),
+    "random": lambda: simulated("random:7", None, "tikhonov", rule="morozov"),
+}
+
 if __name__ == "__main__":
     lines = {
         name: ",\n".join(
             f"  {json.dumps(key)}: {json.dumps([float(f'{x:.12g}') for x in values])}"
             for key, values in call().items()
         )
-        for name, call in CALLS.items()
+        for name, call in (SECOND_CALLS if sys.argv[1:] else CALLS).items()
     }
     print("{\n" + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in lines.items()) + "\n}")

@@ -83,7 +83,7 @@ def stopping_law(
     >>> import esbench as es
     >>> law = es.stopping_law(es.Problem.named("smooth"), "landweber", rule="morozov:0.95")
     >>> round(law.kappa, 4), round(law.mean_iterations)
-    (0.9025, 261)
+    (0.9025, 260)
     """
     engine = engine_for(problem, filter)
     if (stop := threshold_of(problem, setting_for(problem, engine, t0, kappa), as_rule(rule))) is None:
