@@ -15,8 +15,8 @@ from ..model.diagonal import sorted_modes, surplus, threshold
 from ..model.oracles import Start
 from ..model.threads import Progress, thread_count
 from ..rules import twin
-from ..rules.evidence import Rule
-from ..rules.krylov import Survey
+from ..rules.inputs import Rule
+from ..rules.krylov import KrylovSearch
 from ..rules.registry import AUTO, CGLS_RULES, RuleLike, as_rule, family, rule_name
 from ..rules.users import Observation, UserRule, apply_rule
 from .rare.search import Searched
@@ -39,7 +39,9 @@ class _Replicate:
         self.path = CglsPath(self._lam, signal, self._y, self._outside2)
 
     def _surveyed(self, level: float | None) -> tuple[float, float]:
-        survey = Survey([lambda gain: self._probe.recurrence(gain=gain)], level and level**2, wary=False)
+        survey = KrylovSearch(
+            [lambda gain: self._probe.recurrence(gain=gain)], level and level**2, wary=False
+        )
         reading = survey.follow(self.path.recurrence).reading
         return math.sqrt(survey.count), math.sqrt(reading.steps if reading else 0)
 

@@ -8,7 +8,7 @@ from ..model.oracles import Start
 from ..model.paths import engine_for
 from ..model.risk_at_tau import STRONG, WEAK
 from ..model.tails import Threshold
-from ..rules.evidence import Known, Rule, Setting
+from ..rules.inputs import Known, Rule, Setting
 from ..rules.registry import RULES, RuleLike, as_rule, rule_name
 from ..rules.users import UserRule
 from .montecarlo import Run, setting_for

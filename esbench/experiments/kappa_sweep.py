@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
 from ..model.law import StoppingLaw, law_on, means_of, stop_of
-from ..model.oracles import C_CIRC, Oracles, Start, oracles_on
-from ..model.paths import engine_for, risk_on
+from ..model.oracles import C_CIRC, Oracles, Start, best_stops, oracles_on
+from ..model.paths import engine_for, risk_at
 from ..model.risk_at_tau import ITERATIONS, STRONG, WEAK
 from ..model.tails import Threshold, residual_deviation, residual_mean
 from ..model.threads import Progress, in_order
@@ -57,11 +57,11 @@ class _Sweep:
     def __init__(self, problem: Problem, filter: FilterLike, stop: Threshold, threads: int | None) -> None:
         self.problem, self.engine, self.stop = problem, engine_for(problem, filter, threads), stop
         self.t0 = t0 = stop.t0
-        free = oracles_on(problem, self.engine, 0.0, None, C_CIRC)
-        self.best_times = np.array([free.t_best_strong, free.t_best_weak])
-        risks = risk_on(problem, self.engine, np.append(self.best_times, t0))
-        self.least = {"strong": float(risks.strong_risk[0]), "weak": float(risks.weak_risk[1])}
-        self.at_once = self.threshold(math.inf, t0**2, risks.strong_risk[2], risks.weak_risk[2])
+        times, self.least = best_stops(
+            problem, self.engine, oracles_on(problem, self.engine, 0.0, None, C_CIRC)
+        )
+        self.best_times, start = np.array(list(times.values())), risk_at(problem, self.engine, t0)
+        self.at_once = self.threshold(math.inf, t0**2, float(start.strong_risk), float(start.weak_risk))
         self.tried: dict[float, KappaRisks] = {}
 
     def threshold(self, kappa: float, iterations: float, strong: float, weak: float) -> KappaRisks:

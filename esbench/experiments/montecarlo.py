@@ -22,7 +22,7 @@ from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
 from ..model.paths import engine_for, found
 from ..model.spectrum import Layout
 from ..model.threads import Progress, lazy, pieces
-from ..rules.evidence import PER_OCTAVE, Choice, Evidence, Rule, Setting
+from ..rules.inputs import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
 from ..rules.users import UserRule
 from .observing import ReadsData, answer
 from .sampling import COMPRESSED, MODES, Sampler, why_modes
@@ -58,17 +58,18 @@ def _draw_on_modes(sampler: Sampler, layout: Layout, replicates: range) -> tuple
 
 
 class NodeWeights:
-    """Of δ²ε², 2λμδε and Y², a row for each replicate. `evidence` is the part that a rule may see."""
+    """Of δ²ε², 2λμδε and Y², a row for each replicate. `inputs` is the part that a rule may see."""
 
     def __init__(self, sampler: Sampler, setting: Setting, basis: Basis, replicates: range) -> None:
-        self.basis, self.replicates = basis, replicates
+        self.basis, self.replicates, layout = basis, replicates, basis.layout
+        assert isinstance(layout, Layout | Atoms)
         self.weights, (self.noise2, self.cross, y2) = (
-            _draw_on_atoms(sampler, basis.layout, replicates)
-            if isinstance(basis.layout, Atoms)
-            else _draw_on_modes(sampler, basis.layout, replicates)
+            _draw_on_modes(sampler, layout, replicates)
+            if isinstance(layout, Layout)
+            else _draw_on_atoms(sampler, layout, replicates)
         )
         outside2 = partial(sampler.outside2, replicates)
-        self.evidence = Evidence(setting, basis, y2, self.weights.weak_variance, outside2)
+        self.inputs = RuleInputs(setting, basis, y2, self.weights.weak_variance, outside2)
 
     @lazy
     def _known(self) -> Array:
@@ -115,9 +116,9 @@ class Batch:
     def chooser(self, rule: Rule | UserRule) -> Chooser:
         """A built-in rule runs on each level anew. A user's rule is called here, once per replicate."""
         if isinstance(rule, Rule):
-            return lambda draws: rule.choose(draws.evidence)
+            return lambda draws: rule.choose(draws.inputs)
         answers = {
-            number: answer(rule, self.run.sampler, draws.evidence, row, number)
+            number: answer(rule, self.run.sampler, draws.inputs, row, number)
             for draws in self._coarsest
             for row, number in enumerate(draws.replicates)
         }

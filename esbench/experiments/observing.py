@@ -6,7 +6,7 @@ from ..errors import function_name
 from ..kernels.jit import Array
 from ..model.atoms import Atoms
 from ..model.curves import Basis, Curve
-from ..rules.evidence import Evidence
+from ..rules.inputs import RuleInputs
 from ..rules.users import Observation, UserRule, apply_rule
 from .sampling import Sampler
 
@@ -15,7 +15,9 @@ class ReadsData(BaseException):
     """A user's rule asked for `y`, which atoms do not have. No `except Exception` in the rule may stop it."""
 
 
-def answer(rule: UserRule, sampler: Sampler, data: Evidence, row: int, replicate: int) -> tuple[float, float]:
+def answer(
+    rule: UserRule, sampler: Sampler, data: RuleInputs, row: int, replicate: int
+) -> tuple[float, float]:
     """The rule's t, and the largest t that it asked about, for the replicate in that row of the data."""
     setting, curves = data.setting, {data.basis: data.basis.curve(qq=data.y2[row])}
     known = sampler.model.singular_values, setting.noise_level, setting.kappa, setting.t0
@@ -25,7 +27,7 @@ def answer(rule: UserRule, sampler: Sampler, data: Evidence, row: int, replicate
 
     def residual(basis: Basis) -> Curve:
         if basis not in curves:
-            curves[basis] = basis.curve(qq=basis.layout.squares(sampler.y(replicate)))
+            curves[basis] = basis.curve(qq=basis.squares(sampler.y(replicate)))
         return curves[basis]
 
     if isinstance(data.basis.layout, Atoms):

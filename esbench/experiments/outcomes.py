@@ -9,8 +9,7 @@ import numpy as np
 
 from ..kernels.jit import Array
 from ..model.filters import CGLS, FilterLike, is_cgls
-from ..model.oracles import C_CIRC, Start, oracles_on
-from ..model.paths import risk_on
+from ..model.oracles import C_CIRC, Start, best_stops, oracles_on
 from ..model.threads import Progress
 from ..rules.registry import RuleLike, as_rule
 from .conjugate import cgls_blocks, cgls_search, takes
@@ -52,8 +51,8 @@ def _linear(
     if with_oracles:
         o = oracles_on(run.sampler.model, run.engine, 0.0, run.setting.kappa, C_CIRC)
         times = [getattr(o, name) for name in ORACLES]
-        risks = risk_on(run.sampler.model, run.engine, np.array(times[:2]))
-        best = float(risks.strong_risk[0]), float(risks.weak_risk[1])
+        risks = best_stops(run.sampler.model, run.engine, o).risks
+        best = risks["strong"], risks["weak"]
 
     def work(batch: Batch) -> Array:
         return np.array(

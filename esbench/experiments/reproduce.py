@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.oracles import Oracles, oracles
-from ..model.paths import RiskPath, filter_values, residual_path, risk_path
+from ..model.oracles import Oracles, best_stops, oracles
+from ..model.paths import RiskPath, engine_for, filter_values, residual_path, risk_path
 from ..model.threads import Progress
 from ..problems.problem import Problem
 from .exact import stopping_law
@@ -132,8 +132,8 @@ def reproduce(
             simulate(problem, _FILTER, replicates, seed, threads=threads),
             stopping_law(problem, _FILTER),
         )
-        best = risk_path(problem, _FILTER, [indices.t_best_strong, indices.t_best_weak])
-        risks = best.strong_risk[0], best.weak_risk[1], law.strong_risk, law.weak_risk
+        least = best_stops(problem, engine_for(problem, _FILTER), indices).risks
+        risks = least["strong"], least["weak"], law.strong_risk, law.weak_risk
         runs.append(SignalRun(name, problem, indices, found.tau, found.strong_loss, found.weak_loss, *risks))
         if progress:
             progress(len(runs), len(_PAPER_INDICES))

@@ -10,10 +10,10 @@ from ..errors import unknown
 from ..kernels.jit import Array
 from ..model import validate
 from ..model.diagonal import DiagonalModel, checked_model, sorted_modes, surplus
-from ..model.filters import FilterLike, TruncatedSVD, as_filter, is_cgls
+from ..model.filters import FilterLike, as_filter, is_cgls
 from ..model.noise import Noise, as_noise
 from ..model.threads import Progress, in_order
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule
 
 MODES, COMPRESSED = SAMPLERS = ("modes", "compressed")
@@ -32,7 +32,7 @@ def why_modes(noise: Noise, method: FilterLike) -> str:
         return f"{noise.label} noise is not Gaussian"
     if is_cgls(method):
         return "cgls is no filter"
-    return "truncated SVD is not smooth in λ" if isinstance(as_filter(method), TruncatedSVD) else ""
+    return as_filter(method).why_not_smooth
 
 
 def fallback_note(reason: str) -> str:

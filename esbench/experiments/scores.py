@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from ..model.filters import FilterLike, is_cgls
 from ..model.oracles import Start
 from ..model.threads import Progress
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule, rule_name
 from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
 from .sampling import Sampler

@@ -16,7 +16,7 @@ from ..kernels.panels import NODES, POSITIONS, add_panel_errors
 from .curves import TOLERANCE, Basis, Curve
 from .diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
 from .engine import Engine
-from .spectrum import Layout
+from .spectrum import Layout, Nodes
 
 _POINTS = NODES // 2  # a Gauss rule of this size is exact to the same degree as the panel's nodes
 _HALVING = 1 / 3  # of the panels' width, in levels. The first try is twice as wide as the engine's
@@ -106,14 +106,14 @@ def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tupl
     return np.hstack(single), np.hstack(multiple)
 
 
-class Atoms(Layout):
+class Atoms(Nodes):
     """A diagonal model in its own right, on which every sum is exact. First come the atoms with one
     normal ε each, whose data have a `mean`, then those of pure noise, with their degrees of `freedom`."""
 
     def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
         (spectrum, signal), accuracy = sorted_modes(model), _Accuracy(model, engine, times, last)
         (first, mu), (second, self.freedom) = _split(spectrum.values, signal, -_HALVING, accuracy)
-        self.modes, self.nodes, self.panels = spectrum.values, np.concatenate([first, second]), 0
+        self.modes, self.nodes = spectrum.values, np.concatenate([first, second])
         self.mean = first * mu
         signal2, lam2 = np.concatenate([mu**2, 0 * second]), self.nodes**2
         noise = np.concatenate([np.ones(first.size), self.freedom]) * model.noise_level**2

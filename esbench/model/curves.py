@@ -14,12 +14,13 @@ from ..kernels.jit import Array, Indices
 from .filters import Filter
 from .interpolation import Interpolated
 from .search import first_crossing
-from .spectrum import Layout
+from .spectrum import DIRECT, Layout, Nodes
 from .threads import lazy, pieces
 
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.
 TOLERANCE = 1e-10
 _CELLS = 2**15  # times × nodes evaluated at once: the factors stay in cache
+_CELLS_PER_TASK = 2**20
 _MANY_ROWS = 8  # from here on a table is a matrix product
 Term = tuple[Array, Array, Array]  # w, u and v
 
@@ -31,7 +32,9 @@ class Unresolved(Exception):
 class Basis:
     """A filter on the nodes of one layout."""
 
-    def __init__(self, filter: Filter, layout: Layout) -> None:
+    levels = range(DIRECT + 1)  # of compression, on which it can run
+
+    def __init__(self, filter: Filter, layout: Nodes) -> None:
         self.filter, self.layout = filter, layout
         self.lam = layout.nodes
         self.rates = filter.rates(self.lam)
@@ -48,12 +51,21 @@ class Basis:
         """The sum of the given terms. Weights have the shape (nodes,), or (rows, nodes) for many curves."""
         return Curve(self, terms)
 
+    def squares(self, values: Array) -> Array:
+        """The node weights of values², which are given on the modes."""
+        assert isinstance(self.layout, Layout)
+        return self.layout.squares(values)
+
     def rates_at(self, lam: Array) -> Array:
         """The filter's rates at other points within the spectrum."""
         return self.filter.rates(lam)
 
-    def chunks(self, count: int) -> list[slice]:
-        return pieces(count, max(1, _CELLS // self.lam.size))
+    def chunks(self, count: int, cells: int = _CELLS) -> list[slice]:
+        return pieces(count, max(1, cells // self.lam.size))
+
+    def tasks(self, count: int) -> list[slice]:
+        """So many times, in parts that are each worth a thread."""
+        return self.chunks(count, _CELLS_PER_TASK)
 
     def _row_factors(self, t: Array, scratch: int) -> tuple[int, Array, Array]:
         """The kind, q and γ that the kernels of `replicates` take."""

@@ -6,6 +6,7 @@ from ..kernels.jit import Array, Indices
 from ..kernels.sums import sum_ranges
 from .curves import Basis, Curve
 from .filters import iteration_count
+from .spectrum import DIRECT
 
 
 def _before(w: Array) -> Array:
@@ -20,6 +21,11 @@ def _after(w: Array) -> Array:
 
 
 class CutoffBasis(Basis):
+    levels = range(DIRECT, DIRECT + 1)
+
+    def tasks(self, count: int) -> list[slice]:
+        return [slice(count)]
+
     def locate(self, t: Array) -> tuple[Indices, Array]:
         """The mode that is entering at each t, and its γ."""
         m = np.minimum(iteration_count(t), self.lam.size)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..kernels.jit import Array
 from . import validate
-from .spectrum import Layout, Spectrum
+from .spectrum import Layout, Nodes, Spectrum
 
 
 class Weights(NamedTuple):
@@ -72,7 +72,8 @@ def surplus(model: DiagonalModel) -> int:
     return model._surplus
 
 
-def risk_weights(model: DiagonalModel, layout: Layout) -> Weights:
+def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
+    assert isinstance(layout, Layout)
     if layout not in model._weights:
         signal2, counts = layout.squares_and_counts(model._sorted_signal)
         lam2, noise = np.square(layout.nodes), counts * model.noise_level**2

@@ -8,12 +8,12 @@ import numpy as np
 from ..kernels.jit import Array
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
-from .filters import FilterLike, Span, TruncatedSVD, as_filter
+from .filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .spectrum import DIRECT, Spectrum
-from .threads import in_order, lazy, pieces, thread_count
+from .threads import in_order, lazy, thread_count
 
 T = TypeVar("T")
-_CELLS_PER_TASK = 2**20
+_BASES: dict[type[Filter], type[Basis]] = {TruncatedSVD: CutoffBasis}  # for filters that are not smooth
 
 
 class Engine:
@@ -24,8 +24,8 @@ class Engine:
         self.spectrum, self.threads = spectrum, thread_count(threads)
         given = as_filter(filter)
         self.label, self.filter = given.label, given.fitted(float(spectrum.values[0]))
-        self.is_cutoff = isinstance(self.filter, TruncatedSVD)
-        self.levels = range(DIRECT if self.is_cutoff else 0, DIRECT + 1)
+        self._kind = next((kind for cls, kind in _BASES.items() if isinstance(given, cls)), Basis)
+        self.levels = self._kind.levels
         self._bases: dict[int, Basis] = {}
 
     @lazy
@@ -39,9 +39,7 @@ class Engine:
 
     def basis(self, level: int) -> Basis:
         if level not in self._bases:
-            self._bases[level] = (CutoffBasis if self.is_cutoff else Basis)(
-                self.filter, self.spectrum.layout(level)
-            )
+            self._bases[level] = self._kind(self.filter, self.spectrum.layout(level))
         return self._bases[level]
 
     def resolve(self, job: Callable[[Basis], T]) -> T:
@@ -60,8 +58,7 @@ class Engine:
             if not todo.size:
                 break
             curve = curve_on(self.basis(level))
-            size = t.size if self.is_cutoff else max(1, _CELLS_PER_TASK // curve.basis.lam.size)
-            tasks = [t[todo[part]] for part in pieces(todo.size, size)]
+            tasks = [t[todo[part]] for part in curve.basis.tasks(todo.size)]
             values, error = np.concatenate(list(in_order(curve.with_error, tasks, self.threads)), axis=1)
             out[todo] = values
             todo = todo[error > TOLERANCE * np.abs(values)]
@@ -71,8 +68,7 @@ class Engine:
         """`first`, then the times in (first, last) with t² = 2^(k/per_octave), then `last`."""
         low = max(first, self.span.start)
         steps = np.arange(np.ceil(2 * per_octave * np.log2(low)), 2 * per_octave * np.log2(max(last, low)))
-        m = np.exp2(steps / per_octave)
-        inner = np.sqrt(np.rint(m) if self.is_cutoff else m)
+        inner = np.sqrt(self.filter.candidates(np.exp2(steps / per_octave)))
         return np.unique(
             np.concatenate([[first], inner[(inner > first) & (inner < last)], [max(first, last)]])
         )

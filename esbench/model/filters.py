@@ -35,9 +35,10 @@ class Span(NamedTuple):
 class Filter:
     """A linear method. Its `rates` are whatever it needs to know of each mode."""
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "filter"
     kind: ClassVar[int | None] = None  # the compiled kernel, if there is one
     qualification: ClassVar[float | None] = None  # q of Corollary 3.7, if known
+    why_not_smooth: ClassVar[str] = ""  # in λ; compression, the law of τ and the paper's (R) all need that
 
     @property
     def label(self) -> str:
@@ -51,18 +52,33 @@ class Filter:
     def rates(self, lam: Array) -> Array:
         return lam * lam
 
+    def candidates(self, counts: Array) -> Array:
+        """The nearest values of t² that a rule may select."""
+        return counts
+
+    def doubled(self, t: Array) -> Array:
+        """The times at which γ is about 1 − (1 − γ(t))²."""
+        return t * math.sqrt(2)
+
+    @property
+    def _kernel(self) -> int:
+        if self.kind is None:
+            raise InputError(
+                f"the class {type(self).__name__} gives no filter values. Pass a function γ(t, λ) with values"
+                " in [0, 1], or for any other method esbench.Iteration(iterate)."
+            )
+        return self.kind
+
     def factors(self, rates: Array, t: Array) -> tuple[Array, Array]:
         """q = 1 − γ and γ, each of shape (len(t), len(rates))."""
         q, gamma = np.empty((t.size, rates.size)), np.empty((t.size, rates.size))
-        assert self.kind is not None
-        factors.fill_factors(self.kind, rates, t, q, gamma)
+        factors.fill_factors(self._kernel, rates, t, q, gamma)
         return q, gamma
 
     def speed(self, rates: Array, t: Array, q: Array, gamma: Array) -> Array:
         """dγ/d log t²."""
         speed = np.empty_like(q)
-        assert self.kind is not None
-        factors.fill_speed(self.kind, rates, t, q, gamma, speed)
+        factors.fill_speed(self._kernel, rates, t, q, gamma, speed)
         return speed
 
     def slack(self, q: Array, speed: Callable[[], Array]) -> Array:
@@ -196,6 +212,13 @@ class TruncatedSVD(Filter):
     """γ = 1 on the first ⌊t²⌋ modes and √(t² − ⌊t²⌋) on the next."""
 
     name = "truncated-svd"
+    why_not_smooth = "truncated SVD is not smooth in λ"
+
+    def candidates(self, counts: Array) -> Array:
+        return np.rint(counts)
+
+    def doubled(self, t: Array) -> Array:
+        return t
 
     def rates(self, lam: Array) -> Array:
         """The rank of each mode, from 0; ties keep their order."""

@@ -147,8 +147,8 @@ class StoppingLaw(Result):
 
 def why_no_law(engine: Engine) -> str | None:
     """P(τ > t) = P(R_t² > κ) needs a residual that falls, and the means need a derivative in t."""
-    if engine.is_cutoff:
-        return "truncated SVD is not smooth"
+    if engine.filter.why_not_smooth:
+        return engine.filter.why_not_smooth
     if isinstance(engine.filter, FunctionFilter):
         lam = engine.spectrum.values
         sampled = lam[np.geomspace(1, lam.size, _SAMPLED_MODES).round().astype(int) - 1]

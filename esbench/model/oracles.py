@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .diagonal import DiagonalModel, risk_weights, sorted_modes, threshold
 from .engine import Engine
 from .filters import FilterLike
 from .minimise import minimiser
-from .paths import engine_for, found
+from .paths import engine_for, found, risk_on
 
 C_CIRC = math.sqrt(2)
 Start = float | str  # a time, or "circ"
@@ -37,15 +38,19 @@ def circ_exists(dim: int, c_circ: float) -> bool:
     return validate.positive("c_circ", c_circ) < math.sqrt(dim)
 
 
+def circ_on(basis: Basis, counts: np.ndarray, dim: int, guess: float, c_circ: float = C_CIRC) -> np.ndarray:
+    """Where Σγ² rises to C∘√D. `counts` are the node weights of 1."""
+    return basis.curve(gg=-counts).falls_to(-float(c_circ) * math.sqrt(dim), np.zeros(1), guess)
+
+
 def circ_time(model: DiagonalModel, engine: Engine, c_circ: float = C_CIRC) -> float | None:
     """t∘, or None where it does not exist."""
     if not circ_exists(model.dim, c_circ):
         return None
-    level = -float(c_circ) * math.sqrt(model.dim) * model.noise_level**2
 
     def search(basis: Basis) -> np.ndarray:
-        variance = basis.curve(gg=-risk_weights(model, basis.layout).weak_variance)
-        return variance.falls_to(level, np.zeros(1), engine.guess)
+        counts = risk_weights(model, basis.layout).weak_variance / model.noise_level**2
+        return circ_on(basis, counts, model.dim, engine.guess, c_circ)
 
     return found("the weak variance", engine, engine.resolve(search))[0].item()
 
@@ -99,6 +104,20 @@ def oracles_on(
     t_star = found("the bias", engine, proxy_time(model, engine, start, level, guess))
     t_weak, t_strong, best_weak, best_strong = engine.resolve(search)
     return Oracles(t_circ, t_star, t_weak, t_strong, best_weak, best_strong, start)
+
+
+class BestStops(NamedTuple):
+    """By norm: the best fixed stop, and its risk, which is the yardstick of every efficiency."""
+
+    times: dict[str, float]
+    risks: dict[str, float]
+
+
+def best_stops(model: DiagonalModel, engine: Engine, free: Oracles) -> BestStops:
+    """`free` are the oracles from t0 = 0."""
+    times = {"strong": free.t_best_strong, "weak": free.t_best_weak}
+    path = risk_on(model, engine, np.array(list(times.values())))
+    return BestStops(times, {"strong": float(path.strong_risk[0]), "weak": float(path.weak_risk[1])})
 
 
 def oracles(

@@ -84,13 +84,13 @@ class _Data:
         self.engine = Engine(spectrum, filter)
 
     def residual(self, basis: Basis) -> Curve:
-        return basis.curve(qq=basis.layout.squares(self.y))
+        return basis.curve(qq=basis.squares(self.y))
 
     def stop(self, kappa: float, t0: float) -> float:
         kappa, floor = validate.positive("kappa", kappa), np.array([validate.number("t0", t0, 0.0)])
 
         def search(basis: Basis) -> Array:
-            y2 = basis.layout.squares(self.y)
+            y2 = basis.squares(self.y)
             if not 0.5 < y2.sum() / kappa < 1.01:
                 return basis.curve(qq=y2).falls_to(kappa, floor, self.engine.guess)
             # Close to ‖y‖² the residual's fall, ΣY²(1 − q²), is known to more digits than the residual.

@@ -12,7 +12,15 @@ _COARSEST_WIDTH = 1 / 16  # of a panel, in log λ
 _REFINEMENT = 8
 
 
-class Layout:
+class Nodes:
+    """Points that stand for the `modes` in a sum. The first ones belong to `panels`, and carry an error."""
+
+    modes: Array
+    nodes: Array
+    panels: int = 0
+
+
+class Layout(Nodes):
     """The nodes that stand for the modes at one level: first the panels' nodes, then the modes kept."""
 
     def __init__(self, lam: Array, level: float) -> None:
@@ -25,7 +33,7 @@ class Layout:
         nodes = np.empty(min(3 * panels.NODES * stretches, lam.size) if level < DIRECT else lam.size)
         segments, maps = np.empty((room, 3), dtype=np.int64), np.empty((room, 2))
         self.panels, count, size = panels.cut_panels(lam, ratio, segments, maps, nodes)
-        self.nodes: Array = nodes[:size].copy() if self.panels else lam
+        self.nodes = nodes[:size].copy() if self.panels else lam
         self.segments: Indices = segments[:count].copy()
         self.maps: Array = maps[:count].copy()
 

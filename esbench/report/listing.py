@@ -6,7 +6,7 @@ from ..model.filters import CGLS, FILTERS
 from ..model.noise import NOISES
 from ..problems.catalogue import PROBLEMS
 from ..problems.spectra import SPECTRA
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.registry import RULES
 from ..theory.checks import all_statements
 from .document import Document, Heading, Note, Table

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels.jit import Array, Indices
 from ..kernels.selection import last_significant, search_minimum
-from .evidence import PER_OCTAVE, Choice, Evidence
+from .inputs import PER_OCTAVE, Choice, RuleInputs
 
 PATIENCE = 1.5  # look this many times as far, in iterations, as the best so far
 _QUIET = 2.0  # standard deviations by which the residual may exceed what noise and variance explain
@@ -22,7 +22,7 @@ def quiet_level(q2: Any, gamma2: Any) -> Any:
     return q2 + gamma2 + _QUIET * np.sqrt(2 * q2)
 
 
-def _weak_search(data: Evidence) -> tuple[Indices, Indices]:
+def _weak_search(data: RuleInputs) -> tuple[Indices, Indices]:
     """On the grid: where the search ends, and the least weak risk estimate up to there."""
     grid, delta2 = data.setting.grid, data.setting.noise_level**2
     q2, gamma2 = (data.basis.curve(**{shape: data.noise2 / delta2})(grid) for shape in ("qq", "gg"))
@@ -33,25 +33,24 @@ def _weak_search(data: Evidence) -> tuple[Indices, Indices]:
     return end, best
 
 
-def adaptive_weak(data: Evidence) -> Choice:
+def adaptive_weak(data: RuleInputs) -> Choice:
     """the least weak risk estimate, searched until it has stopped falling and the residual is quiet"""
     end, best = _weak_search(data)
     return Choice(data.setting.grid[best], data.setting.grid[end])
 
 
-def _pilot_estimates(data: Evidence, pilot: Array, grid: Array) -> tuple[Array, Array]:
+def _pilot_estimates(data: RuleInputs, pilot: Array, grid: Array) -> tuple[Array, Array]:
     """The strong risk estimate with each mode's bias term damped by γ(pilot), and the scale of its noise."""
     damped = data.basis.filter.factors(data.basis.rates, pilot)[1] / data.basis.lam**2
     excess = (data.y2 - data.noise2) * damped
     estimates = data.basis.curve(gp=-excess, gg=data.noise2 / data.basis.lam**2).table(grid)
     unit = np.maximum(damped.max(axis=1, keepdims=True), 1e-300)  # keeps the squares in range
-    # The noise enters through 1 − q², which is γ at twice the iterations (for truncated SVD, γ itself).
-    doubled = grid if data.setting.engine.is_cutoff else grid * math.sqrt(2)
+    doubled = data.basis.filter.doubled(grid)  # the noise enters through 1 − q²
     spread = data.basis.curve(gg=data.noise2 * (damped / unit) ** 2).table(doubled)
     return estimates, data.setting.noise_level * unit * np.sqrt(2 * np.maximum(spread, 0.0))
 
 
-def adaptive_strong(data: Evidence) -> Choice:
+def adaptive_strong(data: RuleInputs) -> Choice:
     """up to the choice of adaptive-weak, the last significant gain in a damped strong risk estimate"""
     end, cap = _weak_search(data)
     full = data.setting.grid

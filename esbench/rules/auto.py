@@ -6,13 +6,13 @@ import numpy as np
 
 from ..kernels.jit import Array, Indices
 from .bands import Bands
-from .evidence import Choice, Evidence
+from .inputs import Choice, RuleInputs
 
 PATIENCE = 3.0  # look this many times as far, in iterations, as the choice
 SEEN = 0.25  # a band is seen once this share of it is fitted
 
 
-def _bands(data: Evidence) -> tuple[Bands, Array]:
+def _bands(data: RuleInputs) -> tuple[Bands, Array]:
     """With the time at which each horizon is reached."""
     basis, grid = data.basis, data.setting.grid
     bands = Bands(basis.lam, data.counts, float(basis.layout.modes[0]), data.setting.surplus)
@@ -20,7 +20,7 @@ def _bands(data: Evidence) -> tuple[Bands, Array]:
     return bands, np.maximum.accumulate(grid[np.minimum(np.append(0, unseen.sum(axis=0)), grid.size - 1)])
 
 
-def _search(data: Evidence, blind: bool) -> Choice:
+def _search(data: RuleInputs, blind: bool) -> Choice:
     bands, times = data.remembered(_bands)
     grid, rows, reach = data.setting.grid, np.arange(len(data.y2)), math.sqrt(PATIENCE)
     energies = bands.energies(data.y2, data.outside2 if blind else data.filled(0.0))
@@ -42,11 +42,11 @@ def _search(data: Evidence, blind: bool) -> Choice:
     return Choice(t, looked)
 
 
-def auto(data: Evidence) -> Choice:
+def auto(data: RuleInputs) -> Choice:
     """the estimate nearest to a posterior mean of the signal: the rule to take for the solution"""
     return _search(data, blind=False)
 
 
-def auto_blind(data: Evidence) -> Choice:
+def auto_blind(data: RuleInputs) -> Choice:
     """the same with the noise level estimated from the residual; needs no δ"""
     return _search(data, blind=True)

@@ -5,34 +5,34 @@ import math
 import numpy as np
 
 from ..kernels.jit import Array
-from .evidence import PER_OCTAVE, Choice, Evidence
+from .inputs import PER_OCTAVE, Choice, RuleInputs
 from .thresholds import discrepancy_circ
 
 _SURPLUS = 10  # so many observations outside the range keep GCV from degenerating
 _LEPSKI_LEVELS = 128  # doublings of m, which span a condition number of 1e19
 
 
-def _select_up_to(data: Evidence, limit: Array) -> Array:
+def _select_up_to(data: RuleInputs, limit: Array) -> Array:
     """The minimiser of the strong risk estimate among the grid's times below `limit`, and `limit`."""
     grid = data.setting.grid
     values = np.where(grid < limit[:, None], data.strong_estimates, np.inf)
     return np.where(values.min(axis=1) <= data.strong_estimate(limit), grid[values.argmin(axis=1)], limit)
 
 
-def two_step(data: Evidence) -> Choice:
+def two_step(data: RuleInputs) -> Choice:
     """τ from t∘; if it stops there, the least strong risk estimate up to t∘"""
     tau = data.crossing(discrepancy_circ(data.known))
     at_once = tau <= max(data.setting.t0, data.setting.t_circ)
     return Choice(np.where(at_once, _select_up_to(data, tau), tau), tau)
 
 
-def two_step_general(data: Evidence) -> Choice:
+def two_step_general(data: RuleInputs) -> Choice:
     """τ from t∘, then the least strong risk estimate up to τ"""
     tau = data.crossing(discrepancy_circ(data.known))
     return Choice(_select_up_to(data, tau), tau)
 
 
-def balanced(data: Evidence) -> Choice:
+def balanced(data: RuleInputs) -> Choice:
     """the first t with R_t² − δ²Σ(1 − γ)² ≤ δ²Σγ²: estimated weak bias meets weak variance"""
     grid, qq, gg = data.setting.grid, data.y2 - data.noise2, -data.noise2
     # The gap need not be monotone, so the grid finds the first crossing.
@@ -44,7 +44,7 @@ def balanced(data: Evidence) -> Choice:
     return Choice(t, t)
 
 
-def ure_weak(data: Evidence, factor: float = 1.0) -> Choice:
+def ure_weak(data: RuleInputs, factor: float = 1.0) -> Choice:
     """the least unbiased estimate of the weak risk, R_t² + 2cδ²Σγ with c = 1"""
     fitted = data.basis.curve(gg=data.noise2, qg=data.noise2)
     return data.least(
@@ -52,22 +52,22 @@ def ure_weak(data: Evidence, factor: float = 1.0) -> Choice:
     )
 
 
-def ure_strong(data: Evidence) -> Choice:
+def ure_strong(data: RuleInputs) -> Choice:
     """the least unbiased estimate of the strong risk"""
     return data.least(data.strong_estimates)
 
 
-def _up_to_half(data: Evidence) -> Array:
+def _up_to_half(data: RuleInputs) -> Array:
     """The grid of the rules that do without δ: their criteria degenerate once every mode is fitted."""
     grid = data.setting.grid
     return grid[: max(1, int(np.sum(grid <= data.setting.engine.span.half * (1 + 1e-9))))]
 
 
-def _whole_residuals2(data: Evidence, grid: Array) -> Array:
+def _whole_residuals2(data: RuleInputs, grid: Array) -> Array:
     return data.residuals2[:, : grid.size] + data.outside2[:, None]
 
 
-def gcv(data: Evidence, factor: float = 1.0) -> Choice:
+def gcv(data: RuleInputs, factor: float = 1.0) -> Choice:
     """generalised cross-validation, the least R_t²/(n − cΣγ)²; needs no δ"""
     grid = data.setting.grid if data.setting.surplus >= _SURPLUS else _up_to_half(data)
     left = data.basis.curve(qq=data.counts, qg=data.counts)(grid) + data.setting.surplus
@@ -76,7 +76,7 @@ def gcv(data: Evidence, factor: float = 1.0) -> Choice:
         return data.least(_whole_residuals2(data, grid) / np.maximum(left, 1e-100) ** 2)
 
 
-def lepski(data: Evidence, factor: float = 2.0) -> Choice:
+def lepski(data: RuleInputs, factor: float = 2.0) -> Choice:
     """the first t whose estimate is within c√V_s of that at every later s, on a grid that doubles t²"""
     grid = data.setting.engine.grid(data.setting.t0, data.setting.engine.span.end, 1)[:_LEPSKI_LEVELS]
     allowed = factor**2 * data.basis.curve(gg=data.noise2 / data.basis.lam**2)(grid)
@@ -94,7 +94,7 @@ def lepski(data: Evidence, factor: float = 2.0) -> Choice:
     return Choice(t, data.filled(grid[-1]))
 
 
-def quasi_optimality(data: Evidence) -> Choice:
+def quasi_optimality(data: RuleInputs) -> Choice:
     """the least change of the estimate from t² to 2t²; needs no δ"""
     grid = _up_to_half(data)
     # The change also vanishes as t → 0, so the search starts once the first mode is half recovered.
@@ -106,7 +106,7 @@ def quasi_optimality(data: Evidence) -> Choice:
     return Choice(grid[changes.argmin(axis=1)], data.filled(grid[-1] * math.sqrt(2)))
 
 
-def l_curve(data: Evidence) -> Choice:
+def l_curve(data: RuleInputs) -> Choice:
     """the sharpest corner of log ‖estimate‖ against log R_t; needs no δ"""
     grid, reach = _up_to_half(data), PER_OCTAVE // 2
     if grid.size <= 2 * reach:

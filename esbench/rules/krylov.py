@@ -152,7 +152,7 @@ class Reading:
         return float(self._nodes[0] * 2 ** -(full[least] + 0.5))
 
 
-class Survey:
+class KrylovSearch:
     """Reads the data's recurrence as it grows, until it has gone far enough beyond the best iterate.
 
     With `wary` it also doubts the stated noise variance and the model, and says so in `doubt`.
@@ -190,7 +190,7 @@ class Survey:
             return False
         return True
 
-    def follow(self, data_to: Callable[[int], Recurrence]) -> "Survey":
+    def follow(self, data_to: Callable[[int], Recurrence]) -> "KrylovSearch":
         """Read to the end. `data_to` gives the recurrence with that many steps, or with all that it has."""
         steps = 0
         while True:

@@ -9,10 +9,10 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.curves import Basis
 from ..model.filters import Tikhonov
-from .evidence import PER_OCTAVE, Choice, Evidence
+from .inputs import PER_OCTAVE, Choice, RuleInputs
 
 
-def _hull(data: Evidence) -> Array:
+def _hull(data: RuleInputs) -> Array:
     """U₀ on the grid, in δ²: the u at which E η·1(η ≥ u) falls to λ₁⁻², for η = Σ (2γ − γ²)(ε² − 1)/λ².
 
     η is taken as c(χ²_ν − ν) with its first three moments. Then the mean is 2c·x·f_ν(x) at x = ν + u/c.
@@ -37,7 +37,7 @@ def _hull(data: Evidence) -> Array:
     return 2 * half * scale * z / largest**2
 
 
-def risk_hull(data: Evidence, excess: float = 1.1) -> Choice:
+def risk_hull(data: RuleInputs, excess: float = 1.1) -> Choice:
     """the least strong risk estimate plus (1 + a)·U₀, a bound on its noise (Cavalier and Golubev)"""
     penalty = (1 + excess) * data.setting.noise_level**2 * data.remembered(_hull)
     return data.least(data.strong_estimates + penalty)
@@ -54,7 +54,7 @@ class _Wiener(Tikhonov):
         return np.maximum((lam / self.largest) ** self.power, 1e-290)
 
 
-def _priors(power: float, data: Evidence) -> tuple[Basis, Array, Array]:
+def _priors(power: float, data: RuleInputs) -> tuple[Basis, Array, Array]:
     """The Wiener filter, its times, and Σ log(1 + s) at each."""
     layout = data.basis.layout
     basis = Basis(_Wiener(power, float(layout.modes[0])), layout)
@@ -64,7 +64,7 @@ def _priors(power: float, data: Evidence) -> tuple[Basis, Array, Array]:
     return basis, times, np.concatenate(logs)
 
 
-def likelihood(data: Evidence, smoothness: float = 1.5) -> Choice:
+def likelihood(data: RuleInputs, smoothness: float = 1.5) -> Choice:
     """the estimate nearest to the posterior mean for μ² ~ cλ^2a, with c of greatest marginal likelihood"""
     power = 2 + 2 * smoothness
     basis, times, logs = data.remembered(partial(_priors, power), power)

@@ -6,7 +6,7 @@ from functools import partial
 from ..errors import at_most, function_name, import_function, look_up, names_function
 from ..model import validate
 from . import adaptive, auto, classical, penalised, thresholds, twin
-from .evidence import Parameter, Rule
+from .inputs import Parameter, Rule
 from .users import UserRule
 
 _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)

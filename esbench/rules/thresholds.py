@@ -3,7 +3,7 @@
 import math
 
 from ..model.tails import Threshold
-from .evidence import Known
+from .inputs import Known
 
 
 def discrepancy(known: Known) -> Threshold:

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.ritz import MOST_STEPS, Recurrence
-from ..rules.krylov import Survey
+from ..rules.krylov import KrylovSearch
 from .task import Task, probes
 
 _REBOUND = 1.5
@@ -22,12 +22,12 @@ def _rebounds(data: Recurrence, steps: int) -> bool:
     return len(moves2) > 3 and moves2[-1] > _REBOUND * min(moves2) < moves2[0]
 
 
-def audit(task: Task, data: Recurrence) -> Survey | None:
+def audit(task: Task, data: Recurrence) -> KrylovSearch | None:
     """The survey that found a fault, if any did. Unless the run looks suspect, this costs no product."""
     steps = min(int(np.sum(np.array(data.residuals2) > task.kappa)), len(data), MOST_STEPS)
     if not _rebounds(data, steps):
         return None
-    found = Survey(probes(task.operator, task.seed), task.variance, wary=True)
+    found = KrylovSearch(probes(task.operator, task.seed), task.variance, wary=True)
     while not found.read(data, now := min(found.due, steps)) and now < steps:
         pass
     return found if found.doubt else None

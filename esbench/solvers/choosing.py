@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.filters import CGLS
 from ..rules import twin
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.registry import AUTO, CGLS_RULES, RULES, built_in, family
 from .bidiagonal import Bidiagonalisation
 from .iterations import Iteration

@@ -10,7 +10,7 @@ from ..model.filters import Span
 from ..model.oracles import C_CIRC
 from ..model.spectrum import DIRECT, Spectrum
 from ..rules import adaptive
-from ..rules.evidence import Evidence, Rule, Setting
+from ..rules.inputs import Rule, RuleInputs, Setting
 from .bidiagonal import OutOfSteps
 from .iterations import Iteration
 from .methods import in_units
@@ -22,7 +22,7 @@ WHOLE_PATH_STEPS = 200  # of bidiagonalisation, for a rule that needs the whole 
 _FURTHER = 1.4  # times the count, when a rule has to see more
 
 
-def _on_the_range(task: Task) -> Evidence:
+def _on_the_range(task: Task) -> RuleInputs:
     """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
     (values, y2, outside), method = task.data.measure, task.method
     assert method.filter is not None
@@ -37,10 +37,10 @@ def _on_the_range(task: Task) -> Evidence:
     t_circ = variance.falls_to(-level, np.zeros(1), engine.guess).item() if level < values.size else 0.0
     surplus = task.y.size - values.size
     setting = Setting(engine, task.level, noise2.sum(), math.sqrt(task.first), t_circ, surplus=surplus)
-    return Evidence(setting, basis, y2[None], noise2, lambda: np.array([outside]))
+    return RuleInputs(setting, basis, y2[None], noise2, lambda: np.array([outside]))
 
 
-def _on_all_observations(task: Task, last: float, circ: int, counts: Array | None = None) -> Evidence:
+def _on_all_observations(task: Task, last: float, circ: int, counts: Array | None = None) -> RuleInputs:
     """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
     data, counting, method = task.data.measure, task.counting.measure, task.method
     assert method.filter is not None
@@ -62,7 +62,7 @@ def _on_all_observations(task: Task, last: float, circ: int, counts: Array | Non
     times = None if counts is None else np.sqrt(counts[: counts.searchsorted(span.end**2) + 1])
     setting = Setting(engine, task.level, task.kappa, math.sqrt(task.first), math.sqrt(circ), times=times)
     y2, modes = spectrum.sort(np.append(y2, data.null)), spectrum.sort(np.append(modes, counting.null))
-    return Evidence(setting, engine.basis(DIRECT), y2[None], modes * task.level**2, lambda: np.zeros(1))
+    return RuleInputs(setting, engine.basis(DIRECT), y2[None], modes * task.level**2, lambda: np.zeros(1))
 
 
 def _reach(task: Task, count: int, limit: int) -> int:

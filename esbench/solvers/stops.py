@@ -1,7 +1,7 @@
 """What ends a run: the shape of a stop, the residual's threshold, and the twin's risk estimate."""
 
 from ..errors import InputError
-from ..rules.krylov import NoiseEstimate, Survey
+from ..rules.krylov import KrylovSearch, NoiseEstimate
 from ..rules.twin import TwinSearch
 from .iterations import Iteration
 from .operator import Vector, dot, norm2
@@ -14,7 +14,7 @@ class Stop:
     direct = False  # a method that doubles its count goes straight to `first`
     level: float | None = None  # a residual that levels off above this has stalled
     cut_short = False  # the choice is the last count, and a later one might have been better
-    survey: Survey | None = None
+    survey: KrylovSearch | None = None
     noise: NoiseEstimate | None = None
 
     def met(self, state: Iteration) -> bool:

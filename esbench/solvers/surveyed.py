@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.jit import Array
 from ..model.ritz import MOST_STEPS
-from ..rules.krylov import Probe, Reading, Survey
+from ..rules.krylov import KrylovSearch, Probe, Reading
 from .bidiagonal import Bidiagonalisation, OutOfSteps
 from .iterations import Cgls, Iteration
 from .operator import Vector
@@ -25,10 +25,13 @@ def _is_kept(count: int) -> bool:
 class Surveyed(Stop):
     """For conjugate gradients. It keeps a few iterates, from its choice so far on."""
 
-    survey: Survey
+    survey: KrylovSearch
 
     def __init__(self, task: Task, variance: float | None) -> None:
-        self.survey, self.first = Survey(probes(task.operator, task.seed), variance, wary=True), task.first
+        self.survey, self.first = (
+            KrylovSearch(probes(task.operator, task.seed), variance, wary=True),
+            task.first,
+        )
         self._limit = max(min(task.limit, MOST_STEPS), min(task.first, task.limit))
         self._kept: dict[int, Vector] = {}
 
@@ -66,9 +69,9 @@ class Surveyed(Stop):
         return wanted, state.x
 
 
-def survey(run: Bidiagonalisation, signs: list[Probe], variance: float | None) -> Survey:
+def survey(run: Bidiagonalisation, signs: list[Probe], variance: float | None) -> KrylovSearch:
     """Take the steps that the survey asks for."""
-    return Survey(signs, variance, wary=True).follow(lambda steps: run.reaching(steps=steps))
+    return KrylovSearch(signs, variance, wary=True).follow(lambda steps: run.reaching(steps=steps))
 
 
 def _nearest(task: Task, factors: Array, last: int) -> int:
@@ -82,7 +85,7 @@ def _nearest(task: Task, factors: Array, last: int) -> int:
     return int(counts[np.argmax(distances2 <= distances2.min() + 1e-16 * distances2[0])])
 
 
-def nearest_count(task: Task, found: Survey, signs: list[Probe]) -> Fixed:
+def nearest_count(task: Task, found: KrylovSearch, signs: list[Probe]) -> Fixed:
     """For a linear method: the count whose estimate is nearest to the survey's, on nodes that serve it."""
     data, count, last = task.data, task.first, max(task.first, 4)
     if not isinstance(data, Projected):

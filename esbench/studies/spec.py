@@ -20,7 +20,7 @@ from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
 from ..problems.spectra import spectrum_values
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.registry import CGLS_RULES, RULES, as_rule
 from ..theory.verify import select
 

@@ -11,7 +11,7 @@ from ..model.curves import Basis, Curve
 from ..model.diagonal import Weights, risk_weights
 from ..model.risk_at_tau import DISTANCE, STRONG, WEAK
 from ..model.tails import Threshold, residual_tail
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.thresholds import discrepancy, discrepancy_circ
 from ..rules.users import UserRule
 
@@ -19,7 +19,7 @@ from ..rules.users import UserRule
 class Exact:
     def __init__(self, run: Run, rule: Rule | UserRule | None) -> None:
         self._model, self._engine, self._setting = run.sampler.model, run.engine, run.setting
-        self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.is_cutoff
+        self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.filter.why_not_smooth
         self._law, stop = law_of(run, rule), threshold_of(self._model, run.setting, rule)
         self.why_not = self._law if isinstance(self._law, str) else None
         known = known_of(self._model, run.setting)

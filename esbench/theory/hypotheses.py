@@ -69,7 +69,7 @@ def a2(i: Instance) -> str | None:
 
 def spectral(i: Instance) -> str | None:
     """a filter g(t, λ)"""
-    return "(R) fails: truncated SVD is no function of t and λ" if i.engine.is_cutoff else None
+    return f"(R) fails: {reason}" if (reason := i.engine.filter.why_not_smooth) else None
 
 
 def r1(i: Instance) -> str | None:

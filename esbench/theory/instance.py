@@ -8,11 +8,11 @@ import numpy as np
 from ..experiments.montecarlo import Run
 from ..kernels.jit import Array
 from ..model.diagonal import risk_weights, sorted_modes
-from ..model.oracles import oracles_on
+from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.spectrum import DIRECT
 from ..model.threads import Progress, lazy
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape
@@ -59,14 +59,10 @@ class Instance:
         return self.at(self.oracles.t_strong)
 
     @lazy
-    def best_times(self) -> dict[str, float]:
-        """Over all t ≥ 0, whatever t0 is."""
-        free = oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
-        return {"strong": free.t_best_strong, "weak": free.t_best_weak}
-
-    @lazy
-    def least_risks(self) -> dict[str, float]:
-        return {norm: float(getattr(self.at(t), f"{norm}_risk")) for norm, t in self.best_times.items()}
+    def best(self) -> BestStops:
+        return best_stops(
+            self.model, self.engine, oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
+        )
 
     def factors(self, t: float) -> tuple[Array, Array]:
         """1 − γ and γ on all modes."""
@@ -127,7 +123,7 @@ class Instance:
     @lazy
     def jump(self) -> tuple[float, float] | None:
         """The size and the time of a jump of γ. Truncated SVD is continuous by its interpolation."""
-        if self.engine.is_cutoff:
+        if self.engine.filter.why_not_smooth:
             return None
         span = self.engine.span
         return find_jump(
@@ -147,9 +143,7 @@ class Instance:
 
     @lazy
     def sharpest_regulariser(self) -> Regulariser | str:
-        if self.engine.is_cutoff:
-            return "truncated SVD is no function of t and λ"
-        return assumptions.measure_regulariser(self.engine, self.times)
+        return self.engine.filter.why_not_smooth or assumptions.measure_regulariser(self.engine, self.times)
 
     @lazy
     def stated_regulariser(self) -> Regulariser | None:

@@ -132,7 +132,7 @@ def _point(
         losses = instance.samples.strong_loss
         risks.append((float(losses.mean()), standard_error(losses), name))
         exact.append(instance.exact.strong_risk)
-        least.append(instance.least_risks["strong"])
+        least.append(instance.best.risks["strong"])
         checks += [statement.check(instance) for statement in select(CONSTANTS + JUDGED)]
     worst = {
         id: max((c.observed for c in checks if c.id == id and c.observed is not None), default=None)

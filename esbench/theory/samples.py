@@ -12,7 +12,7 @@ from ..model.diagonal import sorted_modes
 from ..model.filters import iteration_count
 from ..model.spectrum import DIRECT
 from ..model.threads import Progress, in_order, pieces
-from ..rules.evidence import Rule
+from ..rules.inputs import Rule
 from ..rules.users import UserRule
 
 _EXTREME_REPLICATES = 64
@@ -47,7 +47,7 @@ def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
     tau, _, strong, weak = outcome
 
     def job(draws: NodeWeights) -> list[Array]:
-        basis, residual2, y2 = draws.basis, draws.evidence.residual2, draws.evidence.y2
+        basis, residual2, y2 = draws.basis, draws.inputs.residual2, draws.inputs.y2
         stop = tau[draws.replicates.start - batch.replicates.start :][: len(draws.replicates)]
         proxy, fixed, whole = np.array([t_star]), np.array([probe]), whole_iteration(stop)
         bias2, floor = basis.curve(qq=draws.weights.weak_bias2), batch.run.setting.noise_level**2

@@ -181,13 +181,13 @@ def conclude(
     i = Instance(run, as_rule(rule), config["c_circ"], progress)
     stops, checks = i.samples.tau, tuple(statement.check(i) for statement in statements)
     losses = {
-        "strong": summarise_loss(i.samples.strong_loss, i.least_risks["strong"], i.exact.strong_risk),
-        "weak": summarise_loss(i.samples.weak_loss, i.least_risks["weak"], i.exact.weak_risk),
+        "strong": summarise_loss(i.samples.strong_loss, i.best.risks["strong"], i.exact.strong_risk),
+        "weak": summarise_loss(i.samples.weak_loss, i.best.risks["weak"], i.exact.weak_risk),
     }
     for norm, found in _searched(i, losses, minima, search, for_baseline).items():
         losses[norm] = replace(losses[norm], search=found)
     gate = tuple(
-        efficiency_check(norm, losses[norm], stops.size, least, float(np.median(stops)), i.best_times[norm])
+        efficiency_check(norm, losses[norm], stops.size, least, float(np.median(stops)), i.best.times[norm])
         for norm, least in minima.items()
     )
     result = Verification(

@@ -61,7 +61,7 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class RuleInputs:
     """Node weights of Y², one row per replicate, and of δ²."""
 
     setting: Setting
@@ -80,7 +80,7 @@ class Evidence:
         """The node weights of 1."""
         return self.noise2 / self.setting.noise_level**2
 
-    def remembered(self, compute: Callable[["Evidence"], T], key: Hashable = None) -> T:
+    def remembered(self, compute: Callable[["RuleInputs"], T], key: Hashable = None) -> T:
         """What depends on no replicate is computed once for all batches."""
         memory, key = self.setting.memory, (self.basis, key or compute)
         if key not in memory:
@@ -153,7 +153,7 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """`function` takes the evidence and gives a choice. That of a threshold on the residual takes what is
+    """`function` takes the `RuleInputs` and gives a choice. That of a threshold on the residual takes what is
     `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
 
     function: Callable[..., Any]
@@ -167,7 +167,7 @@ class Rule:
     def threshold(self, known: Known) -> Threshold:
         return self.function(known, *self.values)
 
-    def choose(self, data: Evidence) -> Choice:
+    def choose(self, data: RuleInputs) -> Choice:
         if not self.is_threshold:
             return self.function(data, *self.values)
         t = data.crossing(self.threshold(data.known))
