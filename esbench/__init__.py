@@ -26,9 +26,9 @@ if TYPE_CHECKING:
         stopping_time,
     )
     from .problems.problem import Problem
+    from .solvers.methods.users import Iteration
     from .solvers.solution import Solution
-    from .solvers.solve import solve
-    from .solvers.users import stop
+    from .solvers.solve import solve, stop
     from .theory.rates import Rates, Scenario, rates
     from .theory.verdicts import Check
     from .theory.verify import Verification, verify
@@ -40,6 +40,7 @@ __all__ = [
     "Comparison",
     "InputError",
     "IteratedTikhonov",
+    "Iteration",
     "Landweber",
     "Oracles",
     "Problem",
@@ -78,8 +79,8 @@ _MODULES = {
     "model.paths": "RiskPath estimate filter_values residual_path risk_path stopping_iteration stopping_time",
     "problems.problem": "Problem",
     "solvers.solution": "Solution",
-    "solvers.solve": "solve",
-    "solvers.users": "stop",
+    "solvers.methods.users": "Iteration",
+    "solvers.solve": "solve stop",
     "theory.rates": "Rates Scenario rates",
     "theory.verdicts": "Check",
     "theory.verify": "Verification verify",

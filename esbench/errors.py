@@ -25,6 +25,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
 
 
+def family(spec: object) -> str:
+    """A name without its parameters."""
+    return str(spec).partition(":")[0]
+
+
 def look_up(kind: str, spec: object, registry: Mapping[str, T]) -> tuple[T, list[float]]:
     """Split `name` or `name:1,2` into the registry's entry and the numbers after the colon."""
     name, colon, tail = str(spec).partition(":")

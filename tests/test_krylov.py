@@ -14,12 +14,15 @@ from test_solve import system
 import esbench as es
 from benchmarks.operators import Metered, cgls_path
 from benchmarks.systems import observed, spread, systems
-from esbench.rules.registry import CGLS_RULES, RULES
+from esbench.rules.registry import RULES
 from esbench.solvers import bidiagonal
 from esbench.solvers.bidiagonal import Bidiagonalisation
 from esbench.solvers.convolution import convolution
+from esbench.solvers.methods import as_method
 from esbench.solvers.operator import Operator
+from esbench.solvers.route import serves
 
+CGLS_RULES = [rule for rule in RULES if serves(as_method("cgls"), rule)]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
@@ -258,7 +261,7 @@ def test_tiny_and_degenerate_systems(seed):
         ({"rule": "discrepancy"}, "needs the noise level"),
         ({"kappa": 1.0}, "no effect"),
         ({"nonnegative": True, "method": "cgls"}, "Omit the method"),
-        ({"nonnegative": True, "rule": "auto-blind"}, "takes discrepancy, ure-weak, gcv"),
+        ({"nonnegative": True, "rule": "balanced"}, "takes auto, auto-blind, discrepancy,"),
         ({"nonnegative": True, "y": np.ones(3) * 1j}, "real"),
         ({"rule": "gcv:0"}, "positive"),
     ],

@@ -15,9 +15,9 @@ ALLOWED = {
     "rules": CORE,
     "io": CORE,
     "solvers": CORE | {"rules"},
-    "experiments": CORE | {"problems", "rules"},
+    "experiments": CORE | {"problems", "rules", "solvers"},
     "theory": CORE | {"problems", "rules", "experiments", "io"},
-    "studies": CORE | {"problems", "rules", "experiments", "io", "theory"},
+    "studies": CORE | {"problems", "rules", "experiments", "io", "theory", "solvers"},
     "report": CORE | {"problems", "rules", "experiments", "io", "theory", "studies", "solvers"},
 }
 
@@ -49,9 +49,10 @@ def test_imports_point_up_the_table():
 
 def test_the_public_names():
     promised = (
-        "Check Comparison InputError IteratedTikhonov Landweber Oracles Problem Rates RiskPath Scenario Score"
-        " Simulation Solution StoppingLaw Verification compare estimate filter_values oracles rates"
-        " residual_path risk_path simulate solve stop stopping_iteration stopping_law stopping_time verify"
+        "Check Comparison InputError IteratedTikhonov Iteration Landweber Oracles Problem Rates RiskPath"
+        " Scenario Score Simulation Solution StoppingLaw Verification compare estimate filter_values"
+        " oracles rates residual_path risk_path simulate solve stop stopping_iteration stopping_law"
+        " stopping_time verify"
     )
     assert esbench.__all__ == promised.split() and all(
         callable(getattr(esbench, name)) for name in esbench.__all__

@@ -112,7 +112,7 @@ SHARED = np.random.default_rng(0)
         (lambda y: [np.ones(7)], {}, "120 columns"),
         (lambda y: [np.full(120, np.inf)], {}, "diverges"),
         (lambda y: [10 * SHARED.standard_normal(120)], {}, "deterministic"),
-        (landweber, {"rule": "auto"}, "takes discrepancy, ure-weak, gcv"),
+        (landweber, {"rule": "balanced"}, "takes auto, auto-blind, discrepancy,"),
         (landweber, {"rule": "ure-weak"}, "needs the noise level"),
         (landweber(Y), {}, "must be a function"),
     ],

@@ -81,7 +81,7 @@ def command(
     if matrix and (border or channels):
         raise InputError("--border and --channels go with --psf.")
     check_targets(output, plot)
-    settings["method"], settings["rule"] = defaults(
+    settings["method"], _, settings["rule"] = defaults(
         noise_level, settings["method"], settings["rule"], settings["nonnegative"]
     )
     given = (

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..model.diagonal import threshold
-from ..model.filters import FilterLike, as_filter, is_cgls
+from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..model.threads import Progress
 from ..problems.problem import Problem, describe
 from ..result import Tabular
-from ..rules.registry import CGLS_RULES, RULES, RuleLike, as_rule, rule_name
-from .outcomes import applies
+from ..rules.registry import RULES, RuleLike, as_rule, rule_name
+from ..solvers.methods import as_method
+from ..solvers.route import rules_of, serves
 from .sampling import MODES, Sampler
 from .scores import Score, scores
 
@@ -57,7 +58,7 @@ def compare(
     sampler: str = MODES,
     search: bool = False,
 ) -> Comparison:
-    """Score each rule (by default all built-in ones) with each filter, or "cgls", on each problem.
+    """Score each rule (by default all built-in ones) with each filter or iteration on each problem.
 
     Within a problem the rows are ranked by their error in strong norm. `search=True` also looks for failures
     that are too rare for the replicates, and counts them in the efficiencies.
@@ -66,7 +67,7 @@ def compare(
     methods: list[FilterLike] = _several(filters, "filter")
     chosen: list[RuleLike] = list(RULES) if rules is None else _several(rules, "rule")
     samplers = [Sampler.checked(model, noise, seed, replicates, 2, sampler) for model in models]
-    labels = [method if is_cgls(method) else as_filter(method).label for method in methods]
+    kinds = [as_method(method) for method in methods]
     for rule in chosen:
         as_rule(rule)
     descriptions: list[dict[str, Any]] = [
@@ -74,11 +75,13 @@ def compare(
     ]
     names = _distinct([description["problem"] for description in descriptions])
     notes = [f"{name}: {model.note}" for name, model in zip(names, models, strict=True) if model.note]
-    if any(not applies(method, rule) for method in methods for rule in chosen):
-        notes.append(
-            f"cgls is not linear: of the built-in rules it takes {', '.join(CGLS_RULES)}, and its oracles are"
-            " per replicate."
-        )
+    for kind in kinds:
+        if not all(serves(kind, rule) for rule in chosen):
+            notes.append(
+                f"{kind.label} is no filter: it takes {rules_of(kind)}, and its oracles are per replicate."
+            )
+        if kind.is_users:
+            notes.append(f"{kind.label} ran in the singular basis: A is diagonal, and x holds coefficients.")
 
     def advance(stage: int, done: int, total: int) -> None:
         if progress:
@@ -88,7 +91,7 @@ def compare(
     for k, (name, source) in enumerate(zip(names, samplers, strict=True)):
         found: list[Score] = []
         for j, method in enumerate(methods):
-            usable = [rule for rule in chosen if applies(method, rule)]
+            usable = [rule for rule in chosen if serves(kinds[j], rule)]
             step = partial(advance, k * len(methods) + j)
             result = scores(name, source, method, usable, t0, kappa, threads, step, search)
             found += result.collected
@@ -98,7 +101,7 @@ def compare(
         "problems": [
             description | {"problem": name} for description, name in zip(descriptions, names, strict=True)
         ],
-        "filters": labels,
+        "filters": [kind.label for kind in kinds],
         "rules": [rule_name(rule) for rule in chosen],
         "noise": samplers[0].noise.label,
         "t0": t0 if t0 == "circ" else float(t0),

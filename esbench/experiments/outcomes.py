@@ -1,4 +1,4 @@
-"""Several rules and oracles on the same replicates, for a linear filter or for CGLS."""
+"""Several rules and oracles on the same replicates, for any method."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.filters import CGLS, FilterLike, is_cgls
+from ..model.filters import FilterLike
 from ..model.oracles import C_CIRC, Start, best_stops, oracles_on
 from ..model.threads import Progress
 from ..rules.registry import RuleLike, as_rule
-from .conjugate import cgls_blocks, cgls_search, takes
+from ..solvers.methods import FilterMethod, as_method
 from .exact import exact_risks
+from .iterating import iterated_blocks, iterated_search
 from .montecarlo import Batch, Run
 from .rare.search import Searched
 from .sampling import COMPRESSED, MODES, Sampler, fallback_note, why_modes
@@ -21,7 +22,7 @@ from .searching import searched_on
 from .statistics import NORMS
 
 T, LOOKED, STRONG_LOSS, WEAK_LOSS = range(4)
-ORACLES = ("t_best_strong", "t_best_weak", "t_strong", "t_weak", "t_star")  # CGLS has the first two
+ORACLES = ("t_best_strong", "t_best_weak", "t_strong", "t_weak", "t_star")  # without a filter, the first two
 R = TypeVar("R")
 # Takes a block for each batch. A block has an entry for each rule and then each oracle, with the rows
 # T, LOOKED, STRONG_LOSS and WEAK_LOSS over the batch's replicates.
@@ -32,16 +33,13 @@ Collect = Callable[[Iterator[Array]], R]
 class Outcomes(Generic[R]):
     method: str
     collected: R
-    best: tuple[float, float] | None  # the least strong and weak risk; CGLS has them per replicate only
+    best: (
+        tuple[float, float] | None
+    )  # the least strong and weak risk; without a filter they are per replicate
     sampler: str  # the one that was used
     note: str  # why it is not the one asked for
     search: Callable[[RuleLike, Array | None], Searched]  # takes the rows t and both losses, if at hand
     exact: Callable[[RuleLike], dict[str, float | None]] = lambda rule: dict.fromkeys(NORMS)  # the risks
-
-
-def applies(method: FilterLike, rule: RuleLike) -> bool:
-    """Most built-in rules are defined through a linear filter."""
-    return not is_cgls(method) or takes(rule)
 
 
 def _linear(
@@ -82,10 +80,11 @@ def outcomes(
     collect: Collect[R],
     with_oracles: bool = False,
 ) -> Outcomes[R]:
-    if not is_cgls(method):
+    if isinstance(iteration := as_method(method), FilterMethod):
         return _linear(Run(sampler, method, t0, kappa, threads), rules, with_oracles, progress, collect)
-    collected = collect(cgls_blocks(sampler, rules, t0, kappa, threads, with_oracles, progress))
-    reason = why_modes(sampler.noise, method) if sampler.kind == COMPRESSED else ""
-    return Outcomes(
-        CGLS, collected, None, MODES, fallback_note(reason), partial(cgls_search, sampler, t0, kappa, threads)
+    collected = collect(
+        iterated_blocks(sampler, iteration, rules, t0, kappa, threads, with_oracles, progress)
     )
+    reason = why_modes(sampler.noise, method) if sampler.kind == COMPRESSED else ""
+    search = partial(iterated_search, sampler, iteration, t0, kappa, threads)
+    return Outcomes(iteration.label, collected, None, MODES, fallback_note(reason), search)

@@ -10,11 +10,12 @@ from ..errors import unknown
 from ..kernels.jit import Array
 from ..model import validate
 from ..model.diagonal import DiagonalModel, checked_model, sorted_modes, surplus
-from ..model.filters import FilterLike, as_filter, is_cgls
+from ..model.filters import FilterLike
 from ..model.noise import Noise, as_noise
 from ..model.threads import Progress, in_order
 from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule
+from ..solvers.methods import FilterMethod, as_method
 
 MODES, COMPRESSED = SAMPLERS = ("modes", "compressed")
 _LONG_RUN, _MANY_MODES = 10**9, 5000  # replicates × modes: some seconds; and where atoms are far fewer
@@ -30,9 +31,8 @@ def why_modes(noise: Noise, method: FilterLike) -> str:
     """Why the compressed sampler cannot serve, as far as the names tell; empty if it may."""
     if noise.name != "gaussian":
         return f"{noise.label} noise is not Gaussian"
-    if is_cgls(method):
-        return "cgls is no filter"
-    return as_filter(method).why_not_smooth
+    found = as_method(method)
+    return found.filter.why_not_smooth if isinstance(found, FilterMethod) else f"{found.label} is no filter"
 
 
 def fallback_note(reason: str) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.filters import FilterLike, is_cgls
+from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..model.threads import Progress
 from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule, rule_name
+from ..solvers.methods import FilterMethod, as_method
 from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
 from .sampling import Sampler
 from .statistics import NORMS, efficiency
@@ -156,7 +157,7 @@ def scores(
     search: bool = False,
 ) -> Outcomes[list[Score]]:
     """The rules' scores, then the oracles'."""
-    per_replicate = is_cgls(method)
+    per_replicate = not isinstance(as_method(method), FilterMethod)
     entries = [(rule_name(rule), _kind(rule)) for rule in rules]
     entries += [(name, "oracle") for name in (ORACLES[:2] if per_replicate else ORACLES)]
 

@@ -1,5 +1,6 @@
 """One rule on many replicates."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from ..model.filters import FilterLike, iteration_count
 from ..model.oracles import Start
 from ..model.threads import Progress
 from ..result import Tabular
-from ..rules.registry import RuleLike
+from ..rules.registry import RuleLike, ignored_kappa
 from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes
 from .rare.search import Searched
 from .sampling import MODES, Sampler
@@ -62,13 +63,16 @@ def simulate(
     """Draw data, stop by `rule`, and measure both losses.
 
     With the default sampler a seed gives the same noise whatever the rule, the filter or the number of
-    threads. The filter may also be "cgls". `sampler="compressed"` gives other replicates of the same law, at
-    a cost that does not depend on D; the result's `sampler` and `note` say if it could not serve.
+    threads. The filter may also be an iteration, such as "cgls". `sampler="compressed"` gives other
+    replicates of the same law, at a cost that does not depend on D; the result's `sampler` and `note` say if
+    it could not serve.
 
     `search=True` also looks for failures that are too rare for the replicates. The result's `search` then
     maps "strong" and "weak" to a `risk`, its `standard_error`, and the `failure` that was found, if any.
     """
     source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
+    if kappa is not None and (text := ignored_kappa(rule)):
+        warnings.warn(text, UserWarning, stacklevel=2)
 
     def collect(blocks: Iterator[Array]) -> Array:
         return source.joined(block[0, [T, STRONG_LOSS, WEAK_LOSS]] for block in blocks)

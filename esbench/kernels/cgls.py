@@ -2,7 +2,7 @@
 
 from .jit import Array, accumulate, kernel
 
-RESIDUAL, STRONG, WEAK, STRONG_STEP, WEAK_STEP, GRADIENT, LENGTH = range(7)
+RESIDUAL, STRONG, WEAK, STRONG_STEP, WEAK_STEP = range(5)
 
 
 @kernel
@@ -12,7 +12,7 @@ def cgls_steps(
     """Take one step per row of `record`, in place, and return the new ‖Aᵀr‖².
 
     A row receives the squared residual, both squared errors, and the squared length of the step in
-    both norms, then ‖Aᵀr‖² and the step's factor. Once the iteration has converged, the steps have length 0.
+    both norms. Once the iteration has converged, the steps have length 0.
     """
     for k in range(record.shape[0]):
         length2 = image2 = 0.0
@@ -35,5 +35,4 @@ def cgls_steps(
         gradient2 = following
         record[k, RESIDUAL], record[k, STRONG], record[k, WEAK] = r2, strong, weak
         record[k, STRONG_STEP], record[k, WEAK_STEP] = alpha * length2 * alpha, alpha * image2 * alpha
-        record[k, GRADIENT], record[k, LENGTH] = gradient2, alpha
     return gradient2

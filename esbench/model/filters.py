@@ -1,5 +1,7 @@
 """The filters γ = g(t, λ) of Example 2.4, truncated SVD, and users' own."""
 
+import importlib
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -11,11 +13,11 @@ from ..errors import (
     USER_ERRORS,
     InputError,
     at_most,
+    family,
     function_name,
     import_function,
     look_up,
     names_function,
-    unknown,
 )
 from ..kernels import factors
 from ..kernels.jit import Array
@@ -296,11 +298,6 @@ FILTERS: dict[str, type[Filter]] = {
     cls.name: cls for cls in (Landweber, Tikhonov, IteratedTikhonov, Showalter, TruncatedSVD)
 }
 FilterLike = str | Filter | Callable[..., Any]
-CGLS = "cgls"  # a method, but no filter: it is not linear in the data
-
-
-def is_cgls(method: FilterLike) -> bool:
-    return isinstance(method, str) and method == CGLS
 
 
 def iteration_count(t: Array) -> Array:
@@ -310,22 +307,31 @@ def iteration_count(t: Array) -> Array:
     return np.where(np.abs(m - nearest) <= 4e-16 * m, nearest, m)
 
 
+def _iteration(spec: object) -> InputError:
+    """The refusal of what is no filter. The iterations are a layer below, and load only for this message."""
+    method = importlib.import_module("esbench.solvers.methods").as_method(spec)
+    return InputError(
+        f"{method.label} is not a linear filter in the paper's sense, as it {method.why_no_filter}. So it"
+        " has no filter values, risk path or theorems. Use `compare` or `solve`."
+    )
+
+
+def is_iteration(function: object) -> bool:
+    """A generator function, or one that `Iteration` wraps."""
+    return inspect.isgeneratorfunction(function) or hasattr(function, "_is_iteration")
+
+
 def as_filter(spec: FilterLike) -> Filter:
     """A filter from a name, `name:parameter`, `package.module:function`, a function or a filter."""
     if isinstance(spec, Filter):
         return spec
     if isinstance(spec, type) and issubclass(spec, Filter):
         return spec()
-    if callable(spec):
+    if not callable(spec) and names_function(str(spec), FILTERS):
+        spec = import_function("filter", str(spec))
+    if callable(spec) and not is_iteration(spec):
         return FunctionFilter(spec)
-    if spec == CGLS:
-        raise InputError(
-            "cgls is not a linear filter, so it has no filter values, risk path or theorems. Use `compare` or"
-            " `solve`."
-        )
-    if names_function(str(spec), FILTERS):
-        return FunctionFilter(import_function("filter", spec))
-    if (name := str(spec).partition(":")[0]) not in FILTERS:
-        raise unknown("filter", name, [*FILTERS, CGLS])
+    if callable(spec) or family(spec) not in FILTERS:
+        raise _iteration(spec)
     cls, numbers = look_up("filter", spec, FILTERS)
     return cls(*at_most(len(fields(cls)), numbers, "filter", spec))

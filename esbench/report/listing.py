@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-from ..model.filters import CGLS, FILTERS
+from ..model.filters import FILTERS
 from ..model.noise import NOISES
 from ..problems.catalogue import PROBLEMS
 from ..problems.spectra import SPECTRA
 from ..rules.inputs import Rule
 from ..rules.registry import RULES
+from ..solvers.methods import ITERATIONS
 from ..theory.checks import all_statements
 from .document import Document, Heading, Note, Table
 
@@ -43,7 +44,7 @@ def entries(kind: str) -> Entries:
         "problems": {name: entry.summary for name, entry in PROBLEMS.items()},
         "spectra": {name: function.__doc__ for name, function in SPECTRA.items()},
         "filters": {name: cls.__doc__ for name, cls in FILTERS.items()}
-        | {CGLS: "Conjugate gradients: not linear, so for compare and solve only."},
+        | {name: f"{cls.__doc__} For compare and solve only." for name, cls in ITERATIONS.items()},
         "noises": {name: noise.summary for name, noise in NOISES.items()},
     }
     return [{"name": name, "summary": summary or ""} for name, summary in summaries[kind].items()]

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..errors import at_most
 from ..kernels.jit import Array, Indices
+from ..model import validate
 from ..model.curves import Basis, Curve
 from ..model.engine import Engine
 from ..model.tails import Threshold, smoothing
@@ -151,6 +154,27 @@ class Parameter(NamedTuple):
     high: float
 
 
+def checked_values(
+    kind: str, spec: object, numbers: list[float], parameters: tuple[Parameter, ...]
+) -> tuple[float, ...]:
+    pairs = zip(at_most(len(parameters), numbers, kind, spec), parameters, strict=False)
+    return tuple(
+        validate.number(f"{kind} {spec!r}: {p.symbol}", number, p.low, p.high) for number, p in pairs
+    )
+
+
+class Need(Enum):
+    """What a rule may need of a method, on an operator or on a path without a filter."""
+
+    MISFIT = auto()  # the squared residual
+    CIRC = auto()  # that, and t∘
+    TWIN = auto()  # a second run, on nearly the same data
+    RECURRENCE = auto()  # the scalars of conjugate gradients, from the path itself
+    NODES = auto()  # a path that the nodes of a bidiagonalisation determine
+    SEEN = auto()  # a filter, on the spectrum that the run has seen so far
+    SPECTRUM = auto()  # a filter, on the spectrum beforehand
+
+
 @dataclass(frozen=True)
 class Rule:
     """`function` takes the `RuleInputs` and gives a choice. That of a threshold on the residual takes what is
@@ -162,6 +186,10 @@ class Rule:
     blind: bool = False  # it does without δ
     from_circ: bool = False  # it reads t∘
     is_threshold: bool = False
+    reads_kappa: bool = False
+    waits_for_quiet: bool = False  # for a residual within noise of nσ², and not for κ
+    needs: tuple[Need, ...] = (Need.SPECTRUM,)  # any one will do, and the first is best
+    twin: Callable[..., Any] | None = None  # makes the search for Need.TWIN
     values: tuple[float, ...] = ()  # of the parameters, as far as they were given
 
     def threshold(self, known: Known) -> Threshold:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.ritz import Measure, Recurrence, Ritz
+from ..model.ritz import MOST_STEPS, Measure, Recurrence, Ritz
 from .bands import NOISE_MODES, Bands
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end
@@ -155,11 +155,11 @@ class Reading:
 class KrylovSearch:
     """Reads the data's recurrence as it grows, until it has gone far enough beyond the best iterate.
 
-    With `wary` it also doubts the stated noise variance and the model, and says so in `doubt`.
+    It also doubts the stated noise variance and the model, and says so in `doubt`.
     """
 
-    def __init__(self, probes: list[Probe], variance: float | None, wary: bool) -> None:
-        self._probes, self._stated, self._wary = probes, variance, wary
+    def __init__(self, probes: list[Probe], variance: float | None) -> None:
+        self._probes, self._stated = probes, variance
         self.due, self.count = 3, 0.0  # the step of the next reading, and the choice so far
         self.reading: Reading | None = None
         self.doubt = False  # of the stated level, or of the model
@@ -190,12 +190,12 @@ class KrylovSearch:
             return False
         return True
 
-    def follow(self, data_to: Callable[[int], Recurrence]) -> "KrylovSearch":
-        """Read to the end. `data_to` gives the recurrence with that many steps, or with all that it has."""
+    def follow(self, data_to: Callable[[int], Recurrence], most: int = MOST_STEPS) -> "KrylovSearch":
+        """Read to the end, or `most` steps. `data_to` gives the recurrence with that many, or all it has."""
         steps = 0
         while True:
             data = data_to(self.due)
-            before, steps = steps, min(self.due, len(data))
+            before, steps = steps, min(self.due, len(data), most)
             if steps == before or self.read(data, steps):
                 return self
 
@@ -206,13 +206,9 @@ class KrylovSearch:
         self.reading = reading = Reading(data, steps, self._probes)
         self.doubt, self._variance, loud = False, self._stated, False
         if self._stated and reading.tells_noise:
-            loud = (
-                self._check_level(reading, self._stated)
-                if self._wary
-                else reading.variance > 2 * self._stated
-            )
+            loud = self._check_level(reading, self._stated)
         self.count = reading.nearest(self.factors(reading))
-        if self._wary and (cut := reading.turning_point(self.count)):
+        if cut := reading.turning_point(self.count):
             self.doubt, self.cut = True, cut
             self.count = reading.nearest(self.factors(reading))
             return True

@@ -3,53 +3,52 @@
 from dataclasses import replace
 from functools import partial
 
-from ..errors import at_most, function_name, import_function, look_up, names_function
-from ..model import validate
+from ..errors import function_name, import_function, look_up, names_function
 from . import adaptive, auto, classical, penalised, thresholds, twin
-from .inputs import Parameter, Rule
+from .inputs import Need, Parameter, Rule, checked_values
 from .users import UserRule
 
 _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)
-_threshold = partial(Rule, sequential=True, is_threshold=True)
+_threshold = partial(Rule, sequential=True, is_threshold=True, reads_kappa=True, needs=(Need.MISFIT,))
+_following = partial(Rule, sequential=True, needs=(Need.SEEN,))
+_auto = partial(
+    Rule, sequential=True, needs=(Need.RECURRENCE, Need.NODES, Need.TWIN), twin=twin.SolutionSearch
+)
+_fit = partial(
+    Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.TWIN), twin=twin.FitSearch
+)
+AUTO_BLIND = _auto(auto.auto_blind, blind=True)  # `auto` turns to it when the data contradict the level
 RULES = {
-    "auto": Rule(auto.auto, sequential=True),
-    "auto-blind": Rule(auto.auto_blind, sequential=True, blind=True),
+    "auto": _auto(auto.auto),
+    "auto-blind": AUTO_BLIND,
     "discrepancy": _threshold(thresholds.discrepancy),
-    "discrepancy-circ": _threshold(thresholds.discrepancy_circ, from_circ=True),
+    "discrepancy-circ": _threshold(thresholds.discrepancy_circ, from_circ=True, needs=(Need.CIRC,)),
     "discrepancy-margin": _threshold(thresholds.discrepancy_margin, parameters=(_DEVIATIONS,)),
     "morozov": _threshold(thresholds.morozov, parameters=(_FACTOR,)),
-    "smoothed-residual": _threshold(
-        thresholds.smoothed_residual, parameters=(Parameter("α", 0, 4), _DEVIATIONS)
+    "smoothed-residual": _following(
+        thresholds.smoothed_residual, parameters=(Parameter("α", 0, 4), _DEVIATIONS), is_threshold=True
     ),
-    "two-step": Rule(classical.two_step, sequential=True, from_circ=True),
-    "two-step-general": Rule(classical.two_step_general, sequential=True, from_circ=True),
-    "balanced": Rule(classical.balanced, sequential=True),
+    "two-step": _following(classical.two_step, from_circ=True, reads_kappa=True),
+    "two-step-general": _following(classical.two_step_general, from_circ=True, reads_kappa=True),
+    "balanced": _following(classical.balanced),
     "adaptive-strong": Rule(adaptive.adaptive_strong, sequential=True, from_circ=True),
-    "adaptive-weak": Rule(adaptive.adaptive_weak, sequential=True, from_circ=True),
-    "ure-weak": Rule(classical.ure_weak, False, (_FACTOR,)),
+    "adaptive-weak": _following(adaptive.adaptive_weak, from_circ=True, waits_for_quiet=True),
+    "ure-weak": _fit(classical.ure_weak),
     "ure-strong": Rule(classical.ure_strong, sequential=False),
     "risk-hull": Rule(penalised.risk_hull, False, (Parameter("a", -1, 100),)),
     "likelihood": Rule(penalised.likelihood, False, (Parameter("a", 0, 10),)),
-    "gcv": Rule(classical.gcv, False, (_FACTOR,), blind=True),
+    "gcv": _fit(classical.gcv, blind=True),
     "lepski": Rule(classical.lepski, False, (_FACTOR,)),
     "quasi-optimality": Rule(classical.quasi_optimality, sequential=False, blind=True),
     "l-curve": Rule(classical.l_curve, sequential=False, blind=True),
 }
-AUTO = ("auto", "auto-blind")
-CGLS_RULES = (*AUTO, "discrepancy", *twin.RULES)
 RuleLike = str | UserRule
 
 
 def built_in(spec: object) -> Rule:
     """A rule from `name`, or from `name:1,2` with its parameters."""
     rule, numbers = look_up("rule", spec, RULES)
-    values = [
-        validate.number(f"rule {spec!r}: {symbol}", number, low, high)
-        for number, (symbol, low, high) in zip(
-            at_most(len(rule.parameters), numbers, "rule", spec), rule.parameters, strict=False
-        )
-    ]
-    return replace(rule, values=tuple(values)) if values else rule
+    return replace(rule, values=checked_values("rule", spec, numbers, rule.parameters)) if numbers else rule
 
 
 def as_rule(spec: RuleLike) -> Rule | UserRule:
@@ -59,9 +58,12 @@ def as_rule(spec: RuleLike) -> Rule | UserRule:
     return import_function("rule", spec) if names_function(str(spec), RULES) else built_in(spec)
 
 
-def family(spec: str) -> str:
-    """A rule's name without its parameters."""
-    return spec.partition(":")[0]
+def ignored_kappa(spec: RuleLike) -> str:
+    """The warning for a κ that was given in vain; empty if the rule may read it."""
+    rule = as_rule(spec)
+    return (
+        f"kappa has no effect on the rule {spec}." if isinstance(rule, Rule) and not rule.reads_kappa else ""
+    )
 
 
 def rule_name(spec: RuleLike) -> str:

@@ -1,23 +1,26 @@
-"""`ure-weak` and `gcv` for any iteration, linear or not.
+"""Rules for any iteration, linear or not.
 
 A twin runs on the data plus a small multiple of random signs. How far its fit follows them estimates the
-divergence of the fit, the degrees of freedom in Stein's unbiased risk estimate (Ramani, Blu and Unser).
+divergence of the fit, the degrees of freedom in Stein's unbiased risk estimate (Ramani, Blu and Unser). How
+far its x follows them estimates the noise in x.
 """
 
 import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
 
 from .bands import NOISE_MODES
+from .hindsight import fits_noise
 from .krylov import NoiseEstimate
 
-RULES = ("ure-weak", "gcv")
 _PATIENCE, _MORE = 2, 5  # look this many times as far as the last real gain, and so many iterations more
 _SHARE = 0.5  # of the noise level: the twin's distance. Conjugate gradients amplify rounding over less
 _BLIND_SHARE = 0.003  # of the data's root mean square, until the noise level is known
-
-
-def factor(spec: str) -> float:
-    """The c of `gcv:c` or `ure-weak:c`."""
-    return float(spec.partition(":")[2] or 1)
+_PRICE = 4.0  # in variances, for each factor e of harm: noise then pays it with a chance of about 1/harm²
+_LEAST_LOSS = 1e-3  # of ‖x‖²: a solution is taken to be at least 3% off
+_ANCHORS = 4
 
 
 def distance(level: float | None, root_mean_square: float) -> float:
@@ -25,32 +28,84 @@ def distance(level: float | None, root_mean_square: float) -> float:
     return _SHARE * level if level else _BLIND_SHARE * (root_mean_square or 1.0)
 
 
-class TwinSearch:
-    """Follows the risk estimate, iteration by iteration; without a `variance` it is GCV."""
+def _norm2(x: np.ndarray) -> float:
+    return float(np.vdot(x, x).real)
+
+
+class Visit(NamedTuple):
+    """The twin's differences are divided by its distance."""
+
+    iteration: int
+    residual2: float
+    followed: float  # the product of the residuals' difference with the signs, for Σ(1 − γ)
+    left: float  # the square of that difference, for Σ(1 − γ)²
+    x: np.ndarray
+    gain2: float  # the squared difference of the two x, for Σγ²/λ²
+
+
+class FitSearch:
+    """Follows the risk estimate for Ax, iteration by iteration: `ure-weak`, or without a `variance` GCV."""
 
     def __init__(self, observations: float, variance: float | None, factor: float = 1.0) -> None:
         self._n, self._variance, self._factor = observations, variance, factor
         self._least = self._last_real = math.inf
         self.count = self._gained = 0
         self.noise = NoiseEstimate(math.nan, math.nan)
+        self._choices: list[tuple[float, float, float]] = []  # R², Σγ and ‖x‖²
 
-    def add(self, count: int, residual2: float, followed: float, left: float) -> bool:
-        """Whether the search is over. Over the twin's distance, the residuals differ by a vector whose
-        product with the signs is `followed`, for Σ(1 − γ), and whose square is `left`, for Σ(1 − γ)²."""
-        fitted = self._factor * max(self._n - followed, 0.0)
+    def _takes(self, visit: Visit, risk: float, free: float) -> bool:
+        """Whether that iterate, whose risk estimate is the least so far, becomes the choice."""
+        return True
+
+    def add(self, visit: Visit) -> bool:
+        """Whether the search is over."""
+        n, fitted = self._n, max(self._n - visit.followed, 0.0)
+        free = n - self._factor * fitted
         if self._variance:
-            risk, unit = residual2 + 2 * self._variance * fitted, self._variance
+            risk, unit = visit.residual2 + 2 * self._variance * (n - free), self._variance
         else:
-            risk = residual2 * (self._n / (self._n - fitted)) ** 2 if self._n - fitted >= 1 else math.inf
-            unit = risk / self._n
-        if risk < self._least or self._least == math.inf:
-            self._least, self.count, freedom = risk, count, min(max(left, 1.0), self._n)
-            value = math.sqrt(residual2 / freedom) if freedom >= NOISE_MODES else math.nan
+            risk = visit.residual2 * (n / free) ** 2 if free >= 1 else math.inf
+            unit = risk / n
+        if (risk < self._least or self._least == math.inf) and self._takes(visit, risk, max(free, 1.0)):
+            self._least, self.count, freedom = risk, visit.iteration, min(max(visit.left, 1.0), n)
+            value = math.sqrt(visit.residual2 / freedom) if freedom >= NOISE_MODES else math.nan
             self.noise = NoiseEstimate(value, value / math.sqrt(freedom))
-        if risk < self._last_real - 0.1 * unit:
-            self._last_real, self._gained = risk, count
-        return count >= _PATIENCE * self._gained + _MORE
+            self._choices.append((visit.residual2, fitted, _norm2(visit.x)))
+            if risk < self._last_real - 0.1 * unit:
+                self._last_real, self._gained = risk, visit.iteration
+        return visit.iteration >= _PATIENCE * self._gained + _MORE
 
-    def was_too_far(self, distance: float) -> bool:
-        """Whether the noise turned out so small that the twin solved a much noisier problem."""
-        return not self._variance and 0 < 3 * self.noise.value < distance
+    def fits_noise(self, data2: float) -> bool:
+        residuals2, fitted, sizes2 = np.array(self._choices).T
+        return fits_noise(data2, residuals2, fitted, sizes2, self._variance or self.noise.value**2)
+
+
+class _Anchor(NamedTuple):
+    iteration: int
+    risk: float
+    x: np.ndarray
+    loss: float  # a rough lower bound
+
+
+class SolutionSearch(FitSearch):
+    """`auto` and `auto-blind`. If a move of x is all noise, it multiplies the loss by about
+    harm = 1 + ‖move‖²/loss. So the risk estimate for Ax must fall by _PRICE·log(harm) variances, from the
+    choice so far and from earlier ones, a doubling of the count apart."""
+
+    def __init__(self, observations: float, variance: float | None) -> None:
+        super().__init__(observations, variance)
+        self._anchors: deque[_Anchor] = deque(maxlen=_ANCHORS)
+        self._choice: list[_Anchor] = []
+
+    def _takes(self, visit: Visit, risk: float, free: float) -> bool:
+        unit = self._variance or risk / free  # GCV's estimate is on a scale of its own
+        for anchor in (*self._choice, *self._anchors):
+            if anchor.loss and anchor.risk - risk < _PRICE * unit * math.log1p(
+                _norm2(visit.x - anchor.x) / anchor.loss
+            ):
+                return False
+        loss = (self._variance or visit.residual2 / free) * visit.gain2 + _LEAST_LOSS * _norm2(visit.x)
+        self._choice = [_Anchor(visit.iteration, risk, visit.x, loss)]
+        if not self._anchors or visit.iteration >= 2 * self._anchors[-1].iteration:
+            self._anchors += self._choice
+        return True

@@ -30,6 +30,12 @@ class Observation:
         self.singular_values, self.noise_level, self.kappa, self.t0 = singular_values, noise_level, kappa, t0
         self._draw, self._residuals, self._looked = draw, residuals, 0.0
 
+    def __getattribute__(self, name: str) -> Any:
+        """What `solve` cannot give is held as the error that says why."""
+        if isinstance(value := super().__getattribute__(name), InputError):
+            raise InputError(f"`{name}` cannot be had here: {value}")
+        return value
+
     @lazy
     def y(self) -> Array:
         """The data, in the order of `singular_values`. Drawn on first use, at a cost of O(D)."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..model import validate
-from .operator import Vector
+from .vectors import Vector
 
 Shape = tuple[int, ...]
 
@@ -75,7 +75,8 @@ def _fitted(name: str, array: Vector, length: int, shape: Shape | None, what: st
 def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, Any, Any]] | None:
     """y, x0 and the noise level for each right-hand side along the last axis; None if y is just one."""
     data = _numbers("y", y)
-    if data.size == A.shape[0] or data.ndim < 2 or not data.size or math.prod(data.shape[:-1]) != A.shape[0]:
+    rows = A.shape[0] if hasattr(A, "shape") else data.size
+    if data.size == rows or data.ndim < 2 or not data.size or math.prod(data.shape[:-1]) != rows:
         return None
     count = data.shape[-1]
 

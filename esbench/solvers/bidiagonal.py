@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..model.ritz import MOST_STEPS, Recurrence
-from .operator import Operator, Vector, norm2
+from ..rules.krylov import Probe
+from .vectors import LinearMap, Seed, Vector, norm2
 
 _State = tuple[Vector, Vector, float]  # u, v and α
 
@@ -27,8 +29,8 @@ def _unit(vector: Vector) -> tuple[Vector, float]:
 class Bidiagonalisation:
     """Of the basis vectors it holds only the first `kept`; `combined` makes the others again."""
 
-    def __init__(self, operator: Operator, y: Vector, kept: int = 0) -> None:
-        self._operator, self._kept = operator, kept
+    def __init__(self, operator: LinearMap, y: Vector, kept: int = 0) -> None:
+        self._operator, self.kept = operator, kept
         u, self._residual = _unit(y)
         self._state = self._restart = (u, *_unit(operator.adjoint(u)))
         self._pivot = self._largest = self._state[2]
@@ -46,7 +48,7 @@ class Bidiagonalisation:
     def step(self) -> None:
         """With the rotation of Paige and Saunders's LSQR, which gives the scalars of conjugate gradients."""
         if len(self.recurrence) >= MOST_STEPS:
-            raise OutOfSteps
+            raise OutOfSteps(f"this takes more than {MOST_STEPS:,} steps of bidiagonalisation.")
         self._state, beta = self._following(self._state)
         alpha, diagonal = self._state[2], math.hypot(self._pivot, beta)
         self._residual *= beta / diagonal
@@ -55,11 +57,11 @@ class Bidiagonalisation:
         left = min(self._pivot / self._largest, self._residual / math.sqrt(self.recurrence.residuals2[0]))
         self.converged = left**2 <= self._operator.rounding2
         self._alphas.append(alpha)
-        if len(self._alphas) <= self._kept:
+        if len(self._alphas) <= self.kept:
             self._basis.append(self._state[1])
             self._restart = self._state
 
-    def reaching(self, gain: float = 0.0, steps: int = 0) -> Recurrence:
+    def reaching(self, steps: int = 0, gain: float = 0.0) -> Recurrence:
         """Go on until it has at least that gain and so many steps, or as far as it can."""
         found = self.recurrence
         while (
@@ -87,3 +89,7 @@ class Bidiagonalisation:
         if drift > 100 * tolerance * float(np.linalg.norm(coordinates)):
             raise OutOfSteps
         return x
+
+
+def probes(operator: LinearMap, seed: Seed, count: int = 1) -> list[Probe]:
+    return [partial(Bidiagonalisation(operator, y).reaching, 0) for y in operator.signs(seed, count)]

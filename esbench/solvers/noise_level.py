@@ -6,11 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from ..rules.krylov import NoiseEstimate, Reading
-from .bidiagonal import Bidiagonalisation
-from .operator import Operator, Vector, norm2
-from .surveyed import survey
-from .task import probes
+from ..rules.krylov import KrylovSearch, NoiseEstimate, Reading
+from .bidiagonal import Bidiagonalisation, probes
+from .operator import Operator
+from .vectors import Vector, norm2
 
 _LEAST_DEGREES = 10
 _PROBES, _FURTHER = 4, 2.0
@@ -58,10 +57,10 @@ def _by_svd(operator: Operator, y: Vector) -> NoiseEstimate:
 
 def _by_krylov(operator: Operator, y: Vector, seed: int) -> NoiseEstimate:
     """Further than a stopping rule would look, and with more probes."""
-    run, signs = Bidiagonalisation(operator, y), probes(operator, seed, _PROBES)
-    reading = survey(run, signs, None).reading
+    run, signs = Bidiagonalisation(operator, y), probes(operator, (seed,), _PROBES)
+    reading = KrylovSearch(signs, None).follow(run.reaching).reading
     if reading and reading.tells_noise:
-        data = run.reaching(_FURTHER * run.recurrence.gains[reading.steps])
+        data = run.reaching(gain=_FURTHER * run.recurrence.gains[reading.steps])
         deeper = Reading(data, len(data), signs)
         reading = (
             deeper

@@ -6,46 +6,28 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..errors import InputError
 from ..model import svd, validate
 from ..model.threads import lazy
+from .bidiagonal import Bidiagonalisation
+from .norm import Lanczos
+from .vectors import LinearMap, Vector, dot, exponent_of, norm2, scaled
 
-Vector = np.ndarray
-_LANCZOS_STEPS = 60
 _DOT_TOLERANCE = 2e-5  # parts of an operator may be in single precision, whatever its dtype says
 
 
-def norm2(v: Vector) -> float:
-    return dot(v, v)
+class Counted(LinearMap):
+    products = 0  # with A and with its adjoint
+    on_product: Callable[[int], None] | None = None
+
+    def _count(self, products: int = 1) -> None:
+        self.products += products
+        if self.on_product:
+            self.on_product(self.products)
 
 
-def dot(u: Vector, v: Vector) -> float:
-    """The real part of ⟨u, v⟩. Single precision is summed in double."""
-    if u.dtype in (np.float32, np.complex64):
-        return float(np.sum((u.conj() * v).real, dtype=np.float64))
-    return float(np.vdot(u, v).real)
-
-
-def scaled(values: Any, exponent: int) -> Any:
-    """values·2^exponent, which is exact. What leaves the range becomes infinity or 0."""
-    with np.errstate(over="ignore"):
-        if abs(exponent) < 100:  # the same, but faster
-            return np.multiply(values, 2.0**exponent)
-        if np.iscomplexobj(values):
-            parts = np.ascontiguousarray(values)
-            return np.ldexp(parts.view(parts.real.dtype), exponent).view(parts.dtype)
-        return np.ldexp(values, exponent)
-
-
-def exponent_of(values: Vector) -> int:
-    """The power of two just above the largest entry."""
-    return math.frexp(max(float(np.abs(part).max(initial=0.0)) for part in (values.real, values.imag)))[1]
-
-
-class Operator:
+class Operator(Counted):
     """W·A/2^exponent in the working precision, on the rows that are observed. The diagonal W evens out
     the noise, and the power of two brings the norm near 1."""
 
@@ -62,20 +44,13 @@ class Operator:
             np.dtype(dtype if self.is_matrix else own_dtype(A)),
         )
         self._in_parts = dtype.kind == "c" and own.kind != "c"
-        # The relative error of a product.
         self.precision = max(float(np.finfo(kind).eps) for kind in (dtype, np.result_type(own, np.float32)))
-        self.has_exact_adjoint, self._adjoint_factor = True, 1.0
+        self._adjoint_factor = 1.0
         self.has_real_domain = own.kind == "c" and not self.is_matrix and _maps_back_to_reals(A, dtype)
-        self.rounding2 = float(10 * np.finfo(dtype).eps) ** 2  # below this share a squared norm is rounding
-        # With A and with its adjoint. Finding the type of an operator has taken some already.
+        self.has_svd = self.is_matrix and math.prod(self.shape) <= svd.MAX_ENTRIES
+        # Finding the type of an operator has taken some already.
         self.products = 0 if self.is_matrix else (own.kind == "c") + 2 * (getattr(A, "dtype", None) is None)
-        self.on_product: Callable[[int], None] | None = None
         self._normalise()
-
-    def _count(self) -> None:
-        self.products += 2 if self._in_parts else 1
-        if self.on_product:
-            self.on_product(self.products)
 
     def _set_exponent(self, exponent: int) -> None:
         """Far from 1, half of the scaling comes before the product, so that the product stays in range."""
@@ -106,8 +81,7 @@ class Operator:
         return product(self._A, name, v, length).astype(self.dtype, copy=False)
 
     def forward(self, x: Vector) -> Vector:
-        """Always a new array."""
-        self._count()
+        self._count(1 + self._in_parts)
         x = x if self._before == 1 else x * self._before
         if self.is_matrix:
             y = self._A @ x
@@ -116,7 +90,7 @@ class Operator:
         return (y if self._rows is None else y[self._rows]) * self._after
 
     def adjoint(self, y: Vector) -> Vector:
-        self._count()
+        self._count(1 + self._in_parts)
         y = y * self._after if self._is_scaled else y
         if self.is_matrix:
             x = (self._transposed @ y.conj()).conj() if self.dtype.kind == "c" else self._transposed @ y
@@ -126,12 +100,6 @@ class Operator:
                 y[self._rows] = observed
             x = self._apply("rmatvec", y, self.shape[1])
         return x if (factor := self._before * self._adjoint_factor) == 1 else x * factor
-
-    def random(self, rng: np.random.Generator, length: int) -> Vector:
-        """Entries of modulus 1, whose squares add no noise to a trace estimate."""
-        return rng.choice(
-            np.array([1, -1, 1j, -1j] if self.dtype.kind == "c" else [1, -1], dtype=self.dtype), length
-        )
 
     def check_adjoint(self, rng: np.random.Generator, insist: bool) -> None:
         """Re⟨Ax, y⟩ = Re⟨x, A*y⟩ for random x and y. An adjoint that fails, if let through, is scaled to fit
@@ -159,62 +127,29 @@ class Operator:
         self.has_exact_adjoint, self._adjoint_factor = False, norm2(image) / dot(x, back)
 
     @lazy
-    def norm(self) -> float:
-        """‖A‖ by Lanczos's method: exact if the largest singular value stands apart, else a little low."""
-        v = np.random.default_rng(0).standard_normal(self.shape[1]).astype(self.dtype)
-        v /= math.sqrt(norm2(v))
-        u, beta, top = np.zeros(self.shape[0], self.dtype), 0.0, 0.0
-        alphas, betas = [], [0.0]
-        for _ in range(_LANCZOS_STEPS):
-            u = self.forward(v) - beta * u
-            alphas.append(math.sqrt(norm2(u)))
-            if not math.isfinite(alphas[-1]):
-                raise InputError("the operator returns NaN or infinity.")
-            a, b = np.array(alphas), np.array(betas)
-            before, top = top, math.sqrt(eigvalsh_tridiagonal(a * a + b * b, a[:-1] * b[1:])[-1])
-            if min(top - before, alphas[-1]) <= 1e-15 * top:
-                break
-            u /= alphas[-1]
-            v = self.adjoint(u) - alphas[-1] * v
-            beta = math.sqrt(norm2(v))
-            if beta <= np.finfo(self.dtype).eps * top:
-                break
-            v /= beta
-            betas.append(beta)
-        if top == 0:
+    def lanczos(self) -> Lanczos:
+        return Lanczos(
+            Bidiagonalisation(
+                self, np.random.default_rng(0).standard_normal(self.shape[0]).astype(self.dtype)
+            )
+        )
+
+    @property
+    def norm(self) -> float:  # type: ignore[override]
+        """Exact if the largest singular value stands apart, else a little low."""
+        if not (top := self.lanczos.follow()):
             raise InputError("the operator is zero, so the data say nothing about the solution.")
         return top
 
     @property
-    def has_svd(self) -> bool:
-        return self.is_matrix and self.shape[0] * self.shape[1] <= svd.MAX_ENTRIES
+    def norm_bound(self) -> float:  # type: ignore[override]
+        return self.norm * (1 + 100 * self.precision if self.lanczos.is_exact else math.sqrt(1.01))
 
     @lazy
     def system(self) -> svd.SingularSystem:
         factors = np.broadcast_to(self._after.astype(float), self.shape[:1])
         matrix = sparse.diags_array(factors) @ self._A * self._before
         return svd.singular_system(matrix, np.finfo(self.dtype).eps.item())
-
-    def require_svd(self, what: str) -> None:
-        if not self.has_svd:
-            raise InputError(
-                f"{what} needs the singular system, which is computed only for an explicit matrix of up to "
-                f"{svd.MAX_ENTRIES:,} entries."
-            )
-
-    def least_squares(self, y: Vector, damping: float) -> Vector:
-        """argmin ‖y − Ax‖² + damping²‖x‖², by SciPy's LSQR. That has an absolute epsilon, so y is scaled."""
-        products = LinearOperator(
-            self.shape,
-            lambda x: self.forward(x.astype(self.dtype, copy=False)),
-            lambda r: self.adjoint(r.astype(self.dtype, copy=False)),
-            dtype=self.dtype,
-        )
-        tolerance, size = 10 * np.finfo(self.dtype).eps, exponent_of(y)
-        x = lsqr(
-            products, scaled(y, -size), damp=damping, atol=tolerance, btol=0.0, conlim=0, iter_lim=10**6
-        )[0]
-        return scaled(x.astype(self.dtype, copy=False), size)
 
 
 def product(A: Any, name: str, v: Vector, length: int) -> Vector:

@@ -9,8 +9,8 @@ import numpy as np
 from ..kernels.jit import Array
 from ..result import Tabular
 from ..rules.krylov import NoiseEstimate
-from .operator import Vector
-from .walk import End
+from .loop import End
+from .vectors import Vector
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,21 +42,27 @@ UNTOLD = Remark(
 )
 
 
-def ending(end: End, rule: str, kappa: float, observations: int, by_threshold: bool) -> Remark:
-    """Why the run ended. The residuals and κ are in the caller's units."""
-    last = float(end.residuals2[-1])
+MOSTLY_NOISE = Remark(
+    "This solution may be mostly noise: over half of its squared norm came from iterations that improved"
+    " the fit no more than noise would. Try the rule auto, or without the noise level auto-blind."
+)
+
+
+def ending(end: End, rule: str, kappa: float | None, observations: int, count: int, last: float) -> Remark:
+    """Why the run ended. `last` is the squared residual at the largest count visited, and κ what the rule
+    waited for, if anything; both in the caller's units."""
     if end.cause == "stalled":
         return Remark(
             f"The residual levelled off above κ = {kappa:.6g} and fell by noise alone, to {last:.6g} at"
-            f" iteration {int(end.counts[-1]):,}; iteration {end.iterations:,} is returned. It suggests a"
+            f" iteration {count:,}; iteration {end.iterations:,} is returned. It suggests a"
             f" noise level of {math.sqrt(last / observations):.3g} or more: the one given is too small, the"
             " model is wrong, or the noise is unlucky."
         )
     if end.cause == "max_iter":
-        state = f"the squared residual is {last:.6g}, and κ = {kappa:.6g}"
+        state = f"the squared residual is {last:.6g}, and κ = {kappa or 0:.6g}"
         return Remark(
             f"The limit of {end.iterations:,} iterations came first; "
-            + (f"{state}." if by_threshold else f"the rule {rule} may prefer a later one.")
+            + (f"{state}." if kappa is not None else f"the rule {rule} may prefer a later one.")
         )
     return Remark(f"The {end.cause or f'rule {rule}'} chose iteration {end.iterations:,}.", warns=False)
 

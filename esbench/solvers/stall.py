@@ -1,11 +1,15 @@
 """Noticing that the residual has levelled off above κ, and choosing a sensible iterate then."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from .iterations import Iteration
+from ..model.threads import lazy
+from .loop import End, Stop
+from .path import Path
 from .traces import Counting, Probes, Traces
+
+if TYPE_CHECKING:
+    from .route import Route
 
 _FIRST_CHECK = 4  # doublings of the effort
 _NOISE_DEGREES = 6.0  # a gain of this many variances, or degrees of freedom, is more than chance
@@ -18,25 +22,28 @@ class _Visit(NamedTuple):
     residual2: float
 
 
-class StallWatch:
+class StallWatch(Stop):
     """Looks each time the effort has doubled. While the residual heads for κ it costs nothing.
 
     Once the residual is suspect, probes give the degrees of freedom Σγ, and with them an estimate of
     the weak risk that takes the variance from the residual itself, not from the stated noise level.
     """
 
-    def __init__(
-        self, probes: Callable[[], Counting | Probes], observations: int, kappa: float, limit: int
-    ) -> None:
-        self._make_probes, self._observations, self._kappa, self._limit = probes, observations, kappa, limit
-        self._probes: Counting | Probes | None = None
+    def __init__(self, route: "Route", kappa: float) -> None:
+        self._route, self._observations, self._kappa, self._limit = route, route.y.size, kappa, route.limit
         self._visits: list[_Visit] = []
         self._traces: list[Traces] = []
+
+    @lazy
+    def _probes(self) -> Counting | Probes:
+        route, count = self._route, 2 if self._observations > 10**4 else 6
+        if route.has_filter:
+            return Counting(route.linear, route.operator, route.by_svd, route.seed, count)
+        return Probes(route.method, route.operator, route.seed, count)
 
     def _best(self) -> int:
         """The earliest visit whose estimated risk is within noise of the least. The noise in the solution
         grows with the effort, so each factor e^x in effort must also gain 2x variances."""
-        self._probes = self._probes or self._make_probes()
         self._traces += [self._probes.at(visit.iteration) for visit in self._visits[len(self._traces) :]]
         variance = self._visits[-1].residual2 / max(self._traces[-1].q2, 1.0)
         risks = [
@@ -45,17 +52,20 @@ class StallWatch:
         ]
         return next(k for k, risk in enumerate(risks) if risk <= min(risks) + _PARSIMONY * variance)
 
-    def sensible_count(self) -> int:
-        return self._visits[self._best()].iteration
+    def see(self, path: Path) -> End | None:
+        """It sees the iterate that reaches κ too: CGLS can get there by one long step through noise."""
+        if not self._stalled(path) or path.count < self._route.first:
+            return None
+        path.go_to(max(self._visits[self._best()].iteration, self._route.first))
+        return End("stalled", path.count, path.x)
 
-    def stalled(self, state: Iteration) -> bool:
-        """Call it on the iterate that reaches κ too: CGLS can get there by one long step through noise."""
-        if self._visits and state.effort < 2 * self._visits[-1].effort and not state.converged:
+    def _stalled(self, path: Path) -> bool:
+        if self._visits and path.effort < 2 * self._visits[-1].effort and not path.converged:
             return False
-        now = _Visit(state.count, state.effort, state.residual2)
+        now = _Visit(path.count, path.effort, path.misfit)
         self._visits.append(now)
         excess = now.residual2 - self._kappa
-        if state.converged and excess > 0:
+        if path.converged and excess > 0:
             return True
         if now.effort < 2**_FIRST_CHECK or (before := self._visits[-2]).residual2 <= self._kappa:
             return False

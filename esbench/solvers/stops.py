@@ -1,72 +1,140 @@
-"""What ends a run: the shape of a stop, the residual's threshold, and the twin's risk estimate."""
+"""The stops that need nothing but the misfit, and the shape of a rule's stop."""
 
-from ..errors import InputError
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.ritz import MOST_STEPS, Recurrence
+from ..rules.inputs import Known, Rule
 from ..rules.krylov import KrylovSearch, NoiseEstimate
-from ..rules.twin import TwinSearch
-from .iterations import Iteration
-from .operator import Vector, dot, norm2
+from .bidiagonal import OutOfSteps, probes
+from .loop import End, Stop
+from .path import Path
+from .vectors import Vector
+
+if TYPE_CHECKING:
+    from .route import Route
+
+_REBOUND = 1.5
 
 
-class Stop:
-    """It is shown each count that the run visits."""
+class Limit(Stop):
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
 
-    first = 0  # a count that the run must not pass over
-    direct = False  # a method that doubles its count goes straight to `first`
+    def see(self, path: Path) -> End | int:
+        return min(path.next_count(), self._limit) if path.count < self._limit else self.at_the_end(path)
+
+    def at_the_end(self, path: Path) -> End:
+        while True:  # x takes more steps than its residual, so it may be out of reach
+            try:
+                return End("max_iter", path.count, path.x)
+            except OutOfSteps:
+                path.go_to(path.count // 2)
+
+
+class Callback(Stop):
+    def __init__(self, call: Callable[[Path], object]) -> None:
+        self._call = call
+
+    def see(self, path: Path) -> End | None:
+        answer = path.count > 0 and self._call(path)
+        return End("callback", path.count, path.x) if isinstance(answer, bool | np.bool_) and answer else None
+
+
+class RuleStop(Stop):
+    """Where a path doubles its count, it bisects the last doubling, to the whole count or to six digits."""
+
     level: float | None = None  # a residual that levels off above this has stalled
+    is_fixed = False  # `first` is its choice
     cut_short = False  # the choice is the last count, and a later one might have been better
-    survey: KrylovSearch | None = None
+    search: KrylovSearch | None = None  # that has examined the data
     noise: NoiseEstimate | None = None
 
-    def met(self, state: Iteration) -> bool:
+    def __init__(self, route: "Route") -> None:
+        self.route, self.first, self.limit = route, route.first, route.limit  # the run must visit `first`
+        self._before, self._after = 0, 0
+
+    def met(self, path: Path) -> bool:
         raise NotImplementedError
 
-    def choice(self, state: Iteration) -> tuple[int, Vector]:
+    def choice(self, path: Path) -> tuple[int, Vector]:
         """Once it is met: the count that is chosen, and its x."""
-        return state.count, state.x
+        return path.count, path.x
+
+    def see(self, path: Path) -> End | int | None:
+        if self.met(path):
+            self._after = path.count
+        else:
+            self._before, goal = path.count, min(self.first, self.limit)
+            if not self._after:
+                leaps = not path.is_stepwise and (self.is_fixed or path.next_count() > goal)
+                return goal if leaps and path.count < goal else None
+        if self._after != self.first and self._after - self._before > 1 + self._after // 10**6:
+            return (self._before + self._after) // 2
+        path.go_to(self._after)
+        return End("max_iter" if self.cut_short else "", *self.choice(path))
+
+    def review(self, path: Path) -> "RuleStop | None":
+        """After a run that it ended. It may return a better stop, for a second run."""
+        return None
+
+    def fits_noise(self, count: int) -> bool:
+        """Whether its own figures show that x is mostly noise at that count."""
+        return False
 
 
-class Threshold(Stop):
-    """The discrepancy principle. It reads nothing but the residual, so it serves every method."""
+class Fixed(RuleStop):
+    """A count that was chosen before the run."""
+
+    is_fixed = True
+
+    def __init__(self, route: "Route", count: int, cut_short: bool = False) -> None:
+        super().__init__(route)
+        self.first, self.cut_short = count, cut_short
+        if route.by_svd and route.max_iter is None:  # the SVD reaches any count at no cost
+            self.limit = count
+
+    def met(self, path: Path) -> bool:
+        return path.count >= self.first
+
+
+def _rebounds(data: Recurrence, steps: int) -> bool:
+    """Whether the moves of conjugate gradients, from each count to twice that, shrank and now grow again."""
+    residuals2, gradients2 = np.array(data.residuals2[: steps + 1]), np.array(data.gradients2[:steps])
+    counts = [steps >> k for k in range(steps.bit_length())][::-1]
+    moves2 = [
+        np.sum((residuals2[np.maximum(np.arange(late), early)] - residuals2[late]) ** 2 / gradients2[:late])
+        for early, late in pairwise([0, *counts])
+    ]
+    return len(moves2) > 3 and moves2[-1] > _REBOUND * min(moves2) < moves2[0]
+
+
+class Threshold(RuleStop):
+    """The discrepancy principle and its kin."""
 
     level: float
 
-    def __init__(self, kappa: float, first: int) -> None:
-        self.level, self.first = kappa, first
+    def __init__(self, route: "Route", rule: Rule) -> None:
+        super().__init__(route)
+        n, circ = route.operator.shape[0], (route.circ or 0) if rule.from_circ else 0
+        # A threshold only takes the later of two times, so counts do for those.
+        stop = rule.threshold(Known(route.kappa, route.first, circ, route.level**2, lambda power: n))
+        self.level, self.first = stop.kappa, math.ceil(stop.t0)
 
-    def met(self, state: Iteration) -> bool:
-        return state.count >= self.first and state.residual2 <= self.level
+    def met(self, path: Path) -> bool:
+        return path.count >= self.first and path.misfit <= self.level
 
-
-class Twin(Stop):
-    """`twin` is the method on the data plus `distance` times the signs."""
-
-    def __init__(
-        self, twin: Iteration, signs: Vector, distance: float, search: TwinSearch, first: int, limit: int
-    ) -> None:
-        self._twin, self._signs, self._distance = twin, signs, distance
-        self._search, self.first, self._limit = search, first, limit
-
-    def met(self, state: Iteration) -> bool:
-        if state.count < min(self.first, self._limit):
-            return False
-        self._twin.advance(state.count)
-        change = (self._twin.residual - state.residual) / self._distance
-        left, n = norm2(change), norm2(self._signs)
-        if state.count <= 1 and not left <= 100 * n:
-            raise InputError(
-                "two runs on nearly the same data differ widely. The iteration must be deterministic, and"
-                " each run must have a state of its own."
+    def review(self, path: Path) -> None:
+        """Do the data bear out the level and the model? Only a suspect run costs products here."""
+        if data := path.recurrence:
+            route, steps = (
+                self.route,
+                min(int(np.sum(np.array(data.residuals2) > self.level)), len(data), MOST_STEPS),
             )
-        over = self._search.add(state.count, state.residual2, dot(self._signs, change), left)
-        if self._search.count == state.count or self.noise is None:
-            self._x, self.noise = state.x.copy(), self._search.noise
-        self.cut_short = not over and state.count >= self._limit and self._search.count == state.count
-        return over or state.converged or state.count >= self._limit
-
-    def choice(self, state: Iteration) -> tuple[int, Vector]:
-        return self._search.count, self._x
-
-    @property
-    def closer_level(self) -> float | None:
-        """The noise level for a second run, if the twin was too far away."""
-        return self._search.noise.value if self._search.was_too_far(self._distance) else None
+            if _rebounds(data, steps):
+                search = KrylovSearch(probes(route.operator, route.seed), route.variance)
+                self.search = search.follow(lambda _: data, steps)

@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError
 from .arguments import Arguments
 from .noise_level import estimate_noise_level
-from .operator import Operator, Vector, exponent_of, norm2, own_dtype, scaled
+from .operator import Counted, Operator, own_dtype
+from .vectors import Vector, exponent_of, norm2, scaled
 
 _SINGLE_RANGE = 100  # of the binary exponent of x, which leaves room for its entries' spread
 
@@ -21,8 +22,10 @@ def _precision(A: Any, arguments: Arguments) -> np.dtype:
     )
 
 
-def evened(levels: Vector) -> tuple[float, Vector]:
+def evened(arguments: Arguments) -> tuple[float | None, Vector | None]:
     """One noise level, and the row weights that give it to every observation."""
+    if not isinstance(levels := arguments.noise_level, np.ndarray):
+        return levels, None
     common = float(levels.max() * math.sqrt(np.mean(np.square(levels / levels.max()))))
     return common, common / levels
 
@@ -33,14 +36,49 @@ def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
     return scaled(y, -size), exponent + size
 
 
-class System:
-    """`operator` and `y` have the same noise on every row, and `y` is what x0 leaves to explain. All scaling
-    is by powers of two, so it changes no digit."""
+class Data:
+    """`operator` and `y` have the same noise on every row. All scaling is by powers of two, so it changes no
+    digit."""
+
+    operator: Counted
+    y: Vector
+    noise_level: float | None
+    _exponent: int
+
+    def inward(self, value: float, power: int) -> float:
+        """A noise level (power 1) or a squared residual (2), in the system's units."""
+        return float(np.clip(scaled(value, -power * self._exponent), 1e-100**power, 1e100**power))
+
+    def outward(self, value: Any, power: int) -> Any:
+        return scaled(value, power * self._exponent)
+
+    def check(self, seed: int, insist: bool) -> None:
+        """The operator's adjoint."""
+
+    def hides_data(self, kappa: float) -> bool:
+        """Whether y itself is within κ, which is in the system's units."""
+        return False
+
+    def estimated_noise_level(self, seed: int) -> list[float]:
+        """With its standard error, in the caller's units."""
+        raise InputError("your own iteration estimates the noise level as it goes. Omit the level.")
+
+    def x(self, step: Vector) -> Vector:
+        """The solution in the caller's units and shape, as a new array."""
+        return step.copy()
+
+
+class System(Data):
+    """`y` is what x0 leaves to explain."""
+
+    operator: Operator
 
     def __init__(self, A: Any, arguments: Arguments) -> None:
-        dtype, levels = _precision(A, arguments), arguments.noise_level
-        self.noise_level: float | None
-        self.noise_level, weights = evened(levels) if isinstance(levels, np.ndarray) else (levels, None)
+        dtype, (self.noise_level, weights), self._is_nonnegative = (
+            _precision(A, arguments),
+            evened(arguments),
+            False,
+        )
         self.operator, self._shape = Operator(A, dtype, weights, arguments.rows), arguments.x_shape
         wide = np.result_type(dtype, np.float64)
         y, self._exponent = _normalised(arguments.y.astype(wide), 0)
@@ -57,32 +95,27 @@ class System:
         self._x_exponent = self._exponent - self.operator.exponent
         self._x_dtype = wide if abs(self._x_exponent) > _SINGLE_RANGE else dtype
 
-    def inward(self, value: float, power: int) -> float:
-        """A noise level (power 1) or a squared residual (2), in the system's units."""
-        return float(np.clip(scaled(value, -power * self._exponent), 1e-100**power, 1e100**power))
-
-    def outward(self, value: Any, power: int) -> Any:
-        return scaled(value, power * self._exponent)
+    def check(self, seed: int, insist: bool) -> None:
+        if not self.operator.is_matrix:
+            self.operator.check_adjoint(np.random.default_rng(seed), insist)
 
     def hides_data(self, kappa: float) -> bool:
-        """Whether y itself is within κ, which is in the system's units."""
         y, exponent = self._given
         return scaled(norm2(y), 2 * (exponent - self._exponent)) <= kappa
 
     def estimated_noise_level(self, seed: int) -> list[float]:
-        """With its standard error, in the caller's units."""
         y, exponent = self._given
         return scaled(np.array(estimate_noise_level(self.operator, y, seed)), exponent).tolist()
 
-    def floor(self) -> Vector | float:
-        """The least step that leaves x nonnegative."""
+    def keep_nonnegative(self) -> Vector | float:
+        """Returns the least step that leaves x so."""
         if self.y.dtype.kind == "c":
             raise InputError("a nonnegative solution needs a real operator and real data.")
+        self._is_nonnegative = True
         return 0.0 if self._x0 is None else scaled(-self._x0, -self._x_exponent).astype(self.y.dtype)
 
-    def x(self, step: Vector, nonnegative: bool = False) -> Vector:
-        """The solution in the caller's units and shape, as a new array."""
+    def x(self, step: Vector) -> Vector:
         x = scaled(step.astype(self._x_dtype, copy=False), self._x_exponent)
         x = x if self._x0 is None else (x + self._x0).astype(self._x_dtype, copy=False)
-        x = np.maximum(x, 0) if nonnegative else x  # adding x0 rounds
+        x = np.maximum(x, 0) if self._is_nonnegative else x  # adding x0 rounds
         return (x.real.copy() if self.operator.has_real_domain else x).reshape(self._shape)

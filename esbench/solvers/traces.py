@@ -1,17 +1,16 @@
 """Sums over the filter without an SVD: from the measures of random signs, as in Hutchinson's estimator."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.oracles import C_CIRC
 from ..model.ritz import Measure
-from .bidiagonal import OutOfSteps
-from .methods import Method
-from .operator import Operator, Vector, dot
-from .sources import Projected, Singular, Source
+from .bidiagonal import Bidiagonalisation, OutOfSteps
+from .methods import FilterMethod, Method
+from .quadrature import Projected, Quadrature, Singular
+from .vectors import LinearMap, Seed, dot
 
 
 class Traces(NamedTuple):
@@ -20,22 +19,16 @@ class Traces(NamedTuple):
     q2: float  # Σ(1 − γ)², with 1 for each direction outside the range of A
 
 
-def signs(operator: Operator, seed: int, count: int) -> Iterator[Vector]:
-    rng = np.random.default_rng([seed, 1])
-    return (operator.random(rng, operator.shape[0]) for _ in range(count))
-
-
 class Counting:
-    """The counting measure for a linear method: that of the SVD, or else the mean of some probes'."""
+    """The counting measure for a filter: that of the SVD, or else the mean of some probes'."""
 
-    def __init__(self, method: Method, operator: Operator, seed: int, count: int | None = None) -> None:
+    def __init__(self, method: FilterMethod, A: LinearMap, by_svd: bool, seed: Seed, count: int = 0) -> None:
         # k probes estimate Σγ² = √(2n) to a relative √(2/(k√(2n))): a few per cent by default.
-        count = count or min(max(math.ceil(1000 / math.sqrt(2 * operator.shape[0])), 2), 16)
-        self._method = method
-        self.sources: list[Source] = (
-            [Singular(method, operator, None)]
-            if method.by_svd
-            else [Projected(method, operator, y, is_data=False) for y in signs(operator, seed, count)]
+        count, self._method = count or min(max(math.ceil(1000 / math.sqrt(2 * A.shape[0])), 2), 16), method
+        self.sources: list[Quadrature] = (
+            [Singular(method, A, None)]
+            if by_svd
+            else [Projected(method, A, Bidiagonalisation(A, y)) for y in A.signs(seed, count)]
         )
 
     @property
@@ -52,18 +45,17 @@ class Counting:
 
 
 class Probes:
-    """The same sums for a method that is not linear, roughly: it runs on the signs, and only forwards."""
+    """The same sums for a method that has no filter, roughly: it runs on the signs, and only forwards."""
 
-    def __init__(self, method: Method, operator: Operator, seed: int, count: int) -> None:
-        assert method.plain is not None
-        self._runs = [(y, method.plain(operator, y)) for y in signs(operator, seed, count)]
+    def __init__(self, method: Method, operator: LinearMap, seed: Seed, count: int) -> None:
+        self._runs = [(y, method.start(operator, y)) for y in operator.signs(seed, count)]
 
     def at(self, count: int) -> Traces:
         sums = []
         for y, run in self._runs:
-            run.advance(count)
+            run.go_to(count)
             fit = y - run.residual
-            sums.append((dot(y, fit), dot(fit, fit), run.residual2))
+            sums.append((dot(y, fit), dot(fit, fit), run.misfit))
         return Traces(*np.mean(sums, axis=0).tolist())
 
 
@@ -82,7 +74,7 @@ def circ_count(method: Method, counting: Counting, shape: tuple[int, int], limit
             before, count = count, min(2 * count, limit)
     except OutOfSteps:
         return None
-    while count - before > (1 if method.recursive else 1 + count // 200):
+    while count - before > (1 if method.is_stepwise else 1 + count // 200):
         middle = (before + count) // 2
         before, count = (before, middle) if counting.at(middle).gamma2 >= target else (middle, count)
     return count

@@ -11,17 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..experiments.outcomes import applies
 from ..experiments.sampling import MODES, sampler_kind
 from ..io.encoding import read_text
 from ..model import validate
-from ..model.filters import as_filter, is_cgls
+from ..model.filters import as_filter
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
 from ..problems.spectra import spectrum_values
 from ..rules.inputs import Rule
-from ..rules.registry import CGLS_RULES, RULES, as_rule
+from ..rules.registry import RULES, as_rule
+from ..solvers.methods import as_method
+from ..solvers.route import rules_of, serves
 from ..theory.verify import select
 
 MAX_CELLS = 10**6
@@ -114,10 +115,11 @@ class Study:
         """The cells, grouped so that one simulation serves a group."""
         axes = (self.grid[axis] for axis in ("filter", "kappa", "kappa_factor"))
         for (name, spectrum, dim, level), filter, kappa, factor in itertools.product(self._sources(), *axes):
+            method = as_method(filter)
             cells = [
                 Cell(name, spectrum, dim, level, filter, kappa, factor, rule)
                 for rule in self.grid["rule"]
-                if applies(filter, rule)
+                if serves(method, rule)
             ]
             if self.settings.command == "verify":
                 yield from ([cell] for cell in cells)
@@ -147,7 +149,7 @@ def _axis(key: str, given: Any, command: str) -> list[Any]:
     checks: dict[str, Callable[[Any], Any]] = {
         "problem": _name(entry_for),
         "spectrum": _name(lambda name: spectrum_values(name, 1)),
-        "filter": _name(lambda name: (is_cgls(name) and command == "compare") or as_filter(name)),
+        "filter": _name(as_method if command == "compare" else as_filter),
         "rule": _name(as_rule),
         "dim": lambda value: validate.whole("dim", value, 1, validate.MAX_DIM),
         "noise_level": validate.noise_level,
@@ -219,7 +221,8 @@ def _study(content: dict[str, Any]) -> Study:
         raise InputError(f"the grid has {size:,} cells; the limit is {MAX_CELLS:,}. Split the study.")
     list(study._problems())
     if next(study.cells(), None) is None:
-        raise InputError(f"the grid has no cell: cgls takes only {', '.join(CGLS_RULES)}, or your own rule.")
+        method = as_method(study.grid["filter"][0])
+        raise InputError(f"the grid has no cell: {method.label} takes only {rules_of(method)}.")
     return study
 
 

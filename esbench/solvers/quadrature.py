@@ -8,18 +8,17 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.ritz import MOST_STEPS, Measure
 from .bidiagonal import Bidiagonalisation
-from .methods import Method
-from .operator import Operator, Vector, norm2
+from .methods.filters import FilterMethod
+from .operator import Operator
+from .vectors import LinearMap, Vector, norm2
 
 X_TOLERANCE = 1e-9  # relative, of the solution
 DATA_TOLERANCE, PROBE_TOLERANCE = 1e-9, 1e-6  # of the squared residual
-# So many basis vectors are kept, or so many numbers: then short runs cost no more than the plain iteration.
-_KEPT, _KEPT_NUMBERS = 12, 2**18
 _SMALL = 200
 _WINDOW = 2 ** (np.arange(1, 17) / 16)
 
 
-class Source(Protocol):
+class Quadrature(Protocol):
     reach: float  # up to this count the measure gives the method's sums
 
     @property
@@ -36,9 +35,10 @@ class Singular:
 
     reach = math.inf
 
-    def __init__(self, method: Method, operator: Operator, y: Vector | None) -> None:
-        self._method, self._operator = method, operator
-        left, values, _ = operator.system
+    def __init__(self, method: FilterMethod, operator: LinearMap, y: Vector | None) -> None:
+        assert isinstance(operator, Operator)
+        self._method, self._dtype = method, operator.dtype
+        left, values, self._right = operator.system
         if y is None:
             self.measure = Measure(values, np.ones(values.size), len(left) - values.size)
             return
@@ -49,9 +49,9 @@ class Singular:
         pass
 
     def estimate(self, count: int) -> Vector:
-        _, values, right = self._operator.system
+        values = self.measure.nodes
         gamma = self._method.factors(values, np.array([float(count)]))[1][0]
-        return (right.conj().T @ (gamma * self._coefficients / values)).astype(self._operator.dtype)
+        return (self._right.conj().T @ (gamma * self._coefficients / values)).astype(self._dtype)
 
 
 class Projected:
@@ -59,14 +59,17 @@ class Projected:
     completely monotone; for other filters that is an estimate. The error of the squared residual is about
     the square of that, over t²."""
 
-    def __init__(self, method: Method, operator: Operator, y: Vector, is_data: bool) -> None:
-        kept = max(_KEPT, _KEPT_NUMBERS // operator.shape[1]) if is_data else 0
-        self._method, self.run = method, Bidiagonalisation(operator, y, kept)
+    def __init__(self, method: FilterMethod, operator: LinearMap, run: Bidiagonalisation) -> None:
+        """A run that keeps no basis vectors is a probe's, and gives no estimates."""
+        self._method, self.run, kept = method, run, run.kept
         # Where steps cost little, up to so many are taken to bring x down to rounding.
         self._cheap = min(kept, _SMALL) if operator.is_matrix or min(operator.shape) <= _SMALL else 0
-        self._tolerance = DATA_TOLERANCE if is_data else PROBE_TOLERANCE
+        self._tolerance = DATA_TOLERANCE if kept else PROBE_TOLERANCE
         self._x_tolerance = max(X_TOLERANCE, operator.precision)
-        self._ritz, self.reach = self.run.recurrence.ritz(0), math.inf if self.run.converged else 0.0
+        self._ritz, self.reach = (
+            run.recurrence.ritz(0),
+            math.inf if run.converged and not len(run.recurrence) else 0.0,
+        )
 
     @property
     def measure(self) -> Measure:
@@ -104,7 +107,7 @@ class Projected:
         self.extend(count)
         if not (count and self.measure.nodes.size):
             return self.run.combined(np.empty(0), 0.0)
-        cheap = min(self._cheap, count) if self._method.recursive else self._cheap
+        cheap = min(self._cheap, count) if self._method.is_stepwise else self._cheap
         while True:
             ratios, errors = self._ratios(np.array([float(count)]))
             coordinates = self.run.recurrence.coordinates(self._ritz, ratios[0])
@@ -115,7 +118,3 @@ class Projected:
             self._grow()
         needed = int(np.sum(np.cumsum(coordinates[::-1] ** 2) > allowed**2 / 4))
         return self.run.combined(coordinates[:needed], self._x_tolerance)
-
-
-def source(method: Method, operator: Operator, y: Vector) -> Source:
-    return Singular(method, operator, y) if method.by_svd else Projected(method, operator, y, is_data=True)

@@ -1,0 +1,133 @@
+"""`auto` and `auto-blind` for a method that stays in the Krylov space of the data."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..kernels.jit import Array
+from ..model.ritz import MOST_STEPS
+from ..rules.inputs import Rule
+from ..rules.krylov import KrylovSearch, Probe, Reading
+from ..rules.registry import AUTO_BLIND
+from .bidiagonal import OutOfSteps, probes
+from .path import Path
+from .planned import chosen_beforehand
+from .stops import Fixed, RuleStop
+from .vectors import Diagonal, Vector
+
+if TYPE_CHECKING:
+    from .route import Route
+
+_PER_OCTAVE = 5  # iterates that are kept, which spares a second run
+
+
+def _is_kept(count: int) -> bool:
+    return count < 8 or int(_PER_OCTAVE * math.log2(count)) > int(_PER_OCTAVE * math.log2(count - 1))
+
+
+class AlongRecurrence(RuleStop):
+    """For conjugate gradients. It keeps a few iterates, from its choice so far on."""
+
+    search: KrylovSearch
+
+    def __init__(self, route: "Route", rule: Rule) -> None:
+        super().__init__(route)
+        self.search = KrylovSearch(probes(route.operator, route.seed), None if rule.blind else route.variance)
+        self._limit = max(min(route.limit, MOST_STEPS), min(route.first, route.limit))
+        self._kept: dict[int, Vector] = {}
+
+    @property
+    def _count(self) -> int:
+        return max(round(self.search.count), min(self.first, self._limit))
+
+    def met(self, path: Path) -> bool:
+        assert path.recurrence is not None
+        ended = path.converged or path.count >= self._limit
+        if ended or path.count >= max(self.search.due, self.first):
+            over = self.search.read(path.recurrence, min(len(path.recurrence), MOST_STEPS))
+            if over or ended:
+                self.cut_short = not ((over and path.count) or path.converged) and self._count >= path.count
+                return True
+            self._kept = {count: x for count, x in self._kept.items() if count >= 0.92 * self._count}
+        if _is_kept(path.count) and path.count:
+            self._kept[path.count] = path.x.copy()
+            if len(self._kept) > _PER_OCTAVE + 1:
+                del self._kept[sorted(self._kept)[1]]
+        return False
+
+    def choice(self, path: Path) -> tuple[int, Vector]:
+        """An iterate within 8% of the count is as good, and is taken if it is at hand."""
+        wanted, kept = self._count, self._kept | {path.count: path.x}
+        count = min(
+            (count for count in kept if count >= min(self.first, path.count)), key=lambda k: abs(k - wanted)
+        )
+        if abs(count - wanted) <= 0.08 * wanted:
+            return count, kept[count]
+        self._kept = kept = {}
+        path.go_to(wanted)
+        return wanted, path.x
+
+
+def _nearest(route: "Route", factors: Array, last: int) -> int:
+    nodes, weights, _ = route.data.measure
+    counts = np.unique(
+        np.rint(np.exp2(np.arange(-16, 8 * math.log2(max(last, 1))) / 8)).clip(route.first, None)
+    )
+    counts = np.append(counts[counts < last], last)
+    distances2 = (route.linear.factors(nodes, counts)[1] - factors) ** 2 @ (weights / nodes**2)
+    # Where the estimate no longer changes, the first such count.
+    return int(counts[np.argmax(distances2 <= distances2.min() + 1e-16 * distances2[0])])
+
+
+def _nearest_of_filter(route: "Route", found: KrylovSearch, signs: list[Probe]) -> Fixed:
+    """The count whose estimate is nearest to the search's, on nodes that serve it."""
+    data, count, last = route.data, route.first, max(route.first, 4)
+    if route.by_svd:
+        return Fixed(route, _nearest(route, found.cut_factors(data.measure.nodes), route.limit))
+    while found.reading:
+        try:
+            data.extend(min(last, route.limit))
+        except OutOfSteps:
+            return Fixed(route, count, cut_short=True)
+        last, reading = (
+            int(min(data.reach, route.limit)),
+            Reading(route.bidiagonal.recurrence, data.measure.nodes.size or 1, signs),
+        )
+        count = _nearest(route, found.factors(reading), last) if last else 0
+        if 1.2 * count <= last or last >= route.limit:
+            break
+        last = math.ceil(1.5 * last)
+    return Fixed(route, count, cut_short=count >= route.limit)
+
+
+def _nearest_of_iteration(route: "Route", found: KrylovSearch) -> Fixed:
+    """The same for a method without a filter, which runs on the search's nodes for that."""
+    if not found.reading:
+        return Fixed(route, route.first)
+    (nodes, weights, _), factors = found.reading.ritz.measure, found.factors(found.reading)
+    path, inverse = (
+        route.method.start(Diagonal(nodes), np.append(np.sqrt(weights), 0.0)),
+        np.sqrt(weights) / nodes,
+    )
+    # So little, beside the posterior's own risk, is as good as none.
+    enough = np.sum(factors * (1e-3 * (1 - factors) + 1e-12) * inverse**2)
+    least, best = math.inf, route.first
+    while least > enough and path.count < min(3 * best + 16, route.limit):
+        path.go_to(max(path.count + 1, min(route.first, route.limit)))
+        if (distance2 := np.sum((path.x - factors * inverse) ** 2)) < least:
+            least, best = distance2, path.count
+    return Fixed(route, best, cut_short=best >= route.limit)
+
+
+def on_nodes(route: "Route", rule: Rule) -> RuleStop:
+    signs = probes(route.operator, route.seed)
+    found = KrylovSearch(signs, None if rule.blind else route.variance).follow(route.bidiagonal.reaching)
+    if route.by_svd and not found.cut:
+        stop: RuleStop = Fixed(route, chosen_beforehand(route, AUTO_BLIND if found.doubt else rule).first)
+    elif route.has_filter:
+        stop = _nearest_of_filter(route, found, signs)
+    else:
+        stop = _nearest_of_iteration(route, found)
+    stop.search = found
+    return stop

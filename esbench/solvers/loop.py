@@ -1,0 +1,51 @@
+"""The one loop: a path goes from count to count until one of its stops ends it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.jit import Array
+from .bidiagonal import OutOfSteps
+from .path import Path
+from .vectors import Vector
+
+
+class End(NamedTuple):
+    cause: str  # empty if it was the rule; else "stalled", "max_iter" or "callback"
+    iterations: int
+    x: Vector
+
+
+class Stop:
+    def see(self, path: Path) -> End | int | None:
+        """End the run, name the count to visit next, or leave that to the later stops."""
+        raise NotImplementedError
+
+    def at_the_end(self, path: Path) -> End | None:
+        """When the path can go no further."""
+        return None
+
+
+def run_until(path: Path, stops: Sequence[Stop]) -> tuple[End, np.ndarray, Array]:
+    """With the counts that were visited, in order, and their misfits. The last stop must always answer."""
+    misfits = {0: path.misfit}
+    try:
+        while True:
+            for stop in stops:
+                if (verdict := stop.see(path)) is not None:
+                    break
+            if not isinstance(verdict, int):
+                break
+            path.go_to(verdict)
+            if not math.isfinite(misfits.setdefault(verdict, path.misfit)):
+                raise InputError(
+                    f"the residual is {path.misfit} at iteration {verdict}: A or the data overflow."
+                )
+    except OutOfSteps:
+        verdict = next(filter(None, (stop.at_the_end(path) for stop in stops)))
+    assert verdict is not None
+    counts = sorted(misfits)
+    return verdict, np.array(counts), np.array([misfits[count] for count in counts])

@@ -1,0 +1,34 @@
+"""Methods by name. A new one is a file in this folder and a line in ITERATIONS."""
+
+from typing import Any
+
+from ...errors import family, import_function, look_up, names_function, unknown
+from ...model.filters import FILTERS, Filter, as_filter, is_iteration
+from ...rules.inputs import checked_values
+from .cgls import Cgls
+from .filters import FilterMethod
+from .landweber import Landweber
+from .method import Method
+from .projected_gradients import ProjectedGradients
+from .tikhonov import IteratedTikhonov, Tikhonov
+from .users import Iteration, UsersMethod
+
+__all__ = ["FilterMethod", "Iteration", "Method", "ProjectedGradients", "UsersMethod", "as_method"]
+ITERATIONS: dict[str, type[Method]] = {method.name: method for method in (Cgls,)}
+DEFAULTS = {True: [Landweber.name], False: [Cgls.name, Landweber.name]}  # by whether the noise level is known
+_PLAIN_FORMS = {method.name: method for method in (Landweber, Tikhonov, IteratedTikhonov)}
+
+
+def as_method(spec: Any) -> Method:
+    """A new one, from a name with its parameters, a filter, an iteration, or `module:function` for either."""
+    if isinstance(spec, str) and names_function(spec, FILTERS | ITERATIONS):
+        spec = import_function("filter", spec)
+    if is_iteration(spec):
+        return UsersMethod(spec if isinstance(spec, Iteration) else Iteration(spec))
+    if callable(spec) or isinstance(spec, Filter) or family(spec) in FILTERS:
+        filter = as_filter(spec)
+        return _PLAIN_FORMS.get(filter.name, FilterMethod)(filter, spec == filter.name)
+    if family(spec) not in ITERATIONS:
+        raise unknown("filter", family(spec), FILTERS | ITERATIONS)
+    method, numbers = look_up("filter", spec, ITERATIONS)
+    return method(*checked_values("filter", spec, numbers, tuple(method.parameters)))

@@ -1,0 +1,83 @@
+"""A filter as a method, in the units of the normalised operator."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+
+import numpy as np
+
+from ...kernels.jit import Array
+from ...model.filters import Filter, FunctionFilter
+from ...model.ritz import Measure
+from ...rules.inputs import Need
+from ..bidiagonal import OutOfSteps
+from ..path import Path
+from ..vectors import LinearMap, Vector, scaled
+from .method import Method
+
+
+def rounded(value: float, exponent: int) -> float:
+    """To 12 digits in the caller's units, where it is value·2^exponent: the label then holds all of it, and
+    ‖A‖ = 1 gives exactly 1."""
+    theirs = scaled(value, exponent)
+    return float(scaled(float(f"{theirs:.12g}"), -exponent)) if 1e-300 < theirs < 1e300 else value
+
+
+def in_units(filter: Filter, unit: float) -> Filter:
+    """The same filter for singular values λ/unit and times t·unit. That changes only a user's."""
+    if not isinstance(filter, FunctionFilter):
+        return filter
+    function = filter.function
+    return replace(filter, function=wraps(function)(lambda t, lam: function(t / unit, lam * unit)))
+
+
+class FilterMethod(Method):
+    """Its count is t²‖A‖², or for a filter that is not smooth a mode. Only `label` and `time` are in the
+    caller's units."""
+
+    gives = frozenset(Need) - {Need.TWIN, Need.RECURRENCE}
+    is_stepwise = False
+    has_plain_form = must_iterate = False
+    unit, pace = 1.0, 1.0  # t² per count; and γ/(tλ)² for small λ, roughly
+    exponent = 0  # t is the caller's time times 2^exponent
+
+    def __init__(self, filter: Filter, is_bare: bool) -> None:
+        """`is_bare` says that it was named without a parameter."""
+        self.filter, self.label, self.is_bare = filter, filter.label, is_bare
+
+    def _label(self, parameter: float, exponent: int) -> None:
+        theirs = scaled(parameter, exponent)
+        self.label = self.name if theirs == 1 else f"{self.name}:{theirs:.12g}"
+
+    def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
+        if not self.filter.why_not_smooth:
+            self.unit, self.exponent = rounded(norm() ** -2, -2 * operator.exponent), operator.exponent
+        self.filter = in_units(self.filter, float(scaled(1.0, self.exponent))).fitted(norm())
+
+    def suits_svd(self, operator: LinearMap, largest: float) -> bool:
+        """Whether the rules of the diagonal model can take it."""
+        return True
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        raise OutOfSteps
+
+    def factors(self, lam: Array, counts: Array) -> tuple[Array, Array]:
+        """1 − γ and γ, a row for each count."""
+        return self.filter.factors(self.filter.rates(lam), np.sqrt(counts * self.unit))
+
+    def residuals2(self, measure: Measure, counts: Array) -> Array:
+        return self.factors(measure.nodes, counts)[0] ** 2 @ measure.weights + measure.null
+
+    def floor(self, count: float) -> float:
+        """A λ that acts as 0 up to that count. A user's γ has fewer digits where it is small."""
+        share = 1e-4 if isinstance(self.filter, FunctionFilter) else 1e-8
+        return share / math.sqrt(max(count, 1) * self.unit * self.pace)
+
+    def time(self, count: int) -> float:
+        return float(scaled(math.sqrt(count * self.unit), -self.exponent))
+
+    def fractional_count(self, time: float) -> float:
+        return (
+            min(float(scaled(time, self.exponent)), 1e150 * math.sqrt(min(self.unit, 1.0))) ** 2 / self.unit
+        )

@@ -1,0 +1,54 @@
+"""The shape of a method."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from ...rules.inputs import Need, Parameter
+from ..arguments import as_matrix, checked
+from ..path import Path
+from ..system import Data, System
+from ..vectors import LinearMap, Vector
+
+
+class Method:
+    """The first line of a subclass's docstring is its line in `esbench list filters`."""
+
+    name: ClassVar[str]
+    parameters: ClassVar[dict[Parameter, float]] = {}  # with their defaults
+    gives = frozenset({Need.MISFIT, Need.TWIN})
+    why_no_filter = "is not linear in the data"
+    default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
+    is_stepwise, takes_inexact_adjoint = True, False
+    is_users = False  # it runs on one thread, and on nothing but data near the user's
+
+    def __init__(self, *values: float) -> None:
+        defaults = tuple(self.parameters.values())
+        self.values = (*values, *defaults[len(values) :])
+        self.label = self.name + (":" + ",".join(f"{v:.12g}" for v in values)) * (self.values != defaults)
+
+    def default_rule(self, knows_noise: bool) -> str:
+        return self.default_rules[not knows_noise]
+
+    def operator(self, A: Any) -> Any:
+        """The caller's A, checked."""
+        return as_matrix(A)
+
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
+        return System(A, checked(A, y, x0, noise_level))
+
+    def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
+        """Set what depends on the operator. `norm` gives ‖A‖ more cheaply, but may be 1% low."""
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        raise NotImplementedError
+
+    def time(self, count: int) -> float:
+        return math.sqrt(count)
+
+    def fractional_count(self, time: float) -> float:
+        return time * time
+
+    def count(self, time: float) -> int:
+        """The first count whose time is at least that."""
+        return math.ceil(self.fractional_count(time) * (1 - 1e-12))

@@ -1,0 +1,49 @@
+"""Least squares over x ≥ 0, with Beck and Teboulle's acceleration (FISTA)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arguments import checked
+from ..path import Path, Steps
+from ..system import Data, System
+from ..vectors import LinearMap, Vector, norm2
+from .method import Method
+
+
+class _Steps(Steps):
+    def __init__(self, floor: Vector | float, operator: LinearMap, y: Vector) -> None:
+        self._floor, self._size = floor, 1 / (1.01 * operator.norm**2)  # the norm is estimated from below
+        super().__init__(operator, y)
+
+    def rewind(self) -> None:
+        super().rewind()
+        self._ahead, self._ahead_residual, self._momentum = self.x, self.residual, 1.0
+
+    @property
+    def effort(self) -> float:
+        return self.count**2
+
+    def step(self) -> None:
+        x, residual, momentum = self.x, self.residual, self._momentum
+        gradient = self.operator.adjoint(self._ahead_residual)
+        self.x = np.maximum(self._ahead + self._size * gradient, self._floor)
+        self.residual = self.y - self.operator.forward(self.x)
+        self.misfit, self._momentum = norm2(self.residual), (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+        share, move = (momentum - 1) / self._momentum, self.x - x
+        self._ahead = self.x + share * move
+        self._ahead_residual = self.residual + share * (self.residual - residual)
+        self.converged = norm2(move) <= self.operator.rounding2 * norm2(self.x)
+
+
+class ProjectedGradients(Method):
+    name, default_rules, takes_inexact_adjoint = "projected-gradients", ("ure-weak", "gcv"), True
+
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
+        system = System(A, checked(A, y, x0, noise_level))
+        self._floor = system.keep_nonnegative()
+        return system
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        return _Steps(self._floor, operator, y)

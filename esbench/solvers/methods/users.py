@@ -1,0 +1,141 @@
+"""A user's own iteration, linear or not. It needs no adjoint, and works in the user's units."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError, function_name
+from ...model import validate
+from ..arguments import as_matrix, checked
+from ..bidiagonal import OutOfSteps
+from ..operator import Counted, product
+from ..path import Path, Steps
+from ..system import Data, evened
+from ..vectors import LinearMap, Vector, exponent_of, norm2, scaled
+from .method import Method
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """Your own iteration, to be given to `compare`, `simulate` or `solve` in place of a filter.
+
+    A generator function is known as an iteration without this wrapper, which also serves as a decorator.
+
+    Parameters
+    ----------
+    iterate : callable
+        ``iterate(A, y)`` yields successive x. It is called several times, and the runs take turns, so it must
+        be deterministic and keep no state between calls.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> @es.Iteration
+    ... def landweber(A, y):
+    ...     x = 0 * (A.T @ y)
+    ...     while True:
+    ...         yield (x := x + A.T @ (y - A @ x))
+    >>> es.simulate(es.Problem.named("smooth", 100), landweber, 3).iterations
+    array([253., 253., 254.])
+    """
+
+    iterate: Callable[..., Iterable[ArrayLike]]
+    _is_iteration = True
+
+    def __post_init__(self) -> None:
+        if not callable(self.iterate):
+            raise InputError("iterate must be a function that takes the data and yields successive x.")
+
+    def __call__(self, A: Any, y: Any) -> Iterable[ArrayLike]:
+        return self.iterate(A, y)
+
+
+class _Given(Counted, Data):
+    """Both the data and the operator. Images are flat, on the observed rows, with the same noise on each, and
+    scaled to about 1."""
+
+    def __init__(self, A: Any, y: Any, noise_level: Any) -> None:
+        rows = A.shape[0] if hasattr(A, "shape") else np.size(y)
+        if not rows:
+            raise InputError("y is empty.")
+        given = checked(SimpleNamespace(shape=(rows, 1)), y, None, noise_level)
+        self._A, self._y = A, validate.with_mask(y).astype(np.result_type(given.y, np.float32))
+        self._rows, (self.noise_level, weights) = ... if given.rows is None else given.rows, evened(given)
+        self._exponent = exponent_of(given.y * (weights := np.ones(1) if weights is None else weights))
+        self._weights = scaled(weights, -self._exponent)
+        self.operator, self.y = self, self._observed(self._y)
+        self.shape, self.dtype = (self.y.size, 0), self.y.dtype
+
+    def _observed(self, values: Any) -> Vector:
+        return np.asarray(values).ravel()[self._rows] * self._weights
+
+    def forward(self, x: Vector) -> Vector:
+        self._count()
+        if not hasattr(A := self._A, "shape"):
+            image = np.asarray(A(x))
+        elif x.size != A.shape[1]:
+            raise InputError(f"the iteration yields {x.size} entries, but A has {A.shape[1]} columns.")
+        else:
+            image = product(A, "matvec", x.ravel(), A.shape[0]) if hasattr(A, "matvec") else A @ x.ravel()
+        if image.size != self._y.size or (image.ndim == self._y.ndim and image.shape != self._y.shape):
+            raise InputError(f"A gives the shape {image.shape}, but y has {self._y.shape}.")
+        return self._observed(image)
+
+    def as_given(self, y: Vector) -> tuple[Any, Any]:
+        data = self._y.copy()
+        np.asarray(data).reshape(-1)[self._rows] += (y - self.y) / self._weights
+        return self._A, data
+
+
+class _Steps(Steps):
+    def __init__(self, method: "UsersMethod", operator: LinearMap, y: Vector) -> None:
+        self._method = method
+        super().__init__(operator, y)
+
+    def rewind(self) -> None:
+        steps = self._method.iterate(*self.operator.as_given(self.y))
+        if isinstance(steps, np.ndarray) or not isinstance(steps, Iterable):
+            raise InputError(f"{self._method.label} must yield successive x, not return one.")
+        self._steps = iter(steps)
+        super().rewind()
+
+    def step(self) -> None:
+        if (x := next(self._steps, self)) is self and self.count:
+            raise OutOfSteps
+        self.x = np.asarray(x)
+        if self.x.dtype.kind not in "iufc":
+            raise InputError("the iteration must yield at least one x, and each must be an array of numbers.")
+        if not np.isfinite(self.x).all():
+            raise InputError(f"iterate {self.count + 1:,} holds NaN or infinity: the iteration diverges.")
+        self.residual = self.y - self.operator.forward(self.x)
+        self.misfit = norm2(self.residual)
+
+
+class UsersMethod(Method):
+    why_no_filter, default_rules, is_users = (
+        "is an iteration, whose γ is not known",
+        ("ure-weak", "gcv"),
+        True,
+    )
+
+    def __init__(self, iteration: Iteration, takes_operator: bool = True) -> None:
+        self.label, iterate = function_name(iteration.iterate), iteration.iterate
+        self.iterate = iterate if takes_operator else lambda A, y: iterate(y)
+
+    def operator(self, A: Any) -> Any:
+        return A if callable(A) and not hasattr(A, "matvec") else as_matrix(A)
+
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
+        if x0 is not None:
+            raise InputError("your own iteration chooses its own start value. Omit x0.")
+        return _Given(A, y, noise_level)
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        return _Steps(self, operator, y)
+
+    def count(self, time: float) -> int:
+        return max(super().count(time), 1)  # its start value is not known

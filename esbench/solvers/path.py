@@ -1,0 +1,56 @@
+"""The iterates of one run, from x = 0 on."""
+
+import numpy as np
+
+from ..model.ritz import Recurrence
+from .vectors import LinearMap, Vector, norm2
+
+DEFAULT_LIMIT = 100_000
+DIRECT_LIMIT = 10**14  # a path that doubles its count reaches it in 47 visits; beyond it all digits are lost
+
+
+class Path:
+    x: Vector
+    residual: Vector
+    misfit: float  # the squared residual
+    count, converged = 0, False
+    is_stepwise = True  # if not, any count can be had directly, and a run doubles it
+    recurrence: Recurrence | None = None  # of conjugate gradients on the data, if the path makes it
+
+    @property
+    def effort(self) -> float:
+        """How much the method amplifies the weakest modes, in units of its first step."""
+        return self.count
+
+    def next_count(self) -> int:
+        return self.count + 1 if self.is_stepwise else max(2 * self.count, 1)
+
+    def go_to(self, count: int) -> None:
+        raise NotImplementedError
+
+
+class Steps(Path):
+    """A recursion on vectors."""
+
+    def __init__(self, operator: LinearMap, y: Vector) -> None:
+        self.operator, self.y = operator, y
+        self.rewind()
+
+    def rewind(self) -> None:
+        self.x, self.residual = np.zeros(self.operator.shape[1], self.operator.dtype), self.y.copy()
+        self.count, self.misfit, self.converged = 0, norm2(self.y), False
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+    def refresh(self) -> None:
+        """The residual of the new x."""
+        np.subtract(self.y, self.operator.forward(self.x), out=self.residual)
+        self.misfit = norm2(self.residual)
+
+    def go_to(self, count: int) -> None:
+        if count < self.count:
+            self.rewind()
+        while self.count < count:
+            self.step()
+            self.count += 1

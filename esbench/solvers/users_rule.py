@@ -1,0 +1,55 @@
+"""The stop of a user's rule function, which names a time before the run."""
+
+import math
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.jit import Array
+from ..rules.users import Observation, UserRule, apply_rule
+from .bidiagonal import OutOfSteps
+from .operator import Operator
+from .stops import Fixed
+from .vectors import norm2, scaled
+
+if TYPE_CHECKING:
+    from .route import Route
+
+
+class _Misfits:
+    """The squared residual at any time: by the filter, or else that of the first iterate from then on."""
+
+    def __init__(self, route: "Route") -> None:
+        self._route, self._path, self._seen = route, route.path(), [norm2(route.y)]
+
+    def __call__(self, times: Array) -> Array:
+        route, path = self._route, self._path
+        counts = np.array([route.method.fractional_count(t) for t in times.tolist()])
+        counts = counts if route.by_svd else np.minimum(counts, route.limit)
+        if route.has_filter and not route.linear.must_iterate:
+            route.data.extend(math.ceil(counts.max(initial=0)))
+            return route.linear.residuals2(route.data.measure, counts)
+        with suppress(OutOfSteps):
+            while path.count < counts.max(initial=0) and not path.converged:
+                path.go_to(path.count + 1)
+                self._seen.append(path.misfit)
+        return np.take(self._seen, np.ceil(counts * (1 - 1e-12)).astype(int), mode="clip")
+
+
+def asked(route: "Route", rule: UserRule) -> Fixed:
+    """With an SVD it sees the diagonal model, so κ and the residuals leave out what is beyond the range."""
+    operator, method, outward, misfits = route.operator, route.method, route.outward, _Misfits(route)
+    values: Any = InputError("it needs the SVD, which only an explicit matrix has. Read `residual2(t)`.")
+    level: Any = InputError("it needs the noise level, which was not given.")
+    y, kappa, outside2, modes = values, level, 0.0, operator.shape[0]
+    if isinstance(operator, Operator) and operator.has_svd:
+        left, values, _ = operator.system
+        y, modes = left.conj().T @ route.y, values.size
+        values, y, outside2 = scaled(values, operator.exponent), outward(y, 1), norm2(route.y - left @ y)
+    if route.variance:
+        level, kappa = outward(route.level, 1), outward(route.given_kappa or modes * route.variance, 2)
+    known = values, level, kappa, method.time(route.first)
+    observation = Observation(*known, lambda: y, lambda t: outward(misfits(t) - outside2, 2).clip(0))
+    return Fixed(route, max(method.count(apply_rule(rule, observation, "these data")[0]), route.first))
