@@ -1,0 +1,49 @@
+"""Landweber's iteration with momentum. It is linear, but its 1 − γ is a polynomial in λ² that oscillates."""
+
+from collections.abc import Callable
+
+from ...errors import InputError
+from ...rules.inputs import Need
+from ..path import Path, Steps
+from ..vectors import LinearMap, Vector, norm2
+from .method import Method
+
+
+class _Steps(Steps):
+    def __init__(self, method: "Momentum", operator: LinearMap, y: Vector) -> None:
+        self._method = method
+        super().__init__(operator, y)
+
+    def rewind(self) -> None:
+        super().rewind()
+        self._move, self._before, self._start2 = 0 * self.x, self.residual, self.misfit
+
+    @property
+    def effort(self) -> float:
+        return self.count**2
+
+    def step(self) -> None:
+        (momentum, length, ahead), residual = self._method.weights(self.count + 1), self.residual
+        gradient = self.operator.adjoint(residual + ahead * (residual - self._before) if ahead else residual)
+        self._move = momentum * self._move + length * self._method.step * gradient
+        self.x += self._move
+        self._before, self.residual = residual, self.y - self.operator.forward(self.x)
+        self.misfit = norm2(self.residual)
+        if not self.misfit <= 2 * self._start2:  # |1 − γ| ≤ 1 up to λ² = 1/step
+            raise InputError(f"{self._method.label} diverges, as ‖A‖ was estimated too low. Take cgls.")
+
+
+class Momentum(Method):
+    gives = Method.gives | {Need.NODES}
+    why_no_filter = "has a γ that exceeds 1 and oscillates in t and in λ, which breaks (R1) and A2"
+
+    def weights(self, k: int) -> tuple[float, float, float]:
+        """Iterate k is x + m·(x − x₋) + l·step·A*(r + a·(r − r₋)), where x and x₋ are the two before it, and r
+        and r₋ their residuals. These are m, l and a."""
+        raise NotImplementedError
+
+    def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
+        self.step = operator.norm_bound**-2
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        return _Steps(self, operator, y)
