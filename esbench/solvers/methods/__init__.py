@@ -9,13 +9,14 @@ from .cgls import Cgls
 from .filters import FilterMethod
 from .landweber import Landweber
 from .method import Method
+from .nesterov import Nesterov
 from .nu_method import NuMethod
 from .projected_gradients import ProjectedGradients
 from .tikhonov import IteratedTikhonov, Tikhonov
 from .users import Iteration, UsersMethod
 
 __all__ = ["FilterMethod", "Iteration", "Method", "ProjectedGradients", "UsersMethod", "as_method"]
-ITERATIONS: dict[str, type[Method]] = {method.name: method for method in (Cgls, NuMethod)}
+ITERATIONS: dict[str, type[Method]] = {method.name: method for method in (Cgls, NuMethod, Nesterov)}
 DEFAULTS = {True: [Landweber.name], False: [Cgls.name, Landweber.name]}  # by whether the noise level is known
 _PLAIN_FORMS = {method.name: method for method in (Landweber, Tikhonov, IteratedTikhonov)}
 
