@@ -53,3 +53,13 @@ def showalter(t, lam):
 
 def decay(dim):
     return 1 / np.arange(1, dim + 1), np.ones(dim)
+
+
+def landweber_steps(A, y):
+    x = np.zeros(A.shape[1])
+    while True:
+        yield (x := x + A.T @ (y - A @ x))
+
+
+def broken_steps(A, y):
+    yield sys.exit(0)

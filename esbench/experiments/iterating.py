@@ -89,6 +89,7 @@ class _Replicate:
         self._sampler, self._method, self._number, self._kappa, self._t0 = sampler, method, number, kappa, t0
         (spectrum, signal), self._y = sorted_modes(sampler.model), sampler.y(number)
         self._operator = _Modes(spectrum.values, surplus(sampler.model))
+        method.fit(self._operator, lambda: float(spectrum.values[0]))
         if kernel := _KERNELS.get(type(method)):
             self.path = kernel(spectrum.values, signal, self._y)
         else:

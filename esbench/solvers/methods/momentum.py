@@ -38,8 +38,8 @@ class Momentum(Method):
     why_no_filter = "has a γ that exceeds 1 and oscillates in t and in λ, which breaks (R1) and A2"
 
     def weights(self, k: int) -> tuple[float, float, float]:
-        """Iterate k is x + m·(x − x₋) + l·step·A*(r + a·(r − r₋)), where x and x₋ are the two before it, and r
-        and r₋ their residuals. These are m, l and a."""
+        """Iterate k is x + m·(x − x₋) + l·step·A*(r + a·(r − r₋)), where x and x₋ are the two before it,
+        and r and r₋ their residuals. These are m, l and a."""
         raise NotImplementedError
 
     def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
