@@ -95,6 +95,75 @@ class Stops:
     track_products_over_the_best_iterates.unit = track_error_of_the_noise_level.unit = "ratio"
 
 
+class OwnPath:
+    """`auto` with the methods that have no filter, against the best iterate of their own path. For a
+    nonnegative solution the problems are the ten with x ≥ 0."""
+
+    params, param_names, timeout = [["nu-method", "nesterov", "nonnegative"]], ["method"], 900
+
+    def setup_cache(self):
+        if "Iteration" not in dir(es):
+            return None
+        from .systems import observed, systems
+
+        warnings.simplefilter("ignore")
+        found = {}
+        for method in self.params[0]:
+            options = {"nonnegative": True} if method == "nonnegative" else {"method": method}
+            names = [name for name, (_, x, _) in systems().items() if "method" in options or x.min() >= 0]
+            losses = [
+                [self._losses(*observed(name, seed), options) for seed in range(SEEDS)] for name in names
+            ]
+            least, chosen = np.mean(losses, axis=1).T
+            found[method] = np.sqrt(chosen / least)
+        return found
+
+    def _losses(self, A, x, y, level, options):
+        least = [np.inf, 0]
+
+        def is_far(count, estimate, residual2):
+            least[:] = min(least, [np.sum((estimate - x) ** 2), count])
+            return count > 3 * least[1] + 30
+
+        es.solve(A, y, level, rule=lambda o: 1e3, callback=is_far, **options)
+        return least[0], np.sum((es.solve(A, y, level, rule="auto", **options).x - x) ** 2)
+
+    def setup(self, found, method):
+        need("Iteration")
+
+    def track_worst(self, found, method):
+        return float(found[method].max())
+
+    def track_median(self, found, method):
+        return float(np.median(found[method]))
+
+    track_worst.unit = track_median.unit = "1/efficiency"
+
+
+class Pairs:
+    """A method with a rule on the twelve problems, as geometric means. Between two commits their ratios say
+    whether a route has moved its stop, or become dearer."""
+
+    params = [["landweber", "tikhonov", "iterated-tikhonov", "cgls"], ["discrepancy", "auto", "gcv"]]
+    param_names, timeout = ["method", "rule"], 600
+
+    def setup(self, method, rule):
+        need("stop")
+        from .systems import observed, systems
+
+        warnings.simplefilter("ignore")
+        cases = (observed(name, 0) for name in systems())
+        self.runs = [es.solve(A, y, level, method, rule=rule) for A, _, y, level in cases]
+
+    def track_products(self, method, rule):
+        return float(np.exp(np.mean(np.log([run.products for run in self.runs]))))
+
+    def track_iterations(self, method, rule):
+        return float(np.exp(np.mean(np.log([max(run.iterations, 1) for run in self.runs]))))
+
+    track_products.unit, track_iterations.unit = "products", "iterations"
+
+
 class Metered(LinearOperator):
     def __init__(self, A):
         super().__init__(float, A.shape)

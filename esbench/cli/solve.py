@@ -32,15 +32,19 @@ from .terminal import check_targets, emit, working
     "--filter",
     metavar="NAME",
     show_default="landweber; cgls without a noise level",
-    help="cgls, or see `esbench list filters`.",
+    help="See `esbench list filters`; or package.module:function.",
 )
 @click.option(
     "--rule",
     metavar="NAME",
     show_default="discrepancy; auto-blind without a noise level",
-    help="See `esbench list rules`. With a noise level, auto does best.",
+    help="See `esbench list rules`; or package.module:function. With a noise level, auto does best.",
 )
-@click.option("--nonnegative", is_flag=True, help="Keep x ≥ 0, by accelerated projected gradients.")
+@click.option(
+    "--nonnegative",
+    is_flag=True,
+    help="Keep x ≥ 0, by accelerated projected gradients. Best with --rule auto.",
+)
 @options.stopping(t0="0")
 @click.option("--x0", metavar="FILE", help="The start value.")
 @click.option("--max-iter", metavar="N", show_default="100000", help="The most iterations to run.")

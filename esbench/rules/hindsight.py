@@ -8,11 +8,13 @@ _LUCK = 14.0  # variances beyond its due that noise gains in about one run of 10
 _FITS = 20.0
 
 
-def fits_noise(data2: float, residuals2: Array, fitted: Array, sizes2: Array, variance: float) -> bool:
+def fits_noise(
+    n: float, data2: float, residuals2: Array, fitted: Array, sizes2: Array, variance: float
+) -> bool:
     """The arrays give R², Σγ and ‖x‖² along the path, up to the choice. It is true if over half of ‖x‖² came
     after an iterate that already fitted nearly all that the choice does, for a gain that noise can bring."""
-    gains = residuals2 - residuals2[-1]
-    by_luck = gains < variance * (2 * (fitted[-1] - fitted) + _LUCK)
-    return bool(
-        np.any((2 * sizes2 < sizes2[-1]) & by_luck & (data2 - residuals2 > _FITS * gains.clip(variance)))
-    )
+    gains, growth = residuals2 - residuals2[-1], np.log(sizes2[-1].clip(1e-150) / sizes2.clip(1e-150))
+    # A twin can miss degrees of freedom. So the growth of x counts too, and if it is tenfold, all n do.
+    freedom = np.where(growth > np.log(10), n, np.maximum(fitted[-1] - fitted, 0) + growth)
+    had_fitted = data2 - residuals2 > _FITS * gains.clip(variance)
+    return bool(np.any((growth > np.log(2)) & had_fitted & (gains < variance * (2 * freedom + _LUCK))))

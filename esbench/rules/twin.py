@@ -77,7 +77,7 @@ class FitSearch:
 
     def fits_noise(self, data2: float) -> bool:
         residuals2, fitted, sizes2 = np.array(self._choices).T
-        return fits_noise(data2, residuals2, fitted, sizes2, self._variance or self.noise.value**2)
+        return fits_noise(self._n, data2, residuals2, fitted, sizes2, self._variance or self.noise.value**2)
 
 
 class _Anchor(NamedTuple):

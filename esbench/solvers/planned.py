@@ -88,7 +88,7 @@ class _OnNodes(RuleStop):
         residuals2 = q**2 @ data.weights + data.null
         variance = route.variance or residuals2[-1] / max(left[-1] ** 2 @ modes.weights + modes.null, 1.0)
         sizes2 = (gamma / data.nodes) ** 2 @ data.weights
-        return fits_noise(norm2(route.y), residuals2, fitted @ modes.weights, sizes2, variance)
+        return fits_noise(route.y.size, norm2(route.y), residuals2, fitted @ modes.weights, sizes2, variance)
 
 
 class _Chosen(Fixed, _OnNodes):

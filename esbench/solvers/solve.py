@@ -97,6 +97,7 @@ def solve(
     may be masked, and may hold several right-hand sides along a last axis. `noise_level` is the standard
     deviation σ of one observation: a number, one for each, or "auto". With it the default is Landweber's
     iteration until the squared residual falls to κ = nσ²; without it, CGLS with the rule auto-blind.
+    `method` may be any filter or iteration, and `rule` a name or a function; "auto" is the one to take for x.
 
     `callback(count, x, residual2)` ends the run by returning True. `progress(products)` is called at each
     product with A or its adjoint. A warning tells of a run that the rule did not end, and of data that
