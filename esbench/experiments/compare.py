@@ -75,13 +75,16 @@ def compare(
     ]
     names = _distinct([description["problem"] for description in descriptions])
     notes = [f"{name}: {model.note}" for name, model in zip(names, models, strict=True) if model.note]
+    limited: dict[str, list[str]] = {}
     for kind in kinds:
         if not all(serves(kind, rule) for rule in chosen):
-            notes.append(
-                f"{kind.label} is no filter: it takes {rules_of(kind)}, and its oracles are per replicate."
-            )
-        if kind.is_users:
-            notes.append(f"{kind.label} ran in the singular basis: A is diagonal, and x holds coefficients.")
+            limited.setdefault(rules_of(kind), []).append(kind.label)
+    for taken, labels in limited.items():
+        notes.append(
+            f"{', '.join(labels)}: without a filter the rules are {taken}, and oracles are per replicate."
+        )
+    if users := ", ".join(kind.label for kind in kinds if kind.is_users):
+        notes.append(f"{users} ran in the singular basis: A is diagonal, and x holds coefficients.")
 
     def advance(stage: int, done: int, total: int) -> None:
         if progress:
