@@ -13,6 +13,7 @@ from ..rules.registry import AUTO_BLIND
 from .bidiagonal import OutOfSteps, probes
 from .path import Path
 from .planned import chosen_beforehand
+from .quadrature import Projected
 from .stops import Fixed, RuleStop
 from .vectors import Diagonal, Vector
 
@@ -83,8 +84,9 @@ def _nearest(route: "Route", factors: Array, last: int) -> int:
 def _nearest_of_filter(route: "Route", found: KrylovSearch, signs: list[Probe]) -> Fixed:
     """The count whose estimate is nearest to the search's, on nodes that serve it."""
     data, count, last = route.data, route.first, max(route.first, 4)
-    if route.by_svd:
+    if not isinstance(data, Projected):
         return Fixed(route, _nearest(route, found.cut_factors(data.measure.nodes), route.limit))
+    data.grow(found.reading.steps if found.reading else 0)
     while found.reading:
         try:
             data.extend(min(last, route.limit))

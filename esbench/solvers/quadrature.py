@@ -83,14 +83,14 @@ class Projected:
         errors = (ratios[:, :-1] - ratios[:, -1:]) @ (ritz.misfits * ritz.vectors[0] / lam[:-1] ** 2)
         return ratios[:, :-1], np.abs(errors) * math.sqrt(self.run.recurrence.gradients2[0])
 
-    def _grow(self) -> None:
-        """Catch up with the steps that others have made, or else make some more."""
+    def grow(self, least: int = 0) -> None:
+        """Take in some more steps, and at least so many."""
         run, steps = self.run, self.measure.nodes.size
-        goal = max(min(steps + 1 + steps // 16, MOST_STEPS), steps + 1)
+        goal = max(min(steps + 1 + steps // 16, MOST_STEPS), steps + 1, least)
         while len(run.recurrence) < goal and not run.converged:
             run.step()
-        self._ritz = run.recurrence.ritz(len(run.recurrence))
-        self.reach = math.inf if run.converged else self.reach
+        self._ritz = run.recurrence.ritz(min(goal, len(run.recurrence)))
+        self.reach = math.inf if run.converged and goal >= len(run.recurrence) else self.reach
         while self.reach < 1e30:
             counts = np.unique(np.ceil(np.maximum(self.reach * _WINDOW, self.reach + np.arange(1, 17) / 4)))
             errors2 = self._ratios(counts)[1] ** 2 / (counts * self._method.unit * self._method.pace)
@@ -101,7 +101,7 @@ class Projected:
 
     def extend(self, count: int) -> None:
         while self.reach < min(count, 1e30):
-            self._grow()
+            self.grow()
 
     def estimate(self, count: int) -> Vector:
         self.extend(count)
@@ -115,6 +115,6 @@ class Projected:
             allowed = tolerance * float(np.linalg.norm(coordinates))
             if errors[0] <= allowed or self.reach == math.inf:
                 break
-            self._grow()
+            self.grow()
         needed = int(np.sum(np.cumsum(coordinates[::-1] ** 2) > allowed**2 / 4))
         return self.run.combined(coordinates[:needed], self._x_tolerance)
