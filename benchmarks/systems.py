@@ -94,3 +94,58 @@ def observed(name, seed):
     clean = A @ x
     level = share * np.sqrt(np.mean(clean**2))
     return A, x, clean + level * np.random.default_rng(seed).standard_normal(clean.size), level
+
+
+def sky(kind, seed, side=64):
+    """Galaxies with exponential profiles, or stars a little wider than a pixel, on a dark ground."""
+    rng, (i, j), image = np.random.default_rng([seed, 5]), np.indices((side, side)), np.zeros((side, side))
+    for _ in range(7 if kind == "galaxies" else 25):
+        (row, column), angle, bright = (
+            rng.uniform(3, side - 3, 2),
+            rng.uniform(0, np.pi),
+            rng.pareto(1.5) + 0.3,
+        )
+        offset = (i - row + 1j * (j - column)) * np.exp(1j * angle)
+        if kind == "galaxies":
+            image += bright * np.exp(
+                -np.hypot(offset.real, offset.imag / rng.uniform(0.4, 1)) / rng.uniform(1, 4)
+            )
+        else:
+            image += bright * np.exp(-(np.abs(offset) ** 2) / 1.5)
+    return image / image.max()
+
+
+@cache
+def skies(first_seed=0):
+    """As `systems`, under Moffat's PSF for the atmosphere."""
+    found = {}
+    for seed, (kind, width, share) in enumerate(
+        [("galaxies", 2.5, 0.1), ("galaxies", 3.5, 0.02), ("stars", 3.0, 0.1), ("stars", 4.0, 0.02)],
+        first_seed,
+    ):
+        psf = (1 + (np.hypot(*np.ogrid[-12:13, -12:13]) / width) ** 2) ** -2.8
+        found[f"{kind}-{share:.0%}"] = convolution(psf, (64, 64)), sky(kind, seed).ravel(), share
+    return found
+
+
+def data_shape(name, size):
+    side = int(name.partition("-")[2]) if name.startswith("tomography") else 64 if size == 64**2 else 0
+    return (side, size // side) if side else (size,)
+
+
+COLOURS = [("linear", 0.1), ("linear", 0.25), ("linear", 0.5), ("lanczos", 0.25), ("lanczos", 0.5)]
+COLOURS += [("ar", 0.3), ("ar", 0.6), ("ar", 0.9)]
+
+
+def coloured(kind, amount, shape, rng):
+    """Noise of variance 1: white noise shifted by that share of a pixel, or autoregressive along each axis."""
+    offsets = np.arange(-2, 4) - amount
+    taps = {
+        "linear": np.array([1 - amount, amount]),
+        "lanczos": np.sinc(offsets) * np.sinc(offsets / 3),
+        "ar": amount ** np.arange(60.0),
+    }[kind]
+    noise = rng.standard_normal([side + taps.size - 1 for side in shape])
+    for axis in range(len(shape)):
+        noise = np.apply_along_axis(np.convolve, axis, noise, taps / np.linalg.norm(taps), "valid")
+    return noise

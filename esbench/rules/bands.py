@@ -62,8 +62,7 @@ class Bands:
         self.lam, self.size = largest * np.exp(-depth), depth.size
         self._variances = self.counts * np.exp(2 * depth)
         clock = (depth + np.log(np.cumsum(self.counts))) / 2
-        levels = np.rint((2 * depth[:, None] + DECAYS * clock[:, None]) / chain.STEP).astype(np.int64)
-        self._shifts = np.diff(levels, axis=0, prepend=levels[:1]).clip(0, chain.LEVELS)
+        self._decays = 2 * depth[:, None] + DECAYS * clock[:, None]
         self._ones, self._falls = np.ones(self.size), np.exp(-2 * np.diff(depth, append=np.inf))
         self._all_counts = np.append(self.counts, surplus)
         self.left = _tails(self._all_counts, self._ones)[0]  # the observations beyond each horizon
@@ -90,10 +89,13 @@ class Bands:
         horizons = np.where(loud, self.size, np.arange(self.size + 1))
         return np.minimum.accumulate(horizons[:, ::-1], axis=1)[:, ::-1]
 
-    def wiener(self, energies: Array, variance: Array, horizons: Indices) -> Array:
-        """The posterior Wiener factor of each node, for each row's noise variance and horizon."""
-        factors = np.empty((len(energies), self.size))
+    def wiener(self, energies: Array, variance: Array, horizons: Indices, colour: Array | None = None) -> Array:
+        """The posterior Wiener factor of each node, for each row's noise variance and horizon. `colour` is
+        each band's noise over that variance, if it is not white."""
+        factors, colour = np.empty((len(energies), self.size)), self._ones if colour is None else colour
         with np.errstate(over="ignore"):
-            scaled = energies / variance[:, None]
-        chain.wiener_factors(scaled, horizons, self.counts, self._variances, self._shifts, factors)
+            scaled = energies[:, :-1] / (variance[:, None] * colour)
+        levels = np.rint((self._decays + np.log(colour)[:, None]) / chain.STEP).astype(np.int64)
+        shifts = np.diff(levels, axis=0, prepend=levels[:1]).clip(0, chain.LEVELS)
+        chain.wiener_factors(scaled, horizons, self.counts, self._variances * colour, shifts, factors)
         return np.ascontiguousarray(np.minimum(factors, 1.0) @ self._shares.T)
