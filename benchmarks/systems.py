@@ -138,7 +138,7 @@ COLOURS += [("ar", 0.3), ("ar", 0.6), ("ar", 0.9)]
 
 
 def coloured(kind, amount, shape, rng):
-    """Noise of variance 1: white noise shifted by that share of a pixel, or autoregressive along each axis."""
+    """Of variance 1: white noise shifted by that share of a pixel, or autoregressive along each axis."""
     offsets = np.arange(-2, 4) - amount
     taps = {
         "linear": np.array([1 - amount, amount]),

@@ -26,7 +26,10 @@ if TYPE_CHECKING:
         stopping_time,
     )
     from .problems.problem import Problem
+    from .solvers.convolution import convolution
     from .solvers.methods.users import Iteration
+    from .solvers.noise.correlated import CorrelatedNoise
+    from .solvers.noise.poisson import PoissonNoise
     from .solvers.solution import Solution
     from .solvers.solve import solve, stop
     from .theory.rates import Rates, Scenario, rates
@@ -38,11 +41,13 @@ __version__ = "0.1.0"
 __all__ = [
     "Check",
     "Comparison",
+    "CorrelatedNoise",
     "InputError",
     "IteratedTikhonov",
     "Iteration",
     "Landweber",
     "Oracles",
+    "PoissonNoise",
     "Problem",
     "Rates",
     "RiskPath",
@@ -53,6 +58,7 @@ __all__ = [
     "StoppingLaw",
     "Verification",
     "compare",
+    "convolution",
     "estimate",
     "filter_values",
     "oracles",
@@ -79,6 +85,9 @@ _MODULES = {
     "model.paths": "RiskPath estimate filter_values residual_path risk_path stopping_iteration stopping_time",
     "problems.problem": "Problem",
     "solvers.solution": "Solution",
+    "solvers.convolution": "convolution",
+    "solvers.noise.correlated": "CorrelatedNoise",
+    "solvers.noise.poisson": "PoissonNoise",
     "solvers.methods.users": "Iteration",
     "solvers.solve": "solve stop",
     "theory.rates": "Rates Scenario rates",

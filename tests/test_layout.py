@@ -49,10 +49,10 @@ def test_imports_point_up_the_table():
 
 def test_the_public_names():
     promised = (
-        "Check Comparison InputError IteratedTikhonov Iteration Landweber Oracles Problem Rates RiskPath"
-        " Scenario Score Simulation Solution StoppingLaw Verification compare estimate filter_values"
-        " oracles rates residual_path risk_path simulate solve stop stopping_iteration stopping_law"
-        " stopping_time verify"
+        "Check Comparison CorrelatedNoise InputError IteratedTikhonov Iteration Landweber Oracles"
+        " PoissonNoise Problem Rates RiskPath Scenario Score Simulation Solution StoppingLaw Verification"
+        " compare convolution estimate filter_values oracles rates residual_path risk_path simulate solve"
+        " stop stopping_iteration stopping_law stopping_time verify"
     )
     assert esbench.__all__ == promised.split() and all(
         callable(getattr(esbench, name)) for name in esbench.__all__

@@ -5,9 +5,10 @@ from typing import Any
 import rich_click as click
 
 _PANELS = {
-    "Problem": "problem spectrum dim singular_values matrix signal image psf border channels data noise_level"
+    "Problem": "problem spectrum dim singular_values matrix signal image psf border subtract_pedestal"
+    " centre_psf channels data noise_level"
     " beta p d",
-    "Method and stop": "filter method rule nonnegative t0 kappa c_circ x0 max_iter",
+    "Method and stop": "filter method rule nonnegative prior t0 kappa c_circ x0 max_iter",
     "Simulation": "noise replicates sampler search",
     "Checks and gates": "check baseline min_efficiency strict",
     "Running": "seed threads scheduler dry_run",

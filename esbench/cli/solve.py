@@ -19,6 +19,8 @@ from .terminal import check_targets, emit, working
     show_default="reflect",
     help="With --psf: what lay beyond the frame. 'crop' estimates it, as a photograph needs.",
 )
+@click.option("--subtract-pedestal", is_flag=True, help="With --psf: take the level at its rim off it.")
+@click.option("--centre-psf", is_flag=True, help="With --psf: take its peak for its centre.")
 @click.option("--channels", is_flag=True, help="With --psf: keep the colours, and solve for each in turn.")
 @click.option("--data", metavar="FILE", required=True, help="The observations y.")
 @click.option(
@@ -27,6 +29,13 @@ from .terminal import check_targets, emit, working
     show_default="unknown",
     help="The standard deviation of one observation: a number, a file with one for each, or 'auto'.",
 )
+@click.option(
+    "--noise",
+    metavar="KIND",
+    show_default="white",
+    help="poisson[:gain,background,read noise]; outliers; or a file with a sample of correlated noise.",
+)
+@click.option("--prior", metavar="smooth", help="Prefer a smooth solution, for one on a grid.")
 @click.option(
     "--method",
     "--filter",
@@ -61,9 +70,12 @@ def command(
     matrix: str | None,
     psf: str | None,
     border: str | None,
+    subtract_pedestal: bool,
+    centre_psf: bool,
     channels: bool,
     data: str,
     noise_level: str | None,
+    noise: str | None,
     x0: str | None,
     format: str,
     output: Path | None,
@@ -82,14 +94,15 @@ def command(
 
     if bool(matrix) == bool(psf):
         raise InputError("give either --matrix or --psf.")
-    if matrix and (border or channels):
-        raise InputError("--border and --channels go with --psf.")
+    if matrix and (border or channels or subtract_pedestal or centre_psf):
+        raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_targets(output, plot)
+    model = solve_files.noise_model(noise)
     settings["method"], _, settings["rule"] = defaults(
-        noise_level, settings["method"], settings["rule"], settings["nonnegative"]
+        noise_level, settings["method"], settings["rule"], settings["nonnegative"], model, settings["prior"]
     )
     given = (
-        solve_files.for_blur(psf, data, noise_level, x0, border, channels)
+        solve_files.for_blur(psf, data, noise_level, x0, border, channels, subtract_pedestal, centre_psf)
         if psf
         else solve_files.for_matrix(matrix or "", data, noise_level, x0)
     )
@@ -104,6 +117,7 @@ def command(
             given.y,
             given.noise_level,
             x0=given.x0,
+            noise=model,
             progress=lambda products: progress(0, None, f"{products:,} products"),
             **settings,
         )
@@ -116,6 +130,7 @@ def command(
         | settings
         | {
             "noise_level": noise_level,
+            "noise": noise,
             "shape": given.operator.shape,
             "border": psf and (border or "reflect"),
             "channels": channels,
@@ -129,4 +144,9 @@ def command(
         {"config": config, "seed": seed} | solution_body(solution),
     )
     if plot:
-        save(solution_figure(solution, given.shaped(solution.x), given.data, channels), plot)
+        save(
+            solution_figure(
+                solution, given.shaped(solution.x), given.data, channels, given.residual(solution.x, model)
+            ),
+            plot,
+        )

@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, family
 from ..io import arrays
 from ..io.source import Source
 from ..solvers.arguments import long_sides
-from ..solvers.convolution import convolution, fades_at_the_border
+from ..solvers.convolution import blur_by, fades_at_the_border
+from ..solvers.noise.correlated import CorrelatedNoise
+from ..solvers.noise.model import NoiseModel
+from ..solvers.noise.registry import NOISE_MODELS, as_noise_model
+from ..solvers.psf import centred, checked_psf, faults, without_pedestal
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,25 @@ class Inputs:
     def shaped(self, x: np.ndarray) -> np.ndarray:
         """Without the unknowns beyond the frame."""
         return x.reshape(-1)[: math.prod(self.shape)].reshape(self.shape)
+
+    def residual(self, x: np.ndarray, noise: NoiseModel | None) -> np.ndarray | None:
+        """In the shape of the data, if they have that of the solution."""
+        if self.data is None:
+            return None
+        known = noise._known(self.data.shape) if noise else None
+        return self.data - (self.operator @ x).reshape(self.shape) - (0 if known is None else known)
+
+
+def noise_model(text: str | None) -> NoiseModel | None:
+    if text is None or family(text) in NOISE_MODELS:
+        return as_noise_model(text)
+    try:
+        Source.parse(text)
+    except InputError as error:
+        raise InputError(
+            f"the noise {text!r} is none of {', '.join(NOISE_MODELS)}, and no file: {error}"
+        ) from None
+    return CorrelatedNoise(arrays.read_array(text))
 
 
 def _level(text: str | None) -> tuple[float | str | None, str]:
@@ -120,7 +143,14 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
 
 
 def for_blur(
-    psf: str, data: str, noise_level: str | None, x0: str | None, border: str | None, channels: bool
+    psf: str,
+    data: str,
+    noise_level: str | None,
+    x0: str | None,
+    border: str | None,
+    channels: bool,
+    subtract: bool,
+    centre: bool,
 ) -> Inputs:
     kernel = arrays.read_array(psf)
     if not np.isfinite(kernel).all():
@@ -132,8 +162,13 @@ def for_blur(
     if not channels:
         _refuse_an_abscissa(data, y)
     frame, last = (y.shape[:-1], y.shape[-1:]) if channels else (y.shape, ())
-    kernel = _fitted_psf(kernel, frame)
-    operator = convolution(kernel, frame, border or "reflect")
+    kernel = checked_psf(_fitted_psf(kernel, frame), frame)[0]
+    kernel = checked_psf(without_pedestal(kernel), frame)[0] if subtract else kernel
+    kernel = centred(kernel) if centre else kernel
+    for fault in faults(kernel):
+        flag = "--subtract-pedestal" if fault.is_pedestal else "--centre-psf"
+        warnings.warn(f"{fault.text} Unless that is meant, give {flag}.", UserWarning, stacklevel=2)
+    operator = blur_by(kernel, frame, border or "reflect")
     if (
         border is None
         and np.isfinite(y).all()

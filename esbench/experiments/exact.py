@@ -28,8 +28,8 @@ def threshold_of(model: DiagonalModel, setting: Setting, rule: Rule | UserRule |
 def law_of(run: Run, rule: Rule | UserRule | None) -> StoppingLaw | str:
     """The law of the rule's stop, or why there is none."""
     model, noise = run.sampler.model, run.sampler.noise
-    if noise.name != "gaussian":
-        return f"{noise.label} noise is not Gaussian"
+    if noise.why_not_plain:
+        return noise.why_not_plain
     if (stop := threshold_of(model, run.setting, rule)) is None:
         return "the rule is no threshold on the residual"
     return why_no_law(run.engine) or law_on(model, run.engine, stop)

@@ -169,6 +169,10 @@ def iterated_blocks(
     progress: Progress | None,
 ) -> Iterator[Array]:
     """The blocks of `outcomes`."""
+    if method.needs_own_basis:
+        raise InputError(
+            f"{method.label} keeps x ≥ 0, which has no meaning in the singular basis. Use `solve`."
+        )
     for rule in rules:
         need_of(method, rule)
     block, size = partial(_block, sampler, method, rules, t0, kappa, with_oracles), 2**19 // sampler.model.dim

@@ -46,8 +46,8 @@ def _draw_on_modes(sampler: Sampler, layout: Layout, replicates: range) -> tuple
     model, law, drawn = sampler.model, sampler.noise, np.zeros((3, len(replicates), layout.nodes.size))
     weights, (noise2, cross, y2) = risk_weights(model, layout), drawn
     onto = layout.modes, sorted_modes(model)[1], layout.segments, layout.maps, noise2, cross
-    if sampler.given:
-        reduce_given(sampler.given.of(replicates), *onto)
+    if sampler.given or sampler.scales is not None:
+        reduce_given(sampler.epsilon(replicates), *onto)
     else:
         draw_reduce(streams(sampler.seed, replicates), law.law, law.freedom, *onto)
     noise2 *= model.noise_level**2

@@ -47,9 +47,10 @@ def _linear(
 ) -> Outcomes[R]:
     chosen, times, best = [as_rule(rule) for rule in rules], [], None
     if with_oracles:
-        o = oracles_on(run.sampler.model, run.engine, 0.0, run.setting.kappa, C_CIRC)
+        model = run.sampler.true_model
+        o = oracles_on(model, run.engine, 0.0, run.setting.kappa, C_CIRC)
         times = [getattr(o, name) for name in ORACLES]
-        risks = best_stops(run.sampler.model, run.engine, o).risks
+        risks = best_stops(model, run.engine, o).risks
         best = risks["strong"], risks["weak"]
 
     def work(batch: Batch) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import unknown
 from ..kernels.jit import Array
 from ..model import validate
-from ..model.diagonal import DiagonalModel, checked_model, sorted_modes, surplus
+from ..model.diagonal import DiagonalModel, checked_model, power_law, sorted_modes, surplus, with_colour
 from ..model.filters import FilterLike
 from ..model.noise import Noise, as_noise
-from ..model.threads import Progress, in_order
+from ..model.threads import Progress, in_order, lazy
 from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
@@ -29,8 +29,8 @@ def sampler_kind(name: object) -> str:
 
 def why_modes(noise: Noise, method: FilterLike) -> str:
     """Why the compressed sampler cannot serve, as far as the names tell; empty if it may."""
-    if noise.name != "gaussian":
-        return f"{noise.label} noise is not Gaussian"
+    if noise.why_not_plain:
+        return noise.why_not_plain
     found = as_method(method)
     return found.filter.why_not_smooth if isinstance(found, FilterMethod) else f"{found.label} is no filter"
 
@@ -86,25 +86,40 @@ class Sampler:
         seed = validate.whole("the seed", seed, 0)
         return cls(checked_model(model), as_noise(noise), seed, count, sampler_kind(kind))
 
+    @lazy
+    def scales(self) -> Array | None:
+        """Each mode's standard deviation over δ, unless the noise is white."""
+        slope, lam = self.noise.slope, sorted_modes(self.model)[0].values
+        return None if slope is None else np.sqrt(power_law(self.model, slope)(lam))
+
+    @property
+    def true_model(self) -> DiagonalModel:
+        """What the oracles know. The rules know only `model`, whose noise is white."""
+        slope = self.noise.slope
+        return self.model if slope is None else with_colour(self.model, power_law(self.model, slope))
+
+    def epsilon(self, replicates: range) -> Array:
+        """The noise over δ, a row for each."""
+        drawn = (self.noise.draw(self.seed, replicate, self.model.dim) for replicate in replicates)
+        rows = self.given.of(replicates) if self.given else np.array(list(drawn))
+        return rows if self.scales is None else rows * self.scales
+
     def y(self, replicate: int) -> Array:
         """The data, for the modes in descending order."""
         spectrum, signal = sorted_modes(self.model)
-        epsilon = (
-            self.given.of(range(replicate, replicate + 1))[0]
-            if self.given
-            else self.noise.draw(self.seed, replicate, self.model.dim)
+        return (
+            spectrum.values * signal
+            + self.model.noise_level * self.epsilon(range(replicate, replicate + 1))[0]
         )
-        return spectrum.values * signal + self.model.noise_level * epsilon
 
     def y_as_given(self, replicate: int) -> Array:
         """The same in the order of the problem's singular values."""
         return sorted_modes(self.model)[0].unsort(self.y(replicate))
 
     def outside2(self, replicates: range) -> Array:
-        """The squared norm of each one's data outside the operator's range."""
-        return self.model.noise_level**2 * self.noise.squared_norms(
-            self.seed, replicates, surplus(self.model)
-        )
+        """The squared norm of each one's data outside the operator's range, with the last mode's variance."""
+        level = self.model.noise_level * (1.0 if self.scales is None else self.scales[-1])
+        return level**2 * self.noise.squared_norms(self.seed, replicates, surplus(self.model))
 
     def map(
         self, work: Callable[[range], Array], batch: int, threads: int | None, progress: Progress | None

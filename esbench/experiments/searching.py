@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.jit import Array
+from ..kernels.noise import GAUSSIAN
 from ..model.atoms import Atoms
 from ..rules.inputs import Rule
 from ..rules.users import Observation, UserRule, apply_rule
@@ -57,7 +58,7 @@ def searched(
         replicates = range(part.start, part.stop)
         return on_noise(replicates, variables.draw(sampler.seed, replicates))
 
-    if known is None or sampler.noise.name != "gaussian":
+    if known is None or sampler.noise.law != GAUSSIAN:
         known = box.map(ordinary, sampler.replicates)
     found = search(box, sampler.seed, known, is_enough)
     note = "".join(f"Counted as a run that never stops: {trouble.rstrip('.')}." for trouble in troubles)

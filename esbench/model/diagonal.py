@@ -1,5 +1,7 @@
 """The diagonal model Yᵢ = λᵢμᵢ + δεᵢ of (1.8)."""
 
+import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,7 @@ class DiagonalModel:
     """Singular values in any order, the signal's coefficients in the same order, and δ."""
 
     _surplus = 0
+    _colour: Callable[[Array], Array] | None = None  # the noise variance over δ², at each λ
 
     def __init__(self, singular_values: ArrayLike, signal: ArrayLike, noise_level: float) -> None:
         self._given_values = validate.singular_values(singular_values).copy()
@@ -77,8 +80,24 @@ def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
     if layout not in model._weights:
         signal2, counts = layout.squares_and_counts(model._sorted_signal)
         lam2, noise = np.square(layout.nodes), counts * model.noise_level**2
+        noise = noise * model._colour(layout.nodes) if model._colour else noise
         model._weights[layout] = Weights(signal2, noise / lam2, signal2 * lam2, noise)
     return model._weights[layout]
+
+
+def power_law(model: DiagonalModel, slope: float) -> Callable[[Array], Array]:
+    """A multiple of λ^slope that has the mean 1 over the modes."""
+    modes = model._spectrum.values
+    unit = modes[0 if slope > 0 else -1]
+    mean = np.mean((modes / unit) ** slope)
+    return lambda lam: (lam / unit) ** slope / mean
+
+
+def with_colour(model: DiagonalModel, colour: Callable[[Array], Array]) -> DiagonalModel:
+    """For the oracles and the risks under noise with those variances."""
+    coloured = copy.copy(model)
+    coloured._colour, coloured._weights = colour, {}
+    return coloured
 
 
 def threshold(model: DiagonalModel, kappa: float | None) -> float:

@@ -27,16 +27,25 @@ def _student_quantiles(freedom: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Noise:
-    """A symmetric law with variance 1."""
+    """A symmetric law with variance 1, on average over the modes."""
 
     name: str
     summary: str
     law: int
     freedom: float = 0.0
+    slope: float | None = None  # the variance of a mode is proportional to λ^slope
 
     @property
     def label(self) -> str:
-        return f"{self.name}:{self.freedom:g}" if self.freedom else self.name
+        parameter = self.freedom or self.slope
+        return self.name if parameter is None else f"{self.name}:{parameter:g}"
+
+    @property
+    def why_not_plain(self) -> str:
+        """Why it is not white and Gaussian, as the exact law and the compressed sampler need."""
+        if self.slope is not None:
+            return f"{self.label} noise is not white"
+        return "" if self.law == kernels.GAUSSIAN else f"{self.label} noise is not Gaussian"
 
     @property
     def fourth_moment(self) -> float:
@@ -93,14 +102,22 @@ NOISES = {
             kernels.STUDENT,
             5.0,
         ),
+        Noise(
+            "coloured",
+            "normal, with a variance proportional to λ^s and δ² on average; coloured:s sets s (default 0.5)",
+            kernels.GAUSSIAN,
+            slope=0.5,
+        ),
     )
 }
 
 
 def as_noise(spec: str) -> Noise:
     noise, numbers = look_up("noise", spec, NOISES)
-    if not at_most(1 if noise.freedom else 0, numbers, "noise", spec):
+    if not at_most(1 if noise.freedom or noise.slope else 0, numbers, "noise", spec):
         return noise
+    if noise.slope:
+        return replace(noise, slope=validate.number(f"noise {spec!r}: s", numbers[0], -2.0, 2.0))
     if validate.positive("the degrees of freedom", numbers[0]) <= 4:
         raise InputError(
             f"noise {spec!r}: give more than 4 degrees of freedom, or a loss has no standard error."

@@ -44,7 +44,10 @@ def entries(kind: str) -> Entries:
         "problems": {name: entry.summary for name, entry in PROBLEMS.items()},
         "spectra": {name: function.__doc__ for name, function in SPECTRA.items()},
         "filters": {name: cls.__doc__ for name, cls in FILTERS.items()}
-        | {name: f"{cls.__doc__} For compare and solve only." for name, cls in ITERATIONS.items()},
+        | {
+            name: f"{cls.__doc__} For {'' if cls.needs_own_basis else 'compare and '}solve only."
+            for name, cls in ITERATIONS.items()
+        },
         "noises": {name: noise.summary for name, noise in NOISES.items()},
     }
     return [{"name": name, "summary": summary or ""} for name, summary in summaries[kind].items()]

@@ -49,12 +49,19 @@ def comparison_figure(result: Comparison, norm: str) -> Any:
     return figure
 
 
-def solution_figure(solution: Solution, x: np.ndarray, data: np.ndarray | None, colour: bool) -> Any:
-    """The residual beside the solution x; for an image, beside the data and the restoration. Of a volume it
-    shows the middle slice. With `colour` the last axis holds channels."""
+def solution_figure(
+    solution: Solution,
+    x: np.ndarray,
+    data: np.ndarray | None,
+    colour: bool,
+    residual: np.ndarray | None = None,
+) -> Any:
+    """The squared residual beside the solution x; for an image, beside the data, x and the residual. Of a
+    volume it shows the middle slice. With `colour` the last axis holds channels."""
     frame = x.shape[:-1] if colour else x.shape
     is_image = sum(side > 1 for side in frame) > 1
-    figure, axes = new_figure(1, 3 if is_image and data is not None else 2, (12 if is_image else 11, 4))
+    panels = 2 + (is_image and data is not None) + (residual is not None)
+    figure, axes = new_figure(1, panels, (max(3.6 * panels, 11), 4))
     axes[0].plot(solution.counts, solution.residuals2, color=COLOURS[0], label="squared residual")
     if solution.kappa > 0:
         axes[0].axhline(solution.kappa, color="grey", linestyle="--", label="κ")
@@ -69,6 +76,9 @@ def solution_figure(solution: Solution, x: np.ndarray, data: np.ndarray | None, 
     axes[0].legend(frameon=False)
     if not is_image:
         _draw_curves(axes[1], *(None if v is None else v.reshape(math.prod(frame), -1) for v in (x, data)))
+        if residual is not None:
+            axes[2].plot(residual.real.reshape(math.prod(frame), -1), color=COLOURS[0], linewidth=0.7)
+            axes[2].set(title="residual", xlabel="index")
         return figure
     middle = tuple(side // 2 for side in frame[:-2])
     shown = {"solution": x} if data is None else {"data": data, "solution": x}
@@ -76,10 +86,16 @@ def solution_figure(solution: Solution, x: np.ndarray, data: np.ndarray | None, 
     if colour and x.shape[-1] != 3:
         pictures = [values.mean(axis=-1) for values in pictures]
     low, high = np.quantile(pictures, [0.001, 0.999])
-    for ax, values, title in zip(axes[1:], pictures, shown, strict=True):
+    for ax, values, title in zip(axes[1:], pictures, shown, strict=False):
         ax.imshow(np.clip((values - low) / (high - low or 1.0), 0, 1), cmap="gray", vmin=0, vmax=1)
         ax.set_title(title + (f", slice {middle[0]}" if middle else ""))
         ax.set_axis_off()
+    if residual is not None:
+        values = np.nan_to_num(residual.real[middle].mean(axis=-1) if colour else residual.real[middle])
+        reach = 2 * np.quantile(np.abs(values), 0.95) or 1.0
+        figure.colorbar(axes[-1].imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach), shrink=0.7)
+        axes[-1].set_title("residual")
+        axes[-1].set_axis_off()
     return figure
 
 

@@ -3,12 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..solvers.solution import Solution
 from .document import Document, Heading, Note, Table, number
 
 
 def solution_body(solution: Solution) -> dict[str, Any]:
     body = {key: value for key, value in vars(solution).items() if key != "x"}
+    if solution.outliers is not None:
+        body["outliers"] = np.argwhere(solution.outliers).tolist()
     return body | {"parts": [solution_body(part) for part in solution.parts]}
 
 

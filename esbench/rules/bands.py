@@ -89,7 +89,9 @@ class Bands:
         horizons = np.where(loud, self.size, np.arange(self.size + 1))
         return np.minimum.accumulate(horizons[:, ::-1], axis=1)[:, ::-1]
 
-    def wiener(self, energies: Array, variance: Array, horizons: Indices, colour: Array | None = None) -> Array:
+    def wiener(
+        self, energies: Array, variance: Array, horizons: Indices, colour: Array | None = None
+    ) -> Array:
         """The posterior Wiener factor of each node, for each row's noise variance and horizon. `colour` is
         each band's noise over that variance, if it is not white."""
         factors, colour = np.empty((len(energies), self.size)), self._ones if colour is None else colour

@@ -187,6 +187,7 @@ class Rule:
     from_circ: bool = False  # it reads t∘
     is_threshold: bool = False
     reads_kappa: bool = False
+    adapts: bool = False  # in `solve` it starts over if its residual shows correlated noise
     waits_for_quiet: bool = False  # for a residual within noise of nσ², and not for κ
     needs: tuple[Need, ...] = (Need.SPECTRUM,)  # any one will do, and the first is best
     twin: Callable[..., Any] | None = None  # makes the search for Need.TWIN

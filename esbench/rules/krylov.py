@@ -4,7 +4,7 @@ One is on the data. The other is on random signs, a probe, whose measure estimat
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.ritz import MOST_STEPS, Measure, Recurrence, Ritz
 from .bands import NOISE_MODES, Bands
+from .floor import sloping_floor
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end
 _STEPS, _GAIN = 1.75, 2.5  # look this many times as far as the choice, in steps and in gain
@@ -23,6 +24,8 @@ _SLOW_FALL = 0.4  # of a probe's residual while the gain doubles: 1/√2 for eve
 _SMALL = 0.1  # of the largest singular value
 _MANY = 20.0  # modes, whose mean square can be trusted
 _RISE = 5.0
+_BORROWED = 8.0
+_COLOURFUL = 2.0  # times the mean variance: the most that such noise is taken to have in a band
 
 
 class NoiseEstimate(NamedTuple):
@@ -45,6 +48,16 @@ def _unfitted(probe: Recurrence, gain: float) -> float:
     return math.exp(np.interp(math.log(gain), np.log(probe.gains[1:]), logs))
 
 
+def _measure(probe: Recurrence, gain: float) -> Measure:
+    return probe.ritz(min(int(np.searchsorted(probe.gains, gain)), len(probe))).measure
+
+
+def _shares(probes: list[Measure], nodes: Array, left: float) -> Array:
+    """The probes' mean mass on the stretch that is nearest to each node, without the `left` at λ = 0."""
+    edges = np.append(np.inf, (nodes[1:] + nodes[:-1]) / 2)
+    return -np.diff(np.append(np.mean([_below(probe, edges) for probe in probes], axis=0), left))
+
+
 def _counted(ritz: Ritz, probes: list[Measure], left: float) -> tuple[Array, Array, Array]:
     """The data's nodes and weights, and how many modes each stands for; `left` more are at λ = 0.
 
@@ -59,20 +72,22 @@ def _counted(ritz: Ritz, probes: list[Measure], left: float) -> tuple[Array, Arr
         np.add.reduceat(weights, first),
         np.minimum.reduceat(misfits, first),
     )
-    edges = np.append(np.inf, (nodes[1:] + nodes[:-1]) / 2)
-    below = np.append(np.mean([_below(probe, edges) for probe in probes], axis=0), left)
-    counts, converged = np.maximum(-np.diff(below), 1.0), misfits < -0.1 * np.diff(nodes**2, append=0.0)
+    counts = np.maximum(_shares(probes, nodes, left), 1.0)
+    converged = misfits < -0.1 * np.diff(nodes**2, append=0.0)
     return nodes, weights, np.where(converged & (counts < _SINGLE), 1.0, counts)
 
 
 class Reading:
-    """What the first steps on the data say of the signal and of the noise."""
+    """What the first steps on the data say of the signal and of the noise. If that is known not to be white,
+    `coloured` are probes with its covariance, and the variance 1."""
 
-    def __init__(self, data: Recurrence, steps: int, probes: list[Probe]) -> None:
+    def __init__(
+        self, data: Recurrence, steps: int, probes: list[Probe], coloured: Sequence[Probe] = ()
+    ) -> None:
         self.data, self.steps, self.ritz, gain = data, steps, data.ritz(steps), data.gains[steps]
         runs = [probe(gain) for probe in probes]
         self.left, before = (float(np.mean([_unfitted(run, g) for run in runs])) for g in (gain, gain / 2))
-        measures = [run.ritz(min(int(np.searchsorted(run.gains, gain)), len(run))).measure for run in runs]
+        measures = [_measure(run, gain) for run in runs]
         self._nodes, self._weights, self._counts = _counted(self.ritz, measures, self.left)
         self._bands = Bands(self._nodes, self._counts, float(self._nodes[0]), self.left)
         self._energies = self._bands.energies(self._weights[None], np.array([self.ritz.measure.null]))
@@ -84,6 +99,27 @@ class Reading:
         self._spill = min(_SPILL, max(before - self.left, 0.0) / self._counts[-1])  # none in a null space
         if not self.tells_noise:
             self._read_the_edge()
+        # Each band's noise over the variance; None if it is white. It `slopes` if only the data say so.
+        self.colour, self.slopes = self._read_the_colour(coloured, gain) if coloured else None, False
+        if not coloured and self.tells_noise and self._spill and self.left >= _MANY:
+            self.colour = sloping_floor(
+                self._bands.lam, np.append(self._bands.counts, self.left), self._energies[0]
+            )
+            self.slopes = self.colour is not None
+
+    def _read_the_colour(self, coloured: Sequence[Probe], gain: float) -> Array:
+        runs = [probe(gain) for probe in coloured]
+        left = float(np.mean([_unfitted(run, gain) for run in runs]))
+        noise = _shares([_measure(run, gain) for run in runs], self._nodes, left)
+        modes, energies = self._bands.counts, self._bands.energies(noise[None], np.zeros(1))[0, :-1]
+        # The probes are rough on few modes, so a band borrows from its neighbours as far as it has few.
+        near = (
+            np.exp(-np.abs(np.subtract.outer(*[np.log(self._bands.lam)] * 2))) / np.maximum(modes, 1)[:, None]
+        )
+        near = np.eye(modes.size) + near * _BORROWED / len(runs) / np.maximum(modes, 1)
+        colour = np.maximum(near @ energies / (near @ modes), 1e-9)
+        self.variance /= max(left / self.left, 1e-9) if self._freedom == self.left else colour[-1]
+        return colour
 
     def _read_the_edge(self) -> None:
         """At the lower end of the spectrum both residuals vanish. Then the last nodes show noise if they are
@@ -115,9 +151,25 @@ class Reading:
             value, value * math.sqrt((1 + self._probing) / (2 * self._freedom) + (spill / 4) ** 2)
         )
 
+    def may_hide(self, variance: float) -> bool:
+        """Whether coloured noise could have that variance on average. It cannot exceed any band's mean
+        square, and most of it would have to lie in the modes that have been fitted."""
+        modes = np.append(self._bands.counts, self.left)
+        most = np.minimum(self._energies[0], _COLOURFUL * variance * modes).sum()
+        return self.left < modes.sum() / 2 and most >= variance * modes.sum()
+
+    @property
+    def hides_signal(self) -> bool:
+        """Whether what is beyond the nodes is louder than a band before them, as white noise cannot be. So it
+        is where the strongest modes hold no signal, as after whitening a blur."""
+        modes = self._bands.counts
+        most = (self._energies[0, :-1] / modes * (1.5 + 6 / np.sqrt(modes)))[modes >= _MANY]
+        return self.colour is None and self.tells_noise and bool(np.any(most < self.variance))
+
     def wiener(self, variance: float) -> Array:
         """The posterior Wiener factors on the nodes of `ritz`."""
-        factors = self._bands.wiener(self._energies, np.array([variance]), np.array([self._bands.size]))[0]
+        known = np.array([self.variance if self.slopes else variance]), np.array([self._bands.size])
+        factors = self._bands.wiener(self._energies, *known, self.colour)[0]
         return np.interp(self.ritz.measure.nodes, self._nodes[::-1], factors[::-1])
 
     def nearest(self, factors: Array) -> float:
@@ -158,16 +210,20 @@ class KrylovSearch:
     It also doubts the stated noise variance and the model, and says so in `doubt`.
     """
 
-    def __init__(self, probes: list[Probe], variance: float | None) -> None:
-        self._probes, self._stated = probes, variance
+    def __init__(self, probes: list[Probe], variance: float | None, coloured: Sequence[Probe] = ()) -> None:
+        self._probes, self._stated, self._coloured = probes, variance, coloured
         self.due, self.count = 3, 0.0  # the step of the next reading, and the choice so far
         self.reading: Reading | None = None
         self.doubt = False  # of the stated level, or of the model
+        self.is_uneven = False  # the weakest modes seem to have less noise than the others
         self.cut = 0.0  # with a doubt of the model: the λ at which to stop
         self._variance = variance
 
     def cut_factors(self, lam: Array) -> Array:
         return lam**4 / (lam**4 + self.cut**4)
+
+    def reading_of(self, data: Recurrence, steps: int) -> Reading:
+        return Reading(data, steps, self._probes, self._coloured)
 
     def factors(self, reading: Reading) -> Array:
         """Those of the estimate to come near to."""
@@ -178,11 +234,22 @@ class KrylovSearch:
             return np.ones(nodes.size)
         return reading.wiener(self._variance or reading.variance)
 
+    def factors_at(self, lam: Array) -> Array:
+        """The same for any λ."""
+        if self.cut or not self.reading:
+            return self.cut_factors(lam)
+        return np.interp(
+            lam, self.reading.ritz.measure.nodes[::-1], self.factors(self.reading)[::-1], left=0.0
+        )
+
     def _check_level(self, reading: Reading, stated: float) -> bool:
         """Whether the residual is still too large for the stated variance, and may hold more signal."""
         value, error = reading.noise
         slack = 1.1 + 3 * error / value
         if 1 / slack**2 <= value**2 / stated <= slack**2:
+            return False
+        if value**2 < stated and reading.may_hide(stated):
+            self.is_uneven = True
             return False
         blind = reading.nearest(reading.wiener(reading.variance))
         if value**2 < stated or reading.steps >= 2 * reading.wanted(blind) - reading.steps // 2:
@@ -203,16 +270,16 @@ class KrylovSearch:
         """Whether the search is over. If not, call again at step `due`, or at the last."""
         if not steps:
             return True
-        self.reading = reading = Reading(data, steps, self._probes)
-        self.doubt, self._variance, loud = False, self._stated, False
-        if self._stated and reading.tells_noise:
+        self.reading = reading = self.reading_of(data, steps)
+        self.doubt, self._variance, loud, self.is_uneven = False, self._stated, False, reading.slopes
+        if self._stated and reading.tells_noise and reading.colour is None:
             loud = self._check_level(reading, self._stated)
         self.count = reading.nearest(self.factors(reading))
-        if cut := reading.turning_point(self.count):
+        if reading.colour is None and (cut := reading.turning_point(self.count)):
             self.doubt, self.cut = True, cut
             self.count = reading.nearest(self.factors(reading))
             return True
         self.due = reading.wanted(self.count)
-        if loud or not (self._variance or reading.tells_noise):
+        if loud or not (self._variance or reading.tells_noise) or reading.hides_signal:
             self.due = max(self.due, steps + 1 + steps // 4)
         return self.due <= steps or reading.left < 1e-8

@@ -12,7 +12,11 @@ _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)
 _threshold = partial(Rule, sequential=True, is_threshold=True, reads_kappa=True, needs=(Need.MISFIT,))
 _following = partial(Rule, sequential=True, needs=(Need.SEEN,))
 _auto = partial(
-    Rule, sequential=True, needs=(Need.RECURRENCE, Need.NODES, Need.TWIN), twin=twin.SolutionSearch
+    Rule,
+    sequential=True,
+    needs=(Need.RECURRENCE, Need.NODES, Need.TWIN),
+    twin=twin.SolutionSearch,
+    adapts=True,
 )
 _fit = partial(
     Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.TWIN), twin=twin.FitSearch
@@ -42,6 +46,7 @@ RULES = {
     "quasi-optimality": Rule(classical.quasi_optimality, sequential=False, blind=True),
     "l-curve": Rule(classical.l_curve, sequential=False, blind=True),
 }
+AUTO = {True: "auto", False: "auto-blind"}  # by whether the noise level is known
 RuleLike = str | UserRule
 
 

@@ -32,13 +32,13 @@ def _require(name: str, array: Vector, good: Vector, demand: str) -> None:
         raise InputError(f"{name}{place or ''} is {array[tuple(place)]}: {demand}.")
 
 
-def _finite(name: str, values: Any) -> Vector:
+def finite(name: str, values: Any) -> Vector:
     array = np.asarray(validate.unmasked(name, _numbers(name, values)))
     _require(name, array, np.isfinite(array), "every entry must be finite")
     return array
 
 
-def as_matrix(A: Any) -> Any:
+def as_matrix(A: Any, name: str = "A") -> Any:
     """A dense array, a CSR matrix, or the operator itself."""
     if sparse.issparse(A):
         A = A.tocsr()
@@ -46,13 +46,14 @@ def as_matrix(A: Any) -> Any:
             entries = A.tocoo()
             k = np.isfinite(entries.data).argmin()
             raise InputError(
-                f"A[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}: every entry must be finite."
+                f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}: every entry must be"
+                " finite."
             )
     elif not hasattr(A, "matvec"):
-        A = _finite("A", A)
+        A = finite(name, A)
     if len(shape := getattr(A, "shape", ())) != 2 or 0 in shape:
         raise InputError(
-            f"A must be a matrix or a linear operator with at least one entry; its shape is {shape}."
+            f"{name} must be a matrix or a linear operator with at least one entry; its shape is {shape}."
         )
     return A
 
@@ -110,6 +111,7 @@ class Arguments(NamedTuple):
     noise_level: float | Vector | None  # None if it is not given
     rows: Vector | None  # those observed, unless all are
     x_shape: Shape
+    y_shape: Shape  # with its axes, if the operator knows them
 
 
 def _noise_levels(
@@ -150,10 +152,14 @@ def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
         raise InputError("every observation is masked or has an infinite noise level.")
     if shaped and not hasattr(A, "dims") and rows == columns:
         dims = given.shape
-    start = None if x0 is None else _finite("x0", x0)
+    start = None if x0 is None else finite("x0", x0)
     if start is not None:
         dims, start = dims or start.shape, _fitted("x0", start, columns, dims, "column of A")
     kept = np.flatnonzero(~left_out) if left_out.any() else None
     if kept is not None:
         data, levels = data[kept], levels[kept] if isinstance(levels, np.ndarray) else levels
-    return Arguments(np.asarray(data), start, levels, kept, tuple(dims) if shaped and dims else (columns,))
+    x_shape, y_shape = (
+        tuple(dims) if shaped and dims else (columns,),
+        given.shape if shaped else dimsd or (rows,),
+    )
+    return Arguments(np.asarray(data), start, levels, kept, x_shape, tuple(y_shape))

@@ -8,9 +8,9 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.ritz import MOST_STEPS
 from ..rules.inputs import Rule
-from ..rules.krylov import KrylovSearch, Probe, Reading
+from ..rules.krylov import KrylovSearch
 from ..rules.registry import AUTO_BLIND
-from .bidiagonal import OutOfSteps, probes
+from .bidiagonal import OutOfSteps
 from .path import Path
 from .planned import chosen_beforehand
 from .quadrature import Projected
@@ -34,7 +34,7 @@ class AlongRecurrence(RuleStop):
 
     def __init__(self, route: "Route", rule: Rule) -> None:
         super().__init__(route)
-        self.search = KrylovSearch(probes(route.operator, route.seed), None if rule.blind else route.variance)
+        self.search = route.search(rule.blind)
         self._limit = max(min(route.limit, MOST_STEPS), min(route.first, route.limit))
         self._kept: dict[int, Vector] = {}
 
@@ -49,6 +49,7 @@ class AlongRecurrence(RuleStop):
             over = self.search.read(path.recurrence, min(len(path.recurrence), MOST_STEPS))
             if over or ended:
                 self.cut_short = not ((over and path.count) or path.converged) and self._count >= path.count
+                self.residuals = path.residual.copy(), self.route.probe.residual
                 return True
             self._kept = {count: x for count, x in self._kept.items() if count >= 0.92 * self._count}
         if _is_kept(path.count) and path.count:
@@ -81,11 +82,11 @@ def _nearest(route: "Route", factors: Array, last: int) -> int:
     return int(counts[np.argmax(distances2 <= distances2.min() + 1e-16 * distances2[0])])
 
 
-def _nearest_of_filter(route: "Route", found: KrylovSearch, signs: list[Probe]) -> Fixed:
+def _nearest_of_filter(route: "Route", found: KrylovSearch) -> Fixed:
     """The count whose estimate is nearest to the search's, on nodes that serve it."""
     data, count, last = route.data, route.first, max(route.first, 4)
     if not isinstance(data, Projected):
-        return Fixed(route, _nearest(route, found.cut_factors(data.measure.nodes), route.limit))
+        return Fixed(route, _nearest(route, found.factors_at(data.measure.nodes), route.limit))
     data.grow(found.reading.steps if found.reading else 0)
     while found.reading:
         try:
@@ -94,7 +95,7 @@ def _nearest_of_filter(route: "Route", found: KrylovSearch, signs: list[Probe]) 
             return Fixed(route, count, cut_short=True)
         last, reading = (
             int(min(data.reach, route.limit)),
-            Reading(route.bidiagonal.recurrence, data.measure.nodes.size or 1, signs),
+            found.reading_of(route.bidiagonal.recurrence, data.measure.nodes.size or 1),
         )
         count = _nearest(route, found.factors(reading), last) if last else 0
         if 1.2 * count <= last or last >= route.limit:
@@ -123,13 +124,14 @@ def _nearest_of_iteration(route: "Route", found: KrylovSearch) -> Fixed:
 
 
 def on_nodes(route: "Route", rule: Rule) -> RuleStop:
-    signs = probes(route.operator, route.seed)
-    found = KrylovSearch(signs, None if rule.blind else route.variance).follow(route.bidiagonal.reaching)
-    if route.by_svd and not found.cut:
+    found = route.search(rule.blind).follow(route.bidiagonal.reaching)
+    route.probe.to_gain(route.bidiagonal.recurrence.gains[-1])
+    residuals = route.bidiagonal.residual, route.probe.residual
+    if route.by_svd and not found.cut and not (found.reading and found.reading.colour is not None):
         stop: RuleStop = Fixed(route, chosen_beforehand(route, AUTO_BLIND if found.doubt else rule).first)
     elif route.has_filter:
-        stop = _nearest_of_filter(route, found, signs)
+        stop = _nearest_of_filter(route, found)
     else:
         stop = _nearest_of_iteration(route, found)
-    stop.search = found
+    stop.search, stop.residuals = found, residuals
     return stop

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -27,9 +26,11 @@ def _unit(vector: Vector) -> tuple[Vector, float]:
 
 
 class Bidiagonalisation:
-    """Of the basis vectors it holds only the first `kept`; `combined` makes the others again."""
+    """Of the basis vectors it holds only the first `kept`; `combined` makes the others again. With `tracks`
+    it also holds the `residual` of conjugate gradients."""
 
-    def __init__(self, operator: LinearMap, y: Vector, kept: int = 0) -> None:
+    def __init__(self, operator: LinearMap, y: Vector, kept: int = 0, tracks: bool = False) -> None:
+        self.residual, self._tracks = y, tracks
         self._operator, self.kept = operator, kept
         u, self._residual = _unit(y)
         self._state = self._restart = (u, *_unit(operator.adjoint(u)))
@@ -52,6 +53,9 @@ class Bidiagonalisation:
         self._state, beta = self._following(self._state)
         alpha, diagonal = self._state[2], math.hypot(self._pivot, beta)
         self._residual *= beta / diagonal
+        if self._tracks:
+            along = (-1) ** len(self.recurrence) * self._residual * self._pivot / diagonal
+            self.residual = (beta / diagonal) ** 2 * self.residual - along * self._state[0]
         self._pivot, self._largest = alpha * self._pivot / diagonal, max(self._largest, diagonal)
         self.recurrence.add(diagonal**-2, self._residual**2, (self._residual * self._pivot) ** 2)
         left = min(self._pivot / self._largest, self._residual / math.sqrt(self.recurrence.residuals2[0]))
@@ -69,6 +73,9 @@ class Bidiagonalisation:
         ):
             self.step()
         return self.recurrence
+
+    def to_gain(self, gain: float) -> Recurrence:
+        return self.reaching(gain=gain)
 
     def _vectors(self) -> Iterator[tuple[Vector, float]]:
         yield from zip(self._basis, self._alphas, strict=False)
@@ -92,4 +99,4 @@ class Bidiagonalisation:
 
 
 def probes(operator: LinearMap, seed: Seed, count: int = 1) -> list[Probe]:
-    return [partial(Bidiagonalisation(operator, y).reaching, 0) for y in operator.signs(seed, count)]
+    return [Bidiagonalisation(operator, y).to_gain for y in operator.signs(seed, count)]

@@ -1,13 +1,17 @@
 """Blur by a point spread function in any number of dimensions, as an operator on flattened arrays."""
 
 import math
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..errors import InputError, unknown
+from ..errors import unknown
+from .psf import checked_psf, faults, trimmed
 
 # How each border continues the frame, in NumPy's words. `crop` adds unknowns of its own to that.
 BORDERS = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap", "crop": "symmetric"}
@@ -29,21 +33,57 @@ def _along_axes(matrices: list[sparse.csr_array], x: np.ndarray) -> np.ndarray:
     return x
 
 
-def convolution(psf: np.ndarray, shape: tuple[int, ...], border: str = "reflect") -> LinearOperator:
-    """The PSF is scaled to sum 1, and its centre is the entry at half its size, rounded down.
+def convolution(psf: ArrayLike, shape: Sequence[int], border: str = "reflect") -> LinearOperator:
+    """The blur of a line, an image or a volume, as an operator for `solve`.
 
-    The unknowns begin with the frame. With `crop`, one follows for each pixel beyond the frame that the
-    blur reaches: what the scene there has over the frame's mirror image.
+    Parameters
+    ----------
+    psf : array_like
+        The point spread function, with as many axes as `shape`. It is scaled to sum 1, and its centre is the
+        entry at half its size, rounded down. Whatever of it is wider than the data must be negligible.
+    shape : sequence of int
+        That of the data.
+    border : {"reflect", "zero", "periodic", "crop"}
+        What the scene was beyond the frame: its mirror image, dark, the frame again, or unknown.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        On flattened arrays. The unknowns begin with the frame. With "crop", one follows for each pixel beyond
+        the frame that the blur reaches: what the scene there has over the frame's mirror image.
+
+    Raises
+    ------
+    InputError
+        If the PSF does not fit the shape, or its sum is not positive.
+
+    Warns
+    -----
+    UserWarning
+        If the PSF stands on a pedestal, or its peak is off the centre.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.convolution([1, 2, 1], (5,)) @ [0, 0, 4, 0, 0] > 0.9
+    array([False,  True,  True,  True, False])
     """
+    kernel, lengths = checked_psf(psf, shape)
+    for fault in faults(kernel):
+        mend = (
+            "Subtract that, unless it is real."
+            if fault.is_pedestal
+            else "Cut it out around its peak, unless that is meant."
+        )
+        warnings.warn(f"{fault.text} {mend}", UserWarning, stacklevel=2)
+    return blur_by(kernel, lengths, border)
+
+
+def blur_by(psf: np.ndarray, shape: tuple[int, ...], border: str) -> LinearOperator:
+    """For a PSF that has been checked."""
     if border not in BORDERS:
         raise unknown("border", border, BORDERS)
-    if np.iscomplexobj(psf) or not psf.sum(dtype=float) > 0:
-        raise InputError("the point spread function must be real, with a positive sum.")
-    if psf.ndim != len(shape) or any(taps > length for taps, length in zip(psf.shape, shape, strict=True)):
-        relation = "is larger than" if psf.ndim == len(shape) else "has other dimensions than"
-        raise InputError(
-            f"the point spread function, of shape {psf.shape}, {relation} the data, of shape {shape}."
-        )
+    psf = trimmed(psf, shape)
     sides = list(zip(shape, psf.shape, strict=True))
     pads = [_padding(length, taps, border) for length, taps in sides]
     backs, scene = [pad.T.tocsr() for pad in pads], tuple(slice(pad.shape[0]) for pad in pads)
@@ -67,12 +107,14 @@ def convolution(psf: np.ndarray, shape: tuple[int, ...], border: str = "reflect"
         padded = fft.irfftn(fft.rfftn(canvas) * transfer.conj(), size)[scene]
         return np.concatenate([_along_axes(backs, padded).ravel(), _MARGIN_WEIGHT * padded[margin]])
 
-    return LinearOperator((pixels, pixels + margin[0].size), blur, spread_back, dtype=float)
+    operator = LinearOperator((pixels, pixels + margin[0].size), blur, spread_back, dtype=float)
+    operator.frame = shape  # tells `solve` the axes of flat data
+    return operator
 
 
 def fades_at_the_border(psf: np.ndarray, data: np.ndarray) -> bool:
     """Whether the data darken towards their edges just as a blur with zeros beyond them would make them."""
-    light = (convolution(psf, data.shape, "zero") @ np.ones(data.size)).reshape(data.shape)
+    light = (blur_by(psf, data.shape, "zero") @ np.ones(data.size)).reshape(data.shape)
     edge, near = light < 0.85, light < 0.999
     for axis in range(data.ndim):
         near = near | np.roll(near, 1, axis) | np.roll(near, -1, axis)

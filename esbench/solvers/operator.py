@@ -31,6 +31,8 @@ class Operator(Counted):
     """W·A/2^exponent in the working precision, on the rows that are observed. The diagonal W evens out
     the noise, and the power of two brings the norm near 1."""
 
+    smoothing: Callable[[Vector], Vector] | None = None  # a symmetric S; the operator is then A·S
+
     def __init__(
         self, A: Any, dtype: np.dtype, weights: Vector | None = None, rows: Vector | None = None
     ) -> None:
@@ -82,6 +84,7 @@ class Operator(Counted):
 
     def forward(self, x: Vector) -> Vector:
         self._count(1 + self._in_parts)
+        x = self.smoothing(x) if self.smoothing else x
         x = x if self._before == 1 else x * self._before
         if self.is_matrix:
             y = self._A @ x
@@ -99,6 +102,7 @@ class Operator(Counted):
                 observed, y = y, np.zeros(self._all_rows, self.dtype)
                 y[self._rows] = observed
             x = self._apply("rmatvec", y, self.shape[1])
+        x = self.smoothing(x) if self.smoothing else x
         return x if (factor := self._before * self._adjoint_factor) == 1 else x * factor
 
     def check_adjoint(self, rng: np.random.Generator, insist: bool) -> None:

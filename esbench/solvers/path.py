@@ -1,5 +1,7 @@
 """The iterates of one run, from x = 0 on."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..model.ritz import Recurrence
@@ -54,3 +56,16 @@ class Steps(Path):
         while self.count < count:
             self.step()
             self.count += 1
+
+
+class Remeasured(Path):
+    """The same iterates, with another misfit."""
+
+    def __init__(self, path: Path, misfit: Callable[[Vector], float]) -> None:
+        self._path, self._misfit = path, misfit
+        self.go_to(0)
+
+    def go_to(self, count: int) -> None:
+        (path := self._path).go_to(count)
+        self.count, self.x, self.residual, self.converged = count, path.x, path.residual, path.converged
+        self.misfit = self._misfit(path.residual)

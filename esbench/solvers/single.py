@@ -8,22 +8,40 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.jit import Array
 from ..model import validate
 from ..model.oracles import Start
 from ..model.ritz import MOST_STEPS
-from ..rules.inputs import Need
-from ..rules.krylov import KrylovSearch, NoiseEstimate
-from ..rules.registry import RuleLike, ignored_kappa, rule_name
-from .bidiagonal import OutOfSteps, probes
+from ..rules.inputs import Need, Rule
+from ..rules.krylov import NoiseEstimate
+from ..rules.registry import RuleLike, as_rule, ignored_kappa, rule_name
+from .bidiagonal import OutOfSteps
 from .methods import Method
+from .noise.model import Coloured, Noise, NoiseModel
+from .noise.residuals import examine
+from .noise.spectra import colouring
 from .path import Path
-from .route import Route
-from .solution import MOSTLY_NOISE, UNTOLD, Remark, Solution, blank, ending, other_level, wrong_model
+from .route import Route, Run
+from .solution import (
+    GROWS,
+    MOSTLY_NOISE,
+    ROOT_OF_COUNTS,
+    UNTOLD,
+    Remark,
+    Solution,
+    blank,
+    correlated,
+    ending,
+    other_level,
+    outlier,
+    wrong_model,
+)
 from .stops import RuleStop
 from .system import Data
 from .vectors import Vector
 
 Callback = Callable[[int, Vector, float], Any]
+_FAR_OFF = 1.5  # a factor between the level that was given and a rough estimate
 
 
 @dataclass(frozen=True)
@@ -36,14 +54,16 @@ class Options:
     kappa: float | None = None
     check_adjoint: bool = True
     estimates_level: bool = False
+    noise: NoiseModel | None = None
+    examines: bool = True  # the residual
 
 
-def _route(system: Data, method: Method, level: float | None, options: Options) -> Route:
+def _route(system: Data, method: Method, level: float | None, noise: Noise, options: Options) -> Route:
     variance, limit = level and system.inward(level, 1) ** 2, options.max_iter
     limit = None if limit is None else validate.whole("max_iter", limit, method.count(0.0))
     kappa, seed = options.kappa and system.inward(options.kappa, 2), (options.seed,)
     route = Route(
-        method, options.rule, system.operator, system.y, variance, seed, limit, kappa, system.outward
+        method, options.rule, system.operator, system.y, variance, seed, limit, kappa, system.outward, noise
     )
     if not (isinstance(options.t0, str) and options.t0 == "circ"):
         route.first = method.count(validate.number("t0 (a time, or 'circ')", options.t0, 0.0, 1e150))
@@ -56,51 +76,99 @@ def _route(system: Data, method: Method, level: float | None, options: Options) 
     return route
 
 
+def _run(system: Data, route: Route, options: Options) -> Run:
+    def show(path: Path) -> Any:
+        assert options.callback is not None
+        return options.callback(path.count, system.x(path.x), float(system.outward(path.misfit, 2)))
+
+    try:
+        return route.run(None if options.callback is None else show)
+    except OutOfSteps:
+        raise InputError(
+            f"the rule {rule_name(options.rule)} cannot begin within {MOST_STEPS:,} steps of"
+            " bidiagonalisation. Lower t0, or take a smoother filter."
+        ) from None
+
+
+def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[Route, Run, list[Remark]]:
+    """If the residual shows correlated noise, the run is made again for noise like that."""
+    rule, stop = as_rule(options.rule), run.stop
+    if not (options.examines and route.noise.is_white and stop.residuals) or run.end.cause == "callback":
+        return route, run, []
+    found = examine(system, *stop.residuals)
+    remarks = [GROWS] if found.grows else []
+    if found.outlier is not None:
+        remarks.append(outlier(found.outlier, system.shape, system.given(found.outlier)))
+    if found.spectrum is None:
+        return route, run, remarks or [correlated(True)] * bool(stop.search and stop.search.is_uneven)
+    if not (isinstance(rule, Rule) and rule.adapts) or found.outlier is not None:
+        return route, run, remarks or [correlated(False)]
+    spectrum: Array | None = found.spectrum
+    stated = 0.0 if rule.blind else route.level**2
+    while spectrum is not None:
+        if 0 < (missing := stated - spectrum.mean()) < _FAR_OFF**2 * spectrum.mean():
+            spectrum = spectrum + missing * spectrum**2 / np.mean(spectrum**2)  # where it was seen least
+        route, before = (
+            route.under(Coloured(system, colouring(spectrum), float(spectrum.mean()))),
+            run.counts[-1],
+        )
+        run = _run(system, route, options)
+        # A run that ends much sooner leaves more of the noise to be seen.
+        again = run.stop.residuals and run.counts[-1] < 0.8 * before
+        spectrum = examine(system, *run.stop.residuals).spectrum if run.stop.residuals and again else None
+    return route, run, [*remarks, correlated(True)]
+
+
 def _found_noise(route: Route, stop: RuleStop) -> NoiseEstimate | None:
     """In the system's units; None if the data cannot tell."""
+    if route.noise.variance:
+        return NoiseEstimate(route.level, route.level * math.sqrt(2 / route.y.size))
     if Need.NODES not in route.method.gives:
         return stop.noise if stop.noise and math.isfinite(stop.noise.value) else None
-    if not (found := stop.search):
-        found = KrylovSearch(probes(route.operator, route.seed), None).follow(route.bidiagonal.reaching)
+    found = stop.search or route.search(blind=True).follow(route.bidiagonal.reaching)
     return found.reading.noise if found.reading and found.reading.tells_noise else None
 
 
-def _doubts(system: Data, stop: RuleStop, level: float | None) -> list[Remark]:
+def _doubts(
+    system: Data, route: Route, stop: RuleStop, level: float | None, options: Options
+) -> list[Remark]:
     found, heeded = stop.search, stop.level is None
-    if not (found and found.doubt and found.reading):
-        return []
-    if found.cut or level is None:
-        return [wrong_model(heeded)]
-    return [other_level(level, NoiseEstimate(*system.outward(np.array(found.reading.noise), 1)), heeded)]
+    if found and found.doubt and found.reading:
+        if found.cut or level is None:
+            return [wrong_model(heeded)]
+        return [other_level(level, NoiseEstimate(*system.outward(np.array(found.reading.noise), 1)), heeded)]
+    # The twin of a method with nodes can be far off, and a search has checked its level already.
+    if (
+        level
+        and not (options.noise and options.noise._tells_level)
+        and (route.noise.variance or Need.NODES not in route.method.gives)
+    ):
+        value, error = system.outward(np.array(_found_noise(route, stop) or [math.nan] * 2), 1)
+        if abs(math.log(value / level or 1.0)) > math.log(_FAR_OFF) + 3 * error / (value or 1.0):
+            return [other_level(level, NoiseEstimate(value, error), bool(route.noise.variance))]
+    return []
 
 
 def solve_one(system: Data, method: Method, options: Options) -> tuple[Solution, bool]:
     """With whether its message is a warning."""
     system.check(options.seed, options.check_adjoint)
-    n, name, call, outward = system.y.size, rule_name(options.rule), options.callback, system.outward
-    level, error = system.noise_level, 0.0
+    n, name, outward = system.y.size, rule_name(options.rule), system.outward
+    level, error, noise = system.noise_level, 0.0, options.noise._on(system) if options.noise else Noise()
     if options.estimates_level:
         level, error = system.estimated_noise_level(options.seed)
-    route = _route(system, method, level, options)
-
-    def show(path: Path) -> Any:
-        assert call is not None
-        return call(path.count, system.x(path.x), float(outward(path.misfit, 2)))
-
-    try:
-        end, counts, misfits, stop = route.run(None if call is None else show)
-    except OutOfSteps:
-        raise InputError(
-            f"the rule {name} cannot begin within {MOST_STEPS:,} steps of bidiagonalisation. Lower t0, or"
-            " take a smoother filter."
-        ) from None
-    remarks = _doubts(system, stop, level)
+    level = float(outward(math.sqrt(noise.variance), 1)) if noise.variance else level
+    route = _route(system, method, level, noise, options)
+    route, (end, counts, misfits, stop), remarks = _examined(
+        system, route, _run(system, route, options), options
+    )
+    remarks += _doubts(system, route, stop, level, options)
     remarks += [MOSTLY_NOISE] if not end.cause and stop.fits_noise(end.iterations) else []
+    remarks += [ROOT_OF_COUNTS] if system.has_roots_of_counts else []
     remarks += [Remark(text)] if options.kappa and (text := ignored_kappa(options.rule)) else []
     if level is None:
-        noise = _found_noise(route, stop)
-        level, error = outward(np.array(noise or [math.nan] * 2), 1).tolist()
-        remarks += [] if noise or end.cause == "callback" else [UNTOLD]
+        found = _found_noise(route, stop)
+        level, error = outward(np.array(found or [math.nan] * 2), 1).tolist()
+        remarks += [] if found or end.cause == "callback" else [UNTOLD]
     kappa, misfits = options.kappa or n * (level * level), outward(misfits, 2)
     if not (end.cause or end.iterations) and route.variance and system.hides_data(route.kappa):
         remarks = [blank(kappa)]

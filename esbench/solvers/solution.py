@@ -29,6 +29,7 @@ class Solution(Tabular):
     noise_level_error: float  # the standard error of an estimated noise level, else 0
     parts: tuple["Solution", ...] = ()  # for several right-hand sides, the solution of each
     products: int = 0  # with A and with its adjoint
+    outliers: np.ndarray | None = None  # with noise="outliers": those left out, as a mask in the shape of y
 
 
 class Remark(NamedTuple):
@@ -38,7 +39,7 @@ class Remark(NamedTuple):
 
 UNTOLD = Remark(
     "The noise level cannot be told from these data, as no part of them is free of signal: the operator is"
-    " well conditioned, or the noise is tiny. Give the noise level if you know it."
+    " well conditioned, or the noise is tiny or correlated. Give its level or a sample of it, if you can."
 )
 
 
@@ -84,7 +85,7 @@ def other_level(stated: float, found: NoiseEstimate, heeded: bool) -> Remark:
         + (
             "The choice rests on theirs."
             if heeded
-            else "This solution may be mostly noise; try the rule auto."
+            else "This solution may be mostly noise; give that level, or none."
         )
     )
 
@@ -98,4 +99,30 @@ def wrong_model(heeded: bool) -> Remark:
             if heeded
             else "This solution may be mostly error; try the rule auto."
         )
+    )
+
+
+GROWS = Remark(
+    "The residual grows with the signal, as the noise of counts does. Pass noise='poisson' (--noise"
+    " poisson), or a noise level for each observation."
+)
+ROOT_OF_COUNTS = Remark(
+    "The noise levels are the roots of the counts. At low counts that trusts the entries that are low by"
+    " chance, and biases the solution. Pass noise='poisson' (--noise poisson) in their place."
+)
+
+
+def correlated(heeded: bool) -> Remark:
+    return Remark(
+        "The noise is correlated, as after resampling or smoothing, or else the model is wrong. "
+        + ("The choice allows for an estimate of that. " if heeded else "")
+        + "It is safer to pass a sample of pure noise, as noise=CorrelatedNoise(sample) (--noise FILE)."
+    )
+
+
+def outlier(index: int, shape: tuple[int, ...], value: complex) -> Remark:
+    place = [*map(int, np.unravel_index(index, shape))]
+    return Remark(
+        f"The residual has outliers; the worst is y{place} = {value:.6g}. Mask them, or pass"
+        " noise='outliers' (--noise outliers). If they lie along an edge, the model is wrong there."
     )

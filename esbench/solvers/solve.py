@@ -1,6 +1,5 @@
 """y = Ax + noise for a real operator: iterate, and stop in time."""
 
-import copy
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -14,16 +13,21 @@ from ..model import validate
 from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.inputs import Rule
-from ..rules.registry import RULES, RuleLike, as_rule, rule_name
+from ..rules.registry import AUTO, RULES, RuleLike, as_rule, rule_name
 from .arguments import checked, split_columns
+from .job import Job
 from .methods import DEFAULTS, Iteration, Method, ProjectedGradients, UsersMethod, as_method
+from .noise.model import NoiseModel
+from .noise.registry import as_noise_model
 from .route import need_of, serves
-from .single import Callback, Options, solve_one
+from .single import Callback, Options
 from .solution import Solution
 
 
-def _with_rule(method: Method, rule: RuleLike | None, knows_noise: bool) -> RuleLike:
-    need_of(method, rule := method.default_rule(knows_noise) if rule is None else rule)
+def _with_rule(method: Method, rule: RuleLike | None, knows_noise: bool, has_model: bool) -> RuleLike:
+    if rule is None:
+        rule = AUTO[knows_noise] if has_model else method.default_rule(knows_noise)
+    need_of(method, rule)
     if isinstance(found := as_rule(rule), Rule) and not (found.blind or knows_noise):
         others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, name))
         raise InputError(
@@ -34,36 +38,34 @@ def _with_rule(method: Method, rule: RuleLike | None, knows_noise: bool) -> Rule
 
 
 def defaults(
-    noise_level: Any, spec: FilterLike | None, rule: RuleLike | None, nonnegative: bool
+    noise_level: Any,
+    spec: FilterLike | None,
+    rule: RuleLike | None,
+    nonnegative: bool,
+    noise: Any,
+    prior: Any,
 ) -> tuple[FilterLike | None, Method, RuleLike]:
     """The method's name, which is None for projected gradients; the method; and the rule."""
-    knows_noise = noise_level is not None
+    model = as_noise_model(noise)
+    knows_noise, has_model = (
+        noise_level is not None or bool(model and model._tells_level),
+        bool(model or prior),
+    )
     if nonnegative and spec is not None:
         raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
     if spec is None and not nonnegative:
-        spec = next(name for name in DEFAULTS[knows_noise] if rule is None or serves(as_method(name), rule))
+        names = [*([model._method] if model else []), *DEFAULTS[knows_noise and not has_model]]
+        spec = next(name for name in names if rule is None or serves(as_method(name), rule))
     method = ProjectedGradients() if spec is None else as_method(spec)
-    return spec, method, _with_rule(method, rule, knows_noise)
+    return spec, method, _with_rule(method, rule, knows_noise, has_model)
 
 
-def _solve(
-    method: Method,
-    A: Any,
-    y: Any,
-    x0: Any,
-    level: Any,
-    options: Options,
-    progress: Callable[[int], None] | None = None,
-) -> Solution:
-    A, parts = method.operator(A), list[Solution]()
-    columns = split_columns(A, y, x0, level)
+def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
+    columns, parts = split_columns(job.A, y, x0, level), list[Solution]()
     for column in columns or []:
-        checked(A, *column)  # a fault in the last is told before the first is solved
+        checked(job.A, *column)  # a fault in the last is told before the first is solved
     for k, column in enumerate(columns or [(y, x0, level)]):
-        system = (own := copy.copy(method)).system(A, *column)
-        if progress is not None:
-            system.operator.on_product = lambda count: progress(count + sum(p.products for p in parts))
-        part, warns = solve_one(system, own, options)
+        part, warns = job.solution(*column)
         parts.append(part)
         if warns:
             warnings.warn((f"y[..., {k}]: " if columns else "") + part.message, UserWarning, stacklevel=3)
@@ -71,7 +73,9 @@ def _solve(
         return parts[0]
     worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
     x, products = np.stack([part.x for part in parts], axis=-1), sum(part.products for part in parts)
-    return replace(worst, x=x, parts=tuple(parts), products=products)
+    masks = [part.outliers for part in parts if part.outliers is not None]
+    outliers = np.stack(masks, axis=-1) if masks else None
+    return replace(worst, x=x, parts=tuple(parts), products=products, outliers=outliers)
 
 
 def solve(
@@ -90,6 +94,8 @@ def solve(
     check_adjoint: bool = True,
     nonnegative: bool = False,
     progress: Callable[[int], None] | None = None,
+    noise: NoiseModel | str | None = None,
+    prior: str | None = None,
 ) -> Solution:
     """Solve y = Ax + noise, and stop in time.
 
@@ -99,21 +105,27 @@ def solve(
     iteration until the squared residual falls to κ = nσ²; without it, CGLS with the rule auto-blind.
     `method` may be any filter or iteration, and `rule` a name or a function; "auto" is the one to take for x.
 
+    `noise` is "poisson", "outliers", a `PoissonNoise` or a `CorrelatedNoise`, if the noise is not white.
+    `prior="smooth"` prefers a smooth x, for one on a grid. With either, the default rule is "auto".
+
     `callback(count, x, residual2)` ends the run by returning True. `progress(products)` is called at each
     product with A or its adjoint. A warning tells of a run that the rule did not end, and of data that
     contradict σ or the model.
     """
-    _, chosen, rule = defaults(noise_level, method, rule, nonnegative)
-    if kappa is not None and noise_level is None:
+    _, chosen, rule = defaults(noise_level, method, rule, nonnegative, noise, prior)
+    model, estimates = as_noise_model(noise), isinstance(noise_level, str) and noise_level == "auto"
+    if kappa is not None and noise_level is None and not (model and model._tells_level):
         raise InputError(
             f"kappa has no effect on the rule {rule_name(rule)}. Omit it, or give the noise level too."
         )
-    kappa = None if kappa is None else validate.positive("kappa", kappa)
-    estimates = isinstance(noise_level, str) and noise_level == "auto"
-    options = Options(
-        rule, max_iter, callback, validate.whole("the seed", seed, 0), t0, kappa, check_adjoint, estimates
+    if estimates and model and model._tells_level:
+        raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
+    kappa, seed = (
+        None if kappa is None else validate.positive("kappa", kappa),
+        validate.whole("the seed", seed, 0),
     )
-    return _solve(chosen, A, y, x0, noise_level, options, progress)
+    options = Options(rule, max_iter, callback, seed, t0, kappa, check_adjoint, estimates, model)
+    return _solve(Job(chosen, chosen.operator(A), options, prior, progress), y, x0, noise_level)
 
 
 def stop(
@@ -126,15 +138,19 @@ def stop(
     max_iter: int | None = None,
     callback: Callback | None = None,
     seed: int = 0,
+    noise: NoiseModel | str | None = None,
 ) -> Solution:
     """Run your own iteration for y = Ax + noise, and return the iterate that the rule chooses.
 
     `iterate(y)` yields successive x. It is called twice, once on slightly perturbed data, and the two runs
     take turns, so it must be deterministic and keep no state between calls. A is a matrix, an operator with
     `matvec` or a function of x; it needs no adjoint. Take the rule "auto" for x, or "auto-blind" without the
-    noise level. The defaults, ure-weak and gcv, judge Ax.
+    noise level. The defaults, ure-weak and gcv, judge Ax. `noise` is as for `solve`.
     """
     noise_level = None if isinstance(noise_level, str) and noise_level == "auto" else noise_level
-    method = UsersMethod(Iteration(iterate), takes_operator=False)
-    rule, seed = _with_rule(method, rule, noise_level is not None), validate.whole("the seed", seed, 0)
-    return _solve(method, A, y, None, noise_level, Options(rule, max_iter, callback, seed))
+    method, model = UsersMethod(Iteration(iterate), takes_operator=False), as_noise_model(noise)
+    rule = _with_rule(
+        method, rule, noise_level is not None or bool(model and model._tells_level), bool(model)
+    )
+    options = Options(rule, max_iter, callback, validate.whole("the seed", seed, 0), noise=model)
+    return _solve(Job(method, method.operator(A), options), y, None, noise_level)

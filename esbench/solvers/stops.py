@@ -10,7 +10,7 @@ import numpy as np
 from ..model.ritz import MOST_STEPS, Recurrence
 from ..rules.inputs import Known, Rule
 from ..rules.krylov import KrylovSearch, NoiseEstimate
-from .bidiagonal import OutOfSteps, probes
+from .bidiagonal import OutOfSteps
 from .loop import End, Stop
 from .path import Path
 from .vectors import Vector
@@ -53,6 +53,7 @@ class RuleStop(Stop):
     cut_short = False  # the choice is the last count, and a later one might have been better
     search: KrylovSearch | None = None  # that has examined the data
     noise: NoiseEstimate | None = None
+    residuals: tuple[Vector, Vector] | None = None  # of the data and of the signs, well past the signal
 
     def __init__(self, route: "Route") -> None:
         self.route, self.first, self.limit = route, route.first, route.limit  # the run must visit `first`
@@ -131,10 +132,6 @@ class Threshold(RuleStop):
     def review(self, path: Path) -> None:
         """Do the data bear out the level and the model? Only a suspect run costs products here."""
         if data := path.recurrence:
-            route, steps = (
-                self.route,
-                min(int(np.sum(np.array(data.residuals2) > self.level)), len(data), MOST_STEPS),
-            )
+            steps = min(int(np.sum(np.array(data.residuals2) > self.level)), len(data), MOST_STEPS)
             if _rebounds(data, steps):
-                search = KrylovSearch(probes(route.operator, route.seed), route.variance)
-                self.search = search.follow(lambda _: data, steps)
+                self.search = self.route.search(blind=False).follow(lambda _: data, steps)

@@ -9,6 +9,7 @@ from ..errors import InputError
 from .arguments import Arguments
 from .noise_level import estimate_noise_level
 from .operator import Counted, Operator, own_dtype
+from .prior import smoothing
 from .vectors import Vector, exponent_of, norm2, scaled
 
 _SINGLE_RANGE = 100  # of the binary exponent of x, which leaves room for its entries' spread
@@ -20,14 +21,6 @@ def _precision(A: Any, arguments: Arguments) -> np.dtype:
     return np.result_type(
         np.float32 if single else np.float64, *(np.complex64 for kind in kinds if kind.kind == "c")
     )
-
-
-def evened(arguments: Arguments) -> tuple[float | None, Vector | None]:
-    """One noise level, and the row weights that give it to every observation."""
-    if not isinstance(levels := arguments.noise_level, np.ndarray):
-        return levels, None
-    common = float(levels.max() * math.sqrt(np.mean(np.square(levels / levels.max()))))
-    return common, common / levels
 
 
 def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
@@ -43,7 +36,32 @@ class Data:
     operator: Counted
     y: Vector
     noise_level: float | None
+    has_roots_of_counts = False  # as its levels, where the counts are low
+    explained: Any = 0.0  # by x0
     _exponent: int
+
+    def _take(self, arguments: Arguments, A: Any) -> tuple[float | None, Vector | None]:
+        """Note the layout of the data. Returns one noise level, and the row weights that give it to all."""
+        self._data, levels = arguments.y, arguments.noise_level
+        self.rows: Any = ... if arguments.rows is None else arguments.rows  # those that are observed
+        self.shape = (
+            arguments.y_shape if len(arguments.y_shape) > 1 else getattr(A, "frame", arguments.y_shape)
+        )
+        self.all_rows, self.is_weighted = math.prod(self.shape), isinstance(arguments.noise_level, np.ndarray)
+        if not isinstance(levels, np.ndarray):
+            return levels, None
+        counts = np.maximum(self._data.real, 1)
+        self.has_roots_of_counts = bool(
+            np.median(counts) < 20
+            and np.all(np.abs(levels.clip(None, 1e100) ** 2 - counts) <= 1.01)
+            and np.ptp(counts) > 3
+        )
+        common = float(levels.max() * math.sqrt(np.mean(np.square(levels / levels.max()))))
+        return common, common / levels
+
+    def given(self, index: int) -> Any:
+        """That entry of the caller's data."""
+        return self._data[index if self.rows is ... else self.rows.searchsorted(index)]
 
     def inward(self, value: float, power: int) -> float:
         """A noise level (power 1) or a squared residual (2), in the system's units."""
@@ -73,15 +91,14 @@ class System(Data):
 
     operator: Operator
 
-    def __init__(self, A: Any, arguments: Arguments) -> None:
-        dtype, (self.noise_level, weights), self._is_nonnegative = (
-            _precision(A, arguments),
-            evened(arguments),
-            False,
-        )
+    def __init__(self, A: Any, arguments: Arguments, known: Any = None) -> None:
+        dtype, self._is_nonnegative = _precision(A, arguments), False
+        self.noise_level, weights = self._take(arguments, A)
         self.operator, self._shape = Operator(A, dtype, weights, arguments.rows), arguments.x_shape
+        self._grid = getattr(A, "frame", None) or getattr(A, "dims", None) or self._shape
         wide = np.result_type(dtype, np.float64)
-        y, self._exponent = _normalised(arguments.y.astype(wide), 0)
+        y = arguments.y.astype(wide) - (0 if known is None else known.ravel()[self.rows])
+        y, self._exponent = _normalised(y, 0)
         if weights is not None:
             y, self._exponent = _normalised(y * weights, self._exponent)
         self._given = y.astype(dtype, copy=False), self._exponent
@@ -91,6 +108,7 @@ class System(Data):
             image = self.operator.forward(scaled(self._x0, -size).astype(dtype)).astype(wide)
             y = y - scaled(image, size + self.operator.exponent - self._exponent)
             y, self._exponent = _normalised(y, self._exponent)
+            self.explained = scaled(image, size + self.operator.exponent - self._exponent).astype(dtype)
         self.y: Vector = y.astype(dtype, copy=False)
         self._x_exponent = self._exponent - self.operator.exponent
         self._x_dtype = wide if abs(self._x_exponent) > _SINGLE_RANGE else dtype
@@ -107,6 +125,10 @@ class System(Data):
         y, exponent = self._given
         return scaled(np.array(estimate_noise_level(self.operator, y, seed)), exponent).tolist()
 
+    def smooth(self, order: float) -> None:
+        """From now on the unknown is z, and x = x0 + Sz."""
+        self.operator.smoothing, self.operator.has_svd = smoothing(self._grid, order), False
+
     def keep_nonnegative(self) -> Vector | float:
         """Returns the least step that leaves x so."""
         if self.y.dtype.kind == "c":
@@ -115,6 +137,7 @@ class System(Data):
         return 0.0 if self._x0 is None else scaled(-self._x0, -self._x_exponent).astype(self.y.dtype)
 
     def x(self, step: Vector) -> Vector:
+        step = self.operator.smoothing(step) if self.operator.smoothing else step
         x = scaled(step.astype(self._x_dtype, copy=False), self._x_exponent)
         x = x if self._x0 is None else (x + self._x0).astype(self._x_dtype, copy=False)
         x = np.maximum(x, 0) if self._is_nonnegative else x  # adding x0 rounds

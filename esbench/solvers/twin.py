@@ -1,12 +1,15 @@
-"""The stop of a rule that runs a twin of the method, on the data plus small random signs."""
+"""The stop of a rule that runs a twin of the method, on nearly the same data."""
 
 import math
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..errors import InputError
 from ..rules import twin
 from ..rules.inputs import Rule
 from .loop import End
+from .noise.poisson import Counts
 from .path import Path
 from .stops import RuleStop
 from .vectors import Vector, dot, exponent_of, norm2, scaled
@@ -14,32 +17,27 @@ from .vectors import Vector, dot, exponent_of, norm2, scaled
 if TYPE_CHECKING:
     from .route import Route
 
+_KEPT = 0.8  # of the counts, for the twin; the others judge it
 
-class Twin(RuleStop):
-    def __init__(self, route: "Route", rule: Rule, guess: float | None = None) -> None:
-        """`guess` is what a blind rule knows of the noise level."""
+
+class _Pair(RuleStop):
+    """It keeps the x of the search's choice."""
+
+    def __init__(self, route: "Route", search: twin.FitSearch, twins_data: Vector) -> None:
         super().__init__(route)
-        n, level = route.operator.shape[0], None if rule.blind else route.level
-        assert rule.twin
-        self._rule, self._guess, self._search = rule, guess, rule.twin(n, level and level**2, *rule.values)
-        self._distance = twin.distance(level or guess, math.sqrt(norm2(route.y) / n))
-        self._signs, self._exponent = next(route.operator.signs(route.seed)), 0
-        self._twin = route.method.start(route.operator, route.y + self._distance * self._signs)
+        self._search, self._twin, self._exponent = search, route.method.start(route.operator, twins_data), 0
+
+    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+        """`gap2` is the squared distance of the twin's x."""
+        raise NotImplementedError
 
     def met(self, path: Path) -> bool:
         if path.count < min(self.first, self.limit):
             return False
         self._twin.go_to(path.count)
-        search, change = self._search, (self._twin.residual - path.residual) / self._distance
-        if not (left := norm2(change)) <= 100 * self.route.operator.shape[0] and path.count <= 1:
-            raise InputError(
-                "two runs on nearly the same data differ widely. The iteration must be deterministic, and"
-                " each run must have a state of its own."
-            )
         self._exponent = self._exponent or exponent_of(path.x)  # a user's x may have any size
-        x = scaled(path.x, -self._exponent)
-        gain2 = norm2(scaled(self._twin.x, -self._exponent) - x) / self._distance**2
-        over = search.add(twin.Visit(path.count, path.misfit, dot(self._signs, change), left, x, gain2))
+        search, x = self._search, scaled(path.x, -self._exponent)
+        over = search.add(self._visit(path, x, norm2(scaled(self._twin.x, -self._exponent) - x)))
         if search.count == path.count:
             self._x, self.noise = path.x.copy(), search.noise
         self.cut_short = not over and path.count >= self.limit and search.count == path.count
@@ -51,15 +49,65 @@ class Twin(RuleStop):
     def at_the_end(self, path: Path) -> End | None:
         return End("", *self.choice(path)) if self.noise and self._search.count < path.count else None
 
+
+class Twin(_Pair):
+    """The twin's data have a little more noise."""
+
+    def __init__(self, route: "Route", rule: Rule, guess: float | None = None) -> None:
+        """`guess` is what a blind rule knows of the noise level."""
+        n, level = route.operator.shape[0], None if rule.blind and route.noise.is_white else route.level
+        self._rule, self._is_blind, self._signs = (
+            rule,
+            not (level or guess),
+            next(route.operator.signs(route.seed)),
+        )
+        if not route.noise.is_white:
+            self._signs = route.noise.probe(self._signs)
+            self._signs *= math.sqrt(n / norm2(self._signs))
+        self._distance = twin.distance(level or guess, math.sqrt(norm2(route.y) / n))
+        assert rule.twin
+        search = rule.twin(n, level and level**2, *rule.values)
+        super().__init__(route, search, route.y + self._distance * self._signs)
+
+    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+        change = (self._twin.residual - path.residual) / self._distance
+        if not (left := norm2(change)) <= 100 * self.route.operator.shape[0] and path.count <= 1:
+            raise InputError(
+                "two runs on nearly the same data differ widely. The iteration must be deterministic, and"
+                " each run must have a state of its own."
+            )
+        self.residuals = path.residual, change
+        return twin.Visit(
+            path.count, path.misfit, dot(self._signs, change), left, x, gap2 / self._distance**2
+        )
+
     def review(self, path: Path) -> RuleStop | None:
         """If the noise turned out so small that the twin solved a much noisier problem, take a closer one."""
-        if (
-            self._rule.blind
-            and not self._guess
-            and 0 < 3 * (level := self._search.noise.value) < self._distance
-        ):
+        if self._is_blind and 0 < 3 * (level := self._search.noise.value) < self._distance:
             return Twin(self.route, self._rule, level)
         return None
 
     def fits_noise(self, count: int) -> bool:
         return self._search.fits_noise(norm2(self.route.y))
+
+
+class CrossValidation(_Pair):
+    """The twin gets a random share of the counts, and the deviance of the others is the risk estimate."""
+
+    def __init__(self, route: "Route", rule: Rule, noise: Counts) -> None:
+        kept = noise.thinned(np.random.default_rng([*route.seed, 1]), _KEPT)
+        self._counts, self._left = noise, np.maximum(noise.counts - kept, 0)
+        self._data = (noise.unit * kept / _KEPT - noise.offset).astype(route.y.dtype)
+        if rule.values:
+            raise InputError("under Poisson noise the rule takes no parameter.")
+        assert rule.twin
+        super().__init__(route, rule.twin(route.y.size, 1.0), self._data)
+
+    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+        share, n = 1 - _KEPT, self._left.size
+        risk = self._counts.deviance(self._left, share * self._counts.means(self._data - self._twin.residual))
+        return twin.Visit(path.count, risk / share, n, n, x, gap2 * _KEPT / share)
+
+
+def twin_for(route: "Route", rule: Rule) -> RuleStop:
+    return CrossValidation(route, rule, route.noise) if isinstance(route.noise, Counts) else Twin(route, rule)

@@ -23,7 +23,7 @@ from ..rules.inputs import Rule
 from ..rules.registry import RULES, as_rule
 from ..solvers.methods import as_method
 from ..solvers.route import rules_of, serves
-from ..theory.verify import select
+from ..theory.verify import require_white, select
 
 MAX_CELLS = 10**6
 _KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "sampler", "search", "checks", "grid")
@@ -175,13 +175,16 @@ def _settings(content: dict[str, Any]) -> Settings:
     select(checks)
     if not isinstance(search := content.get("search", False), bool):
         raise InputError(f"search must be true or false, not {search!r}.")
+    noise = as_noise(content.get("noise", "gaussian"))
+    if command == "verify":
+        require_white(noise)
     return Settings(
         str(content.get("name", "study")),
         command,
         validate.whole("replicates", content.get("replicates", 1000), 2, validate.MAX_REPLICATES),
         validate.whole("seed", content.get("seed", 0), 0),
         t0 if t0 == "circ" else validate.number("t0 (a time, or 'circ')", t0, 0.0),
-        as_noise(content.get("noise", "gaussian")).label,
+        noise.label,
         checks,
         sampler_kind(content.get("sampler", MODES)),
         search,

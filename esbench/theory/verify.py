@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import unknown
+from ..errors import InputError, unknown
 from ..experiments.montecarlo import Run
 from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.sampling import MODES, Sampler, fallback_note
 from ..experiments.searching import searched_on
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
+from ..model.noise import Noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
 from ..model.paths import RiskPath, risk_on
 from ..model.threads import Progress
@@ -104,6 +105,14 @@ def _constants(i: Instance) -> tuple[Constant, ...]:
     )
 
 
+def require_white(noise: Noise) -> None:
+    if noise.slope is not None:
+        raise InputError(
+            f"{noise.label} noise breaks the model (1.8), in which every mode has the same variance δ². All"
+            " the paper's statements rest on that. Use `compare` or `simulate`."
+        )
+
+
 def prepare(
     problem: Problem,
     filter: FilterLike,
@@ -123,6 +132,7 @@ def prepare(
     select(checks)
     as_rule(rule)
     source = Sampler.checked(problem, noise, seed, replicates, 2, sampler)
+    require_white(source.noise)
     start = 0.0 if isinstance(t0, str) and t0 == "circ" and not circ_exists(problem.dim, c_circ) else t0
     run = Run(source, filter, start, kappa, threads, c_circ)
     return run, describe(problem) | {

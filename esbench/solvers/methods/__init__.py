@@ -12,11 +12,14 @@ from .method import Method
 from .nesterov import Nesterov
 from .nu_method import NuMethod
 from .projected_gradients import ProjectedGradients
+from .richardson_lucy import RichardsonLucy
 from .tikhonov import IteratedTikhonov, Tikhonov
 from .users import Iteration, UsersMethod
 
 __all__ = ["FilterMethod", "Iteration", "Method", "ProjectedGradients", "UsersMethod", "as_method"]
-ITERATIONS: dict[str, type[Method]] = {method.name: method for method in (Cgls, NuMethod, Nesterov)}
+ITERATIONS: dict[str, type[Method]] = {
+    method.name: method for method in (Cgls, NuMethod, Nesterov, RichardsonLucy)
+}
 DEFAULTS = {True: [Landweber.name], False: [Cgls.name, Landweber.name]}  # by whether the noise level is known
 _PLAIN_FORMS = {method.name: method for method in (Landweber, Tikhonov, IteratedTikhonov)}
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.jit import Array
 from ...model import filters
+from ...rules.inputs import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, norm2, scaled
 from .filters import FilterMethod, rounded
@@ -57,6 +58,7 @@ class _Steps(Steps):
 class Landweber(FilterMethod):
     name = filters.Landweber.name
     filter: filters.Landweber
+    gives = FilterMethod.gives | {Need.TWIN}
     is_stepwise = has_plain_form = takes_inexact_adjoint = True
 
     def _step(self, operator: LinearMap, norm: float) -> float:

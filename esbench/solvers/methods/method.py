@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ...rules.inputs import Need, Parameter
 from ..arguments import as_matrix, checked
+from ..noise.model import Noise
 from ..path import Path
 from ..system import Data, System
 from ..vectors import LinearMap, Vector
@@ -20,7 +21,9 @@ class Method:
     why_no_filter = "is not linear in the data"
     default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
     is_stepwise, takes_inexact_adjoint = True, False
-    is_users = False  # it runs on one thread, and on nothing but data near the user's
+    needs_own_basis = False  # it constrains the entries of x, so it cannot run on their coefficients
+    takes_any_data = True  # if not, it cannot run on pure noise
+    is_users = False  # it runs on one thread
 
     def __init__(self, *values: float) -> None:
         defaults = tuple(self.parameters.values())
@@ -34,8 +37,12 @@ class Method:
         """The caller's A, checked."""
         return as_matrix(A)
 
-    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
-        return System(A, checked(A, y, x0, noise_level))
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
+        """`known` is a part of the data that x need not explain."""
+        return System(A, checked(A, y, x0, noise_level), known)
+
+    def expect(self, noise: Noise) -> None:
+        """For a method that models the noise itself."""
 
     def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
         """Set what depends on the operator. `norm` gives ‖A‖ more cheaply, but may be 1% low."""

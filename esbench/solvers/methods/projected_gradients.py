@@ -39,9 +39,10 @@ class _Steps(Steps):
 
 class ProjectedGradients(Method):
     name, default_rules, takes_inexact_adjoint = "projected-gradients", ("ure-weak", "gcv"), True
+    needs_own_basis = True
 
-    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
-        system = System(A, checked(A, y, x0, noise_level))
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
+        system = System(A, checked(A, y, x0, noise_level), known)
         self._floor = system.keep_nonnegative()
         return system
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...model import filters
+from ...rules.inputs import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, exponent_of, scaled
 from .filters import FilterMethod, rounded
@@ -52,6 +53,7 @@ class Tikhonov(FilterMethod):
 class IteratedTikhonov(FilterMethod):
     name = filters.IteratedTikhonov.name
     filter: filters.IteratedTikhonov
+    gives = FilterMethod.gives | {Need.TWIN}
     is_stepwise = has_plain_form = True
 
     def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:

@@ -14,7 +14,7 @@ from ..arguments import as_matrix, checked
 from ..bidiagonal import OutOfSteps
 from ..operator import Counted, product
 from ..path import Path, Steps
-from ..system import Data, evened
+from ..system import Data
 from ..vectors import LinearMap, Vector, exponent_of, norm2, scaled
 from .method import Method
 
@@ -54,27 +54,25 @@ class Iteration:
         return self.iterate(A, y)
 
 
-class _Given(Counted, Data):
-    """Both the data and the operator. Images are flat, on the observed rows, with the same noise on each, and
-    scaled to about 1."""
+class _Given(Data):
+    """Images are flat, on the observed rows, with the same noise on each, and scaled to about 1."""
 
-    def __init__(self, A: Any, y: Any, noise_level: Any) -> None:
+    def __init__(self, A: Any, y: Any, noise_level: Any, known: Any) -> None:
         rows = A.shape[0] if hasattr(A, "shape") else np.size(y)
         if not rows:
             raise InputError("y is empty.")
         given = checked(SimpleNamespace(shape=(rows, 1)), y, None, noise_level)
         self._A, self._y = A, validate.with_mask(y).astype(np.result_type(given.y, np.float32))
-        self._rows, (self.noise_level, weights) = ... if given.rows is None else given.rows, evened(given)
+        self.noise_level, weights = self._take(given, A)
         self._exponent = exponent_of(given.y * (weights := np.ones(1) if weights is None else weights))
         self._weights = scaled(weights, -self._exponent)
-        self.operator, self.y = self, self._observed(self._y)
-        self.shape, self.dtype = (self.y.size, 0), self.y.dtype
+        self.operator, self.y = _Images(self), self._observed(self._y if known is None else self._y - known)
+        self.operator.shape, self.operator.dtype = (self.y.size, 0), self.y.dtype
 
     def _observed(self, values: Any) -> Vector:
-        return np.asarray(values).ravel()[self._rows] * self._weights
+        return np.asarray(values).ravel()[self.rows] * self._weights
 
     def forward(self, x: Vector) -> Vector:
-        self._count()
         if not hasattr(A := self._A, "shape"):
             image = np.asarray(A(x))
         elif x.size != A.shape[1]:
@@ -87,8 +85,20 @@ class _Given(Counted, Data):
 
     def as_given(self, y: Vector) -> tuple[Any, Any]:
         data = self._y.copy()
-        np.asarray(data).reshape(-1)[self._rows] += (y - self.y) / self._weights
+        np.asarray(data).reshape(-1)[self.rows] += (y - self.y) / self._weights
         return self._A, data
+
+
+class _Images(Counted):
+    def __init__(self, given: _Given) -> None:
+        self._given = given
+
+    def forward(self, x: Vector) -> Vector:
+        self._count()
+        return self._given.forward(x)
+
+    def as_given(self, y: Vector) -> tuple[Any, Any]:
+        return self._given.as_given(y)
 
 
 class _Steps(Steps):
@@ -122,6 +132,8 @@ class UsersMethod(Method):
         True,
     )
 
+    takes_any_data = False
+
     def __init__(self, iteration: Iteration, takes_operator: bool = True) -> None:
         self.label, iterate = function_name(iteration.iterate), iteration.iterate
         self.iterate = iterate if takes_operator else lambda A, y: iterate(y)
@@ -129,10 +141,10 @@ class UsersMethod(Method):
     def operator(self, A: Any) -> Any:
         return A if callable(A) and not hasattr(A, "matvec") else as_matrix(A)
 
-    def system(self, A: Any, y: Any, x0: Any, noise_level: Any) -> Data:
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
         if x0 is not None:
             raise InputError("your own iteration chooses its own start value. Omit x0.")
-        return _Given(A, y, noise_level)
+        return _Given(A, y, noise_level, known)
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
         return _Steps(self, operator, y)

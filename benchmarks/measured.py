@@ -1,0 +1,179 @@
+"""`solve` on data as instruments deliver them: with correlated noise, counted, or dirty."""
+
+import warnings
+
+import numpy as np
+
+import esbench as es
+
+from .common import need
+
+FIRST_SKY = 10  # the skies before this seed served for tuning
+
+
+def problems():
+    from .systems import skies, systems
+
+    return systems() | skies(FIRST_SKY)
+
+
+def loss(found, x):
+    return np.sum((found.x.ravel() - x) ** 2)
+
+
+def least_loss(A, x, y, method="cgls", level=1.0, **options):
+    """On the method's path, as far as three times its best iterate."""
+    least = [np.inf, 0]
+
+    def is_far(count, estimate, residual2):
+        least[:] = min(least, [np.sum((estimate.ravel() - x) ** 2), count])
+        return count > min(3 * least[1] + 30, 20_000)
+
+    es.solve(A, y, level, method, rule=lambda o: 1e3, callback=is_far, **options)
+    return least[0]
+
+
+def cases(name, seeds=None):
+    """A, x, Ax in its own shape, σ, and a generator for each seed. Small problems get more."""
+    from .systems import data_shape
+
+    A, x, share = problems()[name]
+    clean = (A @ x).reshape(data_shape(name, A.shape[0]))
+    for seed in range(seeds or (8 if clean.size < 1000 else 2)):
+        yield A, x, clean, share * np.sqrt(np.mean(clean**2)), np.random.default_rng([seed, 21])
+
+
+def efficiencies(losses):
+    """The first column has the least loss."""
+    means = np.mean(losses, axis=0)
+    return np.sqrt(means[0] / means[1:])
+
+
+def correlated(name, colour):
+    """The efficiency with a sample and with nothing, and whether each poor run had its warning."""
+    from .systems import coloured
+
+    losses, is_told = [], True
+    for A, x, clean, level, rng in cases(name):
+        y, sample = (level * coloured(*colour, shape, rng) for shape in (clean.shape, clean.shape))
+        y = y + clean
+        known, blind = es.solve(A, y, noise=es.CorrelatedNoise(sample)), es.solve(A, y)
+        losses.append([least_loss(A, x, y), loss(known, x), loss(blind, x)])
+        is_told &= "correlated" in blind.message or losses[-1][0] > 0.7**2 * losses[-1][2]
+    return *efficiencies(losses), is_told
+
+
+def counted(name, peak):
+    losses = []
+    for A, x, clean, _, rng in cases(name):
+        truth, y = x * peak / clean.max(), rng.poisson(clean.clip(0) * peak / clean.max())
+        least = least_loss(A, truth, y, "richardson-lucy", None, noise="poisson")
+        losses.append([least, loss(es.solve(A, y, noise="poisson"), truth)])
+    return efficiencies(losses)[0]
+
+
+def dirty(name, fault):
+    """The error over that with the wrong pixels masked by hand."""
+    losses = []
+    for A, x, clean, level, rng in cases(name):
+        y, wrong = clean + level * rng.standard_normal(clean.shape), np.zeros(clean.shape, dtype=bool)
+        if fault == "dead column":
+            wrong[:, clean.sum(axis=0).argmax()], y[:, clean.sum(axis=0).argmax()] = True, 0
+        else:
+            wrong.flat[rng.choice(y.size, -(-y.size // 200), replace=False)] = True
+            y[wrong] += clean.max() * np.exp(rng.uniform(np.log(0.2), np.log(5), wrong.sum()))
+        by_hand = es.solve(A, np.ma.masked_array(y, wrong))
+        losses.append([loss(by_hand, x), loss(es.solve(A, y, noise="outliers"), x)])
+    return 1 / efficiencies(losses)[0]
+
+
+class _Table:
+    timeout = 1800
+
+    def setup_cache(self):
+        warnings.simplefilter("ignore")
+        return self.table() if "PoissonNoise" in dir(es) else None
+
+    def setup(self, *_):
+        need("PoissonNoise")
+
+
+class Correlated(_Table):
+    params, param_names = [["a sample", "nothing"]], ["given"]
+
+    def setup_cache(self):  # asv tells caches apart by where they are defined
+        return super().setup_cache()
+
+    def table(self):
+        from .systems import COLOURS
+
+        return np.array([correlated(name, colour) for name in problems() for colour in COLOURS])
+
+    def track_worst(self, table, given):
+        return float(1 / table[:, self.params[0].index(given)].min())
+
+    def track_median(self, table, given):
+        return float(1 / np.median(table[:, self.params[0].index(given)]))
+
+    def track_poor_without_a_warning(self, table, given):
+        return float(np.sum((table[:, 1] < 0.7) & (table[:, 2] == 0))) if given == "nothing" else np.nan
+
+    track_worst.unit = track_median.unit = "1/efficiency"
+    track_poor_without_a_warning.unit = "cases"
+
+
+class Poisson(_Table):
+    """On the problems with A ≥ 0 and x ≥ 0."""
+
+    def setup_cache(self):
+        return super().setup_cache()
+
+    def table(self):
+        names = [name for name, (_, x, _) in problems().items() if x.min() >= 0]
+        return np.array([[counted(name, peak) for peak in (10, 100, 10**4)] for name in names])
+
+    def track_worst(self, table):
+        return float(1 / table.min())
+
+    def track_median(self, table):
+        return float(1 / np.median(table))
+
+    track_worst.unit = track_median.unit = "1/efficiency"
+
+
+class Outliers(_Table):
+    """On the images and sinograms."""
+
+    params, param_names = [["dead column", "hot pixels"]], ["fault"]
+
+    def setup_cache(self):
+        return super().setup_cache()
+
+    def table(self):
+        names = [name for name, (A, *_) in problems().items() if A.shape[0] > 1000]
+        return {fault: np.array([dirty(name, fault) for name in names]) for fault in self.params[0]}
+
+    def track_worst(self, table, fault):
+        return float(table[fault].max())
+
+    track_worst.unit = "ratio"
+
+
+class WhiteNoise(_Table):
+    def setup_cache(self):
+        return super().setup_cache()
+
+    def table(self):
+        return [
+            es.solve(
+                A, clean + level * rng.standard_normal(clean.shape), given and level, "cgls", rule=rule
+            ).message
+            for name in problems()
+            for A, _, clean, level, rng in cases(name, 10)
+            for given, rule in ((None, "auto-blind"), (True, "auto"))
+        ]
+
+    def track_false_warnings(self, messages):
+        return 100 * np.mean([". " in message for message in messages])
+
+    track_false_warnings.unit = "in 100 runs"

@@ -1,0 +1,69 @@
+"""The iteration of Richardson and Lucy, which tomography knows as MLEM."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..noise.model import Noise
+from ..noise.poisson import Counts
+from ..path import Path, Steps
+from ..system import Data, System
+from ..vectors import LinearMap, Vector
+from .method import Method
+
+
+class _Steps(Steps):
+    """Its x is the solution less x0, as everywhere."""
+
+    def __init__(self, method: "RichardsonLucy", operator: LinearMap, y: Vector) -> None:
+        self._method, self._data = method, np.maximum(y + method.offset, 0)
+        super().__init__(operator, y)
+
+    def rewind(self) -> None:
+        super().rewind()
+        method = self._method
+        if not np.any(method.x0):  # a flat start with the data's light
+            light = max(float(np.sum(self.y)), 1e-3 * float(np.sum(self._data)))
+            self.x += light / np.sum(method.sensitivity) * (method.sensitivity > 0)
+            self.refresh()
+
+    def step(self) -> None:
+        method, means = self._method, self.y - self.residual + self._method.offset
+        floor = self.operator.precision * max(float(means.max()), 1e-30)
+        if means.min() < -1e4 * floor * means.size**0.5:
+            raise InputError(_NEGATIVE)
+        back = self.operator.adjoint((self._data / np.maximum(means, 100 * floor)).astype(self.y.dtype))
+        factors = np.divide(
+            back.clip(0), method.sensitivity, out=np.ones_like(back), where=method.sensitivity > 0
+        )
+        self.x += (self.x + method.x0) * (factors - 1)
+        self.refresh()
+
+
+_NEGATIVE = "richardson-lucy needs an operator without negative entries. Take nonnegative=True, or cgls."
+
+
+class RichardsonLucy(Method):
+    """Richardson and Lucy's iteration (MLEM) for counts; it keeps x ≥ 0."""
+
+    name, default_rules, takes_inexact_adjoint = "richardson-lucy", ("auto", "auto-blind"), True
+    needs_own_basis, takes_any_data = True, False
+
+    def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
+        system = super().system(A, y, x0, noise_level, known)
+        assert isinstance(system, System)
+        self.x0, self.offset = -system.keep_nonnegative(), system.explained
+        sums = system.operator.adjoint(np.ones_like(system.y))
+        if np.min(self.x0) < 0:
+            raise InputError("richardson-lucy needs a start value without negative entries.")
+        if sums.min() < -1e-4 * sums.max() or not sums.max() > 0:
+            raise InputError(_NEGATIVE)
+        self.sensitivity = np.where(sums > 1e3 * system.operator.precision * sums.max(), sums, 0)
+        return system
+
+    def expect(self, noise: Noise) -> None:
+        self.offset = noise.offset if isinstance(noise, Counts) else self.offset
+
+    def start(self, operator: LinearMap, y: Vector) -> Path:
+        return _Steps(self, operator, y)

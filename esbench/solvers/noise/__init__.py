@@ -1,0 +1,1 @@
+"""Models of the noise in measured data, and what a residual tells of it."""

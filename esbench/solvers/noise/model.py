@@ -1,0 +1,58 @@
+"""The shape of a noise model."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...rules.inputs import Need
+from ..vectors import Vector
+
+if TYPE_CHECKING:
+    from ..system import Data
+
+
+class Noise:
+    """White noise, on the observed rows and in the units of a system. A subclass changes what differs."""
+
+    variance: float | None = None  # on average, if the model tells it
+    is_white = True
+    allows = frozenset(Need)  # the ways to serve a rule that hold under it
+    misfit: Callable[[Vector], float] | None = None  # of a residual, if it is not its squared norm
+
+    def probe(self, signs: Vector) -> Vector:
+        """Noise of this kind with the variance 1, from random signs."""
+        return signs
+
+
+class NoiseModel:
+    """What a user passes as `noise`. Its misfit and its probes are those of the `Noise` that it gives."""
+
+    _method = "cgls"  # the default
+    _tells_level = True
+    _has_outliers = False
+
+    def _known(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """What the data hold besides Ax and the noise."""
+        return None
+
+    def _on(self, system: "Data") -> Noise:
+        return Noise()
+
+
+Colouring = Callable[[Vector], Vector]
+
+
+class Coloured(Noise):
+    """`colouring` takes white noise on all rows, observed or not, to noise of that `variance`."""
+
+    is_white = False
+    allows = frozenset({Need.MISFIT, Need.TWIN, Need.RECURRENCE, Need.NODES})
+
+    def __init__(self, system: "Data", colouring: Colouring, variance: float | None) -> None:
+        self._system, self._colouring, self.variance = system, colouring, variance
+
+    def probe(self, signs: Vector) -> Vector:
+        filler = np.random.default_rng(0).choice([1.0, -1.0], self._system.all_rows).astype(signs.dtype)
+        filler[self._system.rows] = signs
+        return self._colouring(filler)[self._system.rows].astype(signs.dtype)

@@ -1,0 +1,28 @@
+"""Noise models by name."""
+
+from collections.abc import Callable
+
+from ...errors import InputError, at_most, look_up
+from .model import NoiseModel
+from .outliers import Outliers
+from .poisson import PoissonNoise
+
+# With how many parameters each takes.
+NOISE_MODELS: dict[str, tuple[Callable[..., NoiseModel | None], int]] = {
+    "white": (lambda: None, 0),
+    "poisson": (PoissonNoise, 3),
+    "outliers": (Outliers, 0),
+}
+
+
+def as_noise_model(spec: object) -> NoiseModel | None:
+    """None for white noise."""
+    if spec is None or isinstance(spec, NoiseModel):
+        return spec
+    if not isinstance(spec, str):
+        raise InputError(
+            f"noise must be one of {', '.join(NOISE_MODELS)}, a PoissonNoise or a CorrelatedNoise(sample),"
+            f" not a {type(spec).__name__}. A standard deviation goes in noise_level."
+        )
+    (make, most), numbers = look_up("noise", spec, NOISE_MODELS)
+    return make(*at_most(most, numbers, "noise", spec))

@@ -1,0 +1,71 @@
+"""What a residual tells of the noise. A fit shapes even white noise, so each test holds the residual against
+that of random signs under the same fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.jit import Array
+from ..system import Data
+from ..vectors import Vector
+from . import spectra
+
+_LIKELY, _SURE = 3.7, 4.5  # standard deviations
+_FAR = 6.5  # the same, for one entry among millions
+# Signal that is left in a residual can mimic less than these: a ratio of levels, and a log spectrum's spread.
+_UNEVEN, _COLOURED = 1.5, 0.2
+_FEWEST = 30
+
+
+class Findings(NamedTuple):
+    grows: bool = False  # with the signal
+    outlier: int | None = None  # the worst, as an index of the flat data
+    spectrum: Array | None = None  # if the noise is correlated: its variance at each frequency
+
+
+def robust_level(values: Vector) -> float:
+    """The standard deviation, if up to a tenth of the values are wild."""
+    return float(np.quantile(np.abs(values), 0.8)) / 1.2816
+
+
+def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
+    """If the noise grows with the fit: its level for each entry."""
+    order, n = np.argsort(fit, kind="stable"), fit.size
+    edges = np.unique((n * np.array([0, 0.3, 0.6, 0.85, 0.96, 1])).astype(int))
+    groups = [group for group in np.split(order, edges[1:-1]) if group.size >= _FEWEST]
+    # Where the fit leaves little of the noise, what is left may be signal. So we make up for half at most.
+    shares = np.array([np.mean(left[group]) for group in groups])
+    shares = np.maximum(shares, shares.max(initial=1e-300) / 2)
+    levels = np.array([robust_level(sizes[group]) for group in groups]) / np.sqrt(shares)
+    for k in range(len(groups) - 1, 1, -1):
+        # Neighbours are not independent, so the errors are those of half as many entries.
+        error = 1.3 * math.sqrt(1 / groups[0].size + 1 / groups[k].size)
+        if levels[k] > levels[0] * max(_UNEVEN, math.exp(_SURE * error)) and levels[k - 1] > levels[0] * 1.1:
+            centres = [fit[group].mean() for group in groups]
+            return np.interp(fit, centres, levels) * np.sqrt(np.maximum(fit / max(centres[-1], 1e-300), 1))
+    return None
+
+
+def _on_the_grid(system: Data, values: Vector) -> Vector:
+    """Flat data of a square length are taken for an image. That does little harm if they are none."""
+    full, side = np.zeros(system.all_rows, values.dtype), math.isqrt(system.all_rows)
+    full[system.rows] = values
+    return full.reshape(
+        (side, side) if len(system.shape) == 1 and side**2 == full.size > 1000 else system.shape
+    )
+
+
+def examine(system: Data, residual: Vector, probe: Vector) -> Findings:
+    sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
+    if left.sum() < _FEWEST or not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max():
+        return Findings()
+    grown = _scales(sizes, left, (system.y - residual + system.explained).real)
+    scales = np.maximum(robust_level(sizes) if grown is None else grown, 1e-150)
+    ratios = sizes / scales / np.maximum(np.sqrt(left / left.mean()), 1)
+    is_wild = ratios.max() > _FAR * (1 if grown is None else 2)
+    worst = int(np.arange(system.all_rows)[system.rows][ratios.argmax()]) if is_wild else None
+    even = residual / scales / np.maximum(ratios / _SURE, 1) * np.sqrt(np.mean(scales**2))
+    found = spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
+    is_coloured = found and found[1] > _LIKELY and found[2] > _COLOURED
+    return Findings(grown is not None, worst, found[0] if found and is_coloured else None)
