@@ -1,5 +1,7 @@
 """`solve` on data as instruments deliver them: with correlated noise, counted, or dirty."""
 
+import importlib.util
+import math
 import warnings
 
 import numpy as np
@@ -177,3 +179,91 @@ class WhiteNoise(_Table):
         return 100 * np.mean([". " in message for message in messages])
 
     track_false_warnings.unit = "in 100 runs"
+
+
+def _gcv_tikhonov(values, coefficients, outside2, rows):
+    """The filter factors, with the parameter of least GCV."""
+    factors = values**2 / (values**2 + values.max() ** 2 * np.geomspace(1e-12, 10, 200)[:, None])
+    residuals2 = (1 - factors) ** 2 @ np.abs(coefficients) ** 2 + outside2
+    return factors[np.argmin(residuals2 / (rows - factors.sum(axis=1)) ** 2)]
+
+
+def hybrid_lsqr(A, y, steps=120):
+    """Tikhonov's method on the projected problem, with GCV for the whole one."""
+    left, right, small = [y / np.linalg.norm(y)], [], np.zeros((steps + 1, steps))
+    for k in range(min(steps, A.shape[1] // 4)):
+        for basis, vector, row in (
+            (right, lambda: A.rmatvec(left[-1]), k),
+            (left, lambda: A.matvec(right[-1]), k + 1),
+        ):
+            new = vector()
+            for _ in range(2 * bool(basis)):
+                new = new - (np.array(basis) @ new) @ basis
+            small[row, k] = np.linalg.norm(new)
+            basis.append(new / small[row, k])
+    U, values, V = np.linalg.svd(small[: len(left), : len(right)])
+    data = U[0] * np.linalg.norm(y)
+    return (_gcv_tikhonov(values, data[:-1], data[-1] ** 2, y.size) * data[:-1] / values) @ V @ right
+
+
+def general_form(A, y, shape):
+    """Tikhonov's method with first differences and GCV: by the FFT for a periodic blur, else by an SVD."""
+    if len(shape) == 1:
+        summed = np.tri(shape[0]) * np.append(100.0, np.ones(shape[0] - 1))
+        U, values, V = np.linalg.svd(A @ summed, full_matrices=False)
+        data = U.T @ y
+        return summed @ (
+            _gcv_tikhonov(values, data, y @ y - data @ data, y.size) * data / values.clip(1e-300) @ V
+        )
+    transfer, data = (np.fft.fft2(v.reshape(shape)).ravel() for v in (A @ np.eye(1, y.size)[0], y))
+    sines2 = np.sin(np.pi * np.fft.fftfreq(shape[0])) ** 2
+    values = np.abs(transfer) / np.sqrt(np.add.outer(sines2, sines2).ravel() + 1e-5)
+    factors = _gcv_tikhonov(values, data / y.size**0.5, 0.0, y.size)
+    return np.fft.ifft2((factors * data / np.where(transfer, transfer, 1)).reshape(shape)).real.ravel()
+
+
+def peers(name, A, y):
+    """Those that can run on the problem. Two need periodic borders, or a small matrix."""
+    yield hybrid_lsqr(A, y.ravel())
+    if y.ndim == 1:
+        yield general_form(A, y, (A.shape[1],))
+    elif name.startswith(("gauss", "motion", "defocus")):
+        from skimage.restoration import unsupervised_wiener
+
+        yield general_form(A, y.ravel(), y.shape)
+        psf = np.fft.fftshift((A @ np.eye(1, y.size)[0]).reshape(y.shape))
+        yield unsupervised_wiener(y, psf, clip=False, rng=0)[0].ravel()
+
+
+def against_peers(name):
+    """The error with the prior and without it, over that of the best peer."""
+    losses = []
+    for A, x, clean, level, rng in cases(name):
+        y = clean + level * rng.standard_normal(clean.shape)
+        start = np.zeros((math.isqrt(x.size),) * 2 if y.ndim > 1 else x.size)  # it tells the grid of x
+        ours = (loss(es.solve(A, y, x0=start, prior=prior), x) for prior in ("smooth", None))
+        losses.append([*ours, *(np.sum((estimate - x) ** 2) for estimate in peers(name, A, y))])
+    means = np.mean(losses, axis=0)
+    return np.sqrt(means[:2] / means[2:].min())
+
+
+class SmoothPrior(_Table):
+    params, param_names = [["smooth", "none"]], ["prior"]
+
+    def setup_cache(self):
+        return super().setup_cache() if importlib.util.find_spec("skimage") else None
+
+    def setup(self, table, prior):
+        if table is None:
+            raise NotImplementedError("this needs scikit-image, and a commit with the prior")
+
+    def table(self):
+        return np.array([against_peers(name) for name in problems()])
+
+    def track_worst(self, table, prior):
+        return float(table[:, self.params[0].index(prior)].max())
+
+    def track_median(self, table, prior):
+        return float(np.median(table[:, self.params[0].index(prior)]))
+
+    track_worst.unit = track_median.unit = "ratio"

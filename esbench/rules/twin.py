@@ -98,6 +98,8 @@ class SolutionSearch(FitSearch):
         self._choice: list[_Anchor] = []
 
     def _takes(self, visit: Visit, risk: float, free: float) -> bool:
+        if not visit.iteration:  # a start value says nothing of the loss
+            return True
         unit = self._variance or risk / free  # GCV's estimate is on a scale of its own
         for anchor in (*self._choice, *self._anchors):
             if anchor.loss and anchor.risk - risk < _PRICE * unit * math.log1p(

@@ -68,11 +68,18 @@ class Job:
             misfits.append(misfit_of_prior(operator, data.recurrence, probe, reading.steps))
         return ORDERS[int(np.argmin(misfits))]
 
+    def _image(self, x: np.ndarray, size: int) -> np.ndarray:
+        """On all rows, also those that were left out."""
+        self._count(1)
+        if hasattr(self.A, "matvec"):
+            return product(self.A, "matvec", x.ravel(), size)
+        return np.ravel(self.A @ x.ravel() if hasattr(self.A, "shape") else self.A(x))
+
     def _without_outliers(self, y: Any, x0: Any, level: Any) -> tuple[Any, np.ndarray]:
         """A user's iteration gets the fit in their place, and any other method a mask."""
         is_users, given = self.method.is_users, validate.with_mask(y)
         finder = self.method if is_users else Cgls()
-        last: list[np.ndarray] = []  # the last iterate leaves less of a sharp signal than the chosen one
+        last: list[np.ndarray] = []
 
         def keep(count: int, x: np.ndarray, misfit: float) -> None:
             last[:] = [x]
@@ -93,11 +100,7 @@ class Job:
         def fit(data: np.ndarray, outliers: np.ndarray) -> np.ndarray:
             last.clear()
             found = solve_one(self._system(finder, masked(data, outliers), x0, level), finder, options)[0]
-            x = last[0] if last else found.x
-            self._count(1)
-            if hasattr(self.A, "matvec"):
-                return product(self.A, "matvec", x.ravel(), data.size)
-            return np.ravel(self.A @ x.ravel() if hasattr(self.A, "shape") else self.A(x))
+            return np.array([self._image(x, data.size) for x in (found.x, *(last or [found.x]))])
 
         outliers, data = find_outliers(
             np.asarray(given).ravel(), np.where(ignored, 1.0, levels), ignored, fit

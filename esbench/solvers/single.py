@@ -95,14 +95,17 @@ def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[R
     rule, stop = as_rule(options.rule), run.stop
     if not (options.examines and route.noise.is_white and stop.residuals) or run.end.cause == "callback":
         return route, run, []
-    found = examine(system, *stop.residuals)
+    found = examine(
+        system, *stop.residuals, bool(stop.search and (stop.search.doubt or stop.search.is_uneven))
+    )
     remarks = [GROWS] if found.grows else []
     if found.outlier is not None:
         remarks.append(outlier(found.outlier, system.shape, system.given(found.outlier)))
     if found.spectrum is None:
         return route, run, remarks or [correlated(True)] * bool(stop.search and stop.search.is_uneven)
     if not (isinstance(rule, Rule) and rule.adapts) or found.outlier is not None:
-        return route, run, remarks or [correlated(False)]
+        return route, run, remarks or [correlated(False)] * found.is_plain
+    first = route, run
     spectrum: Array | None = found.spectrum
     stated = 0.0 if rule.blind else route.level**2
     while spectrum is not None:
@@ -116,6 +119,11 @@ def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[R
         # A run that ends much sooner leaves more of the noise to be seen.
         again = run.stop.residuals and run.counts[-1] < 0.8 * before
         spectrum = examine(system, *run.stop.residuals).spectrum if run.stop.residuals and again else None
+    if (
+        not found.is_plain
+        and abs(run.end.iterations - first[1].end.iterations) <= 0.15 * run.end.iterations + 1
+    ):
+        return *first, remarks
     return route, run, [*remarks, correlated(True)]
 
 

@@ -17,7 +17,7 @@ from .vectors import Vector, dot, exponent_of, norm2, scaled
 if TYPE_CHECKING:
     from .route import Route
 
-_KEPT = 0.8  # of the counts, for the twin; the others judge it
+_KEPT = 2 / 3  # of the counts, for the twin; the others judge it
 
 
 class _Pair(RuleStop):
@@ -92,12 +92,16 @@ class Twin(_Pair):
 
 
 class CrossValidation(_Pair):
-    """The twin gets a random share of the counts, and the deviance of the others is the risk estimate."""
+    """The twin gets a random share of the counts. Its squared error on the others is the risk estimate."""
 
     def __init__(self, route: "Route", rule: Rule, noise: Counts) -> None:
         kept = noise.thinned(np.random.default_rng([*route.seed, 1]), _KEPT)
         self._counts, self._left = noise, np.maximum(noise.counts - kept, 0)
         self._data = (noise.unit * kept / _KEPT - noise.offset).astype(route.y.dtype)
+        # The variance of a count, where the signal is.
+        self._variance = max(
+            float(noise.counts @ kept / max(kept.sum(), 1e-300)) - 1, noise.variance / noise.unit**2
+        )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
         assert rule.twin
@@ -105,7 +109,8 @@ class CrossValidation(_Pair):
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
         share, n = 1 - _KEPT, self._left.size
-        risk = self._counts.deviance(self._left, share * self._counts.means(self._data - self._twin.residual))
+        missed = self._left - share * self._counts.means(self._data - self._twin.residual)
+        risk = norm2(missed) / (share * self._variance)
         return twin.Visit(path.count, risk / share, n, n, x, gap2 * _KEPT / share)
 
 

@@ -20,18 +20,22 @@ class Outliers(NoiseModel):
 def find_outliers(
     y: np.ndarray, levels: Any, ignored: np.ndarray, fit: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The outliers of the flat y, and y with the fit in their place. `fit(data, outliers)` gives Ax.
+    """The outliers of the flat y, and y with the fit in their place.
 
-    Each round leaves out the worst entries, and takes back those that the new fit explains.
+    `fit(data, outliers)` gives two rows: Ax for the chosen iterate, and for a later one. Each round leaves
+    out the entries that the first fits worst. It takes back those that either predicts, such as the core of
+    a star.
     """
-    outliers, data = np.zeros(y.size, dtype=bool), y
+    (outliers, cleared), data = np.zeros((2, y.size), dtype=bool), y
     for _ in range(_ROUNDS):
-        fitted = fit(data, outliers)
-        sizes, used = np.abs(np.where(ignored, 0, y - fitted)) / levels, ~(outliers | ignored)
-        level = max(robust_level(sizes[used]), 1e-9 * float(np.abs(fitted / levels)[used].max()))
+        fits = fit(data, outliers)
+        (sizes, later), used = np.abs(np.where(ignored, 0, y - fits)) / levels, ~(outliers | ignored)
+        level = max(robust_level(sizes[used]), 1e-9 * float(np.abs(fits[0] / levels)[used].max()))
+        sizes[cleared] = np.minimum(sizes, later)[cleared]
         worst = used & (sizes > max(_OUT * level, _OF_THE_WORST * sizes[used].max()))
-        before, outliers = outliers, (outliers & (sizes > _BACK * level)) | worst
-        data = np.where(outliers, fitted, y)
-        if np.sum(outliers != before) <= outliers.sum() // 50:
+        back = outliers & (np.minimum(sizes, later) < _BACK * level)
+        outliers, cleared = (outliers & ~back) | worst, cleared | back
+        data = np.where(outliers, fits[0], y)
+        if np.sum(worst | back) <= outliers.sum() // 50:
             break
     return outliers, data

@@ -36,14 +36,11 @@ class Counts(Noise):
     def means(self, fit: Vector) -> Vector:
         return np.maximum((fit + self.offset) / self.unit, self._least)
 
-    def deviance(self, counts: Vector, means: Vector) -> float:
-        return 2 * float(np.sum(special.kl_div(counts, means), dtype=float))
-
     def _deviance_at(self, residual: Vector) -> float:
         """The deviance, scaled so that at the true means it is n times the variance on average."""
         means = self.means(self._y - residual)
         expected = np.interp(means, _MEANS[:, 0], _EXPECTED, right=1.0).mean()
-        return self.variance * self.deviance(self.counts, means) / float(expected)
+        return self.variance * float(2 * np.sum(special.kl_div(self.counts, means), dtype=float) / expected)
 
     def thinned(self, rng: np.random.Generator, share: float) -> Vector:
         """Each count is kept with that chance. Then those kept and those left are independent."""

@@ -22,6 +22,7 @@ class Findings(NamedTuple):
     grows: bool = False  # with the signal
     outlier: int | None = None  # the worst, as an index of the flat data
     spectrum: Array | None = None  # if the noise is correlated: its variance at each frequency
+    is_plain: bool = False  # the evidence of that leaves no doubt
 
 
 def robust_level(values: Vector) -> float:
@@ -56,7 +57,8 @@ def _on_the_grid(system: Data, values: Vector) -> Vector:
     )
 
 
-def examine(system: Data, residual: Vector, probe: Vector) -> Findings:
+def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = False) -> Findings:
+    """`is_suspect` says that there is other evidence of colour."""
     sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
     if left.sum() < _FEWEST or not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max():
         return Findings()
@@ -67,5 +69,6 @@ def examine(system: Data, residual: Vector, probe: Vector) -> Findings:
     worst = int(np.arange(system.all_rows)[system.rows][ratios.argmax()]) if is_wild else None
     even = residual / scales / np.maximum(ratios / _SURE, 1) * np.sqrt(np.mean(scales**2))
     found = spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
-    is_coloured = found and found[1] > _LIKELY and found[2] > _COLOURED
-    return Findings(grown is not None, worst, found[0] if found and is_coloured else None)
+    is_coloured = found and min(found[1] / _LIKELY, found[2] / _COLOURED) > (0.5 if is_suspect else 1)
+    spectrum, is_plain = found[0] if found and is_coloured else None, bool(found and found[1] > 2 * _LIKELY)
+    return Findings(grown is not None, worst, spectrum, is_plain)
