@@ -65,7 +65,9 @@ CALLS = {
 
 
 def law():
-    found = es.stopping_law(es.Problem.named("gravity"), "tikhonov", 1.0, 0.15)
+    found = es.stopping_law(
+        es.Problem.named("smooth", 40, 0.1, spectrum="polynomial:2"), "tikhonov", 1.0, 0.5
+    )
     return {
         "means": [found.strong_risk, found.weak_risk, found.mean_iterations],
         "tail": [float(found.sf(90))],

@@ -144,7 +144,7 @@ def test_the_modes_far_beyond_its_horizon_count_only_through_two_residuals(rule)
     """Noise that is moved from one far mode to another changes nothing."""
     p = es.Problem.named("supersmooth", 300, spectrum="polynomial:2")
     A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
-    moved = np.concatenate([y[:200], np.zeros(99), [np.linalg.norm(y[200:])]])
+    moved = np.concatenate([y[:200], y[:199:-1]])
     assert es.solve(A, y, p.noise_level, rule=rule).t == es.solve(A, moved, p.noise_level, rule=rule).t
 
 

@@ -17,7 +17,7 @@ from skimage.transform import iradon, radon
 import esbench as es
 from esbench.io import arrays
 from esbench.problems.blur import phantom
-from esbench.solvers.convolution import convolution
+from esbench.solvers.convolution import blur_by, convolution
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -226,7 +226,7 @@ def test_messages_name_the_cause(arguments, words):
 @pytest.mark.parametrize(("taps", "shape"), [((4,), (9,)), ((3, 2), (7, 8)), ((2, 3, 4), (5, 4, 6))])
 def test_borders_in_any_dimension(border, mode, taps, shape):
     psf, image = np.random.default_rng(0).uniform(size=taps), np.random.default_rng(0).standard_normal(shape)
-    blur = convolution(psf, shape, border)
+    blur = blur_by(psf, shape, border)
     x = np.pad(image.ravel(), (0, blur.shape[1] - image.size))
     np.testing.assert_allclose(
         blur @ x, ndimage.convolve(image, psf / psf.sum(), mode=mode).ravel(), atol=1e-13

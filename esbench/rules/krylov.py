@@ -275,7 +275,7 @@ class KrylovSearch:
         if self._stated and reading.tells_noise and reading.colour is None:
             loud = self._check_level(reading, self._stated)
         self.count = reading.nearest(self.factors(reading))
-        if reading.colour is None and (cut := reading.turning_point(self.count)):
+        if cut := reading.turning_point(self.count):
             self.doubt, self.cut = True, cut
             self.count = reading.nearest(self.factors(reading))
             return True

@@ -23,6 +23,7 @@ from .noise.spectra import colouring
 from .path import Path
 from .route import Route, Run
 from .solution import (
+    AT_THE_EDGE,
     GROWS,
     MOSTLY_NOISE,
     ROOT_OF_COUNTS,
@@ -98,6 +99,8 @@ def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[R
     found = examine(
         system, *stop.residuals, bool(stop.search and (stop.search.doubt or stop.search.is_uneven))
     )
+    if found.at_the_edge:
+        return route, run, [AT_THE_EDGE]
     remarks = [GROWS] if found.grows else []
     if found.outlier is not None:
         remarks.append(outlier(found.outlier, system.shape, system.given(found.outlier)))

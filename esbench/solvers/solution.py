@@ -102,9 +102,13 @@ def wrong_model(heeded: bool) -> Remark:
     )
 
 
+AT_THE_EDGE = Remark(
+    "The residual is much larger along an edge of the frame, so the data contradict the model there. For a"
+    " blur, try another border, such as 'crop' (--border crop)."
+)
 GROWS = Remark(
-    "The residual grows with the signal, as the noise of counts does. Pass noise='poisson' (--noise"
-    " poisson), or a noise level for each observation."
+    "The residual grows with the signal, as the noise of counts does, or else the model is wrong. For"
+    " counts pass noise='poisson' (--noise poisson), or a noise level for each observation."
 )
 ROOT_OF_COUNTS = Remark(
     "The noise levels are the roots of the counts. At low counts that trusts the entries that are low by"
@@ -124,5 +128,5 @@ def outlier(index: int, shape: tuple[int, ...], value: complex) -> Remark:
     place = [*map(int, np.unravel_index(index, shape))]
     return Remark(
         f"The residual has outliers; the worst is y{place} = {value:.6g}. Mask them, or pass"
-        " noise='outliers' (--noise outliers). If they lie along an edge, the model is wrong there."
+        " noise='outliers' (--noise outliers)."
     )

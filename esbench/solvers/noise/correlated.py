@@ -102,8 +102,9 @@ class CorrelatedNoise(NoiseModel):
         Examples
         --------
         >>> import esbench as es
-        >>> es.CorrelatedNoise(covariance=[[1, 0.9], [0.9, 1]]).draw([0, 0]).round(2)
-        array([0.05, -0.05])
+        >>> first, second = es.CorrelatedNoise(covariance=[[1, 1], [1, 1]]).draw([0, 5])
+        >>> print(round(second - first, 6))
+        5.0
         """
         values = finite("clean", clean)
         (colouring, level), rng = (

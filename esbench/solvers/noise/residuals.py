@@ -16,6 +16,7 @@ _FAR = 6.5  # the same, for one entry among millions
 # Signal that is left in a residual can mimic less than these: a ratio of levels, and a log spectrum's spread.
 _UNEVEN, _COLOURED = 1.5, 0.2
 _FEWEST = 30
+_RIM, _LOUD = 3, 2.0  # pixels, and a ratio of levels
 
 
 class Findings(NamedTuple):
@@ -23,6 +24,7 @@ class Findings(NamedTuple):
     outlier: int | None = None  # the worst, as an index of the flat data
     spectrum: Array | None = None  # if the noise is correlated: its variance at each frequency
     is_plain: bool = False  # the evidence of that leaves no doubt
+    at_the_edge: bool = False  # the frame's edge is much louder than its inside
 
 
 def robust_level(values: Vector) -> float:
@@ -35,7 +37,8 @@ def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
     order, n = np.argsort(fit, kind="stable"), fit.size
     edges = np.unique((n * np.array([0, 0.3, 0.6, 0.85, 0.96, 1])).astype(int))
     groups = [group for group in np.split(order, edges[1:-1]) if group.size >= _FEWEST]
-    # Where the fit leaves little of the noise, what is left may be signal. So we make up for half at most.
+    # Where the fit leaves little of the noise, what is left may be signal.
+    groups = [group for group in groups if np.median(left[group]) > np.median(left) / 4]
     shares = np.array([np.mean(left[group]) for group in groups])
     shares = np.maximum(shares, shares.max(initial=1e-300) / 2)
     levels = np.array([robust_level(sizes[group]) for group in groups]) / np.sqrt(shares)
@@ -57,11 +60,28 @@ def _on_the_grid(system: Data, values: Vector) -> Vector:
     )
 
 
+def _is_at_the_edge(system: Data, residual: Vector, probe: Vector) -> bool:
+    """Whether the frame's rim keeps more of the residual than its inside, by far more than noise would. It
+    must be most of a side, so that one wild entry does not count."""
+    shape = [side for side in _on_the_grid(system, residual).shape if side > 1]
+    if len(shape) < 2 or min(shape) < 6 * _RIM:
+        return False
+    ours, white = (np.abs(_on_the_grid(system, v)).reshape(shape) for v in (residual, probe))
+    inside = tuple(slice(2 * _RIM, -2 * _RIM) for _ in shape)
+    sides = [(slice(None),) * k + (end,) for k in range(len(shape)) for end in (np.s_[:_RIM], np.s_[-_RIM:])]
+    levels = np.array([[robust_level(v[part]) for v in (ours, white)] for part in (inside, *sides)])
+    return bool(
+        np.any(levels[1:, 0] * levels[0, 1] > _LOUD * levels[0, 0] * levels[1:, 1].clip(levels[0, 1]))
+    )
+
+
 def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = False) -> Findings:
     """`is_suspect` says that there is other evidence of colour."""
     sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
     if left.sum() < _FEWEST or not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max():
         return Findings()
+    if _is_at_the_edge(system, residual, probe):
+        return Findings(at_the_edge=True)
     grown = _scales(sizes, left, (system.y - residual + system.explained).real)
     scales = np.maximum(robust_level(sizes) if grown is None else grown, 1e-150)
     ratios = sizes / scales / np.maximum(np.sqrt(left / left.mean()), 1)
