@@ -17,27 +17,30 @@ from .vectors import Vector, dot, exponent_of, norm2, scaled
 if TYPE_CHECKING:
     from .route import Route
 
-_KEPT = 2 / 3  # of the counts, for the twin; the others judge it
+_FOLDS = 3
 
 
 class _Pair(RuleStop):
     """It keeps the x of the search's choice."""
 
-    def __init__(self, route: "Route", search: twin.FitSearch, twins_data: Vector) -> None:
+    def __init__(self, route: "Route", search: twin.FitSearch, *twins_data: Vector) -> None:
         super().__init__(route)
-        self._search, self._twin, self._exponent = search, route.method.start(route.operator, twins_data), 0
+        self._search, self._exponent = search, 0
+        self._twins = [route.method.start(route.operator, data) for data in twins_data]
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
-        """`gap2` is the squared distance of the twin's x."""
+        """`gap2` is the mean squared distance of the twins' x."""
         raise NotImplementedError
 
     def met(self, path: Path) -> bool:
         if path.count < min(self.first, self.limit):
             return False
-        self._twin.go_to(path.count)
+        for other in self._twins:
+            other.go_to(path.count)
         self._exponent = self._exponent or exponent_of(path.x)  # a user's x may have any size
         search, x = self._search, scaled(path.x, -self._exponent)
-        over = search.add(self._visit(path, x, norm2(scaled(self._twin.x, -self._exponent) - x)))
+        gaps2 = [norm2(scaled(other.x, -self._exponent) - x) for other in self._twins]
+        over = search.add(self._visit(path, x, sum(gaps2) / len(gaps2)))
         if search.count == path.count:
             self._x, self.noise = path.x.copy(), search.noise
         self.cut_short = not over and path.count >= self.limit and search.count == path.count
@@ -70,7 +73,7 @@ class Twin(_Pair):
         super().__init__(route, search, route.y + self._distance * self._signs)
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
-        change = (self._twin.residual - path.residual) / self._distance
+        change = (self._twins[0].residual - path.residual) / self._distance
         if not (left := norm2(change)) <= 100 * self.route.operator.shape[0] and path.count <= 1:
             raise InputError(
                 "two runs on nearly the same data differ widely. The iteration must be deterministic, and"
@@ -92,26 +95,26 @@ class Twin(_Pair):
 
 
 class CrossValidation(_Pair):
-    """The twin gets a random share of the counts. Its squared error on the others is the risk estimate."""
+    """The counts are dealt at random into folds. Each twin does without one, and its squared error on that
+    one is the risk estimate."""
 
     def __init__(self, route: "Route", rule: Rule, noise: Counts) -> None:
-        kept = noise.thinned(np.random.default_rng([*route.seed, 1]), _KEPT)
-        self._counts, self._left = noise, np.maximum(noise.counts - kept, 0)
-        self._data = (noise.unit * kept / _KEPT - noise.offset).astype(route.y.dtype)
+        self._counts, self._folds = noise, noise.folds(np.random.default_rng([*route.seed, 1]), _FOLDS)
+        kept = (noise.counts - self._folds).clip(0)
+        self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(route.y.dtype)
         # The variance of a count, where the signal is.
         self._variance = max(
-            float(noise.counts @ kept / max(kept.sum(), 1e-300)) - 1, noise.variance / noise.unit**2
+            norm2(noise.counts) / max(noise.counts.sum(), 1e-300) - 1, noise.variance / noise.unit**2
         )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
         assert rule.twin
-        super().__init__(route, rule.twin(route.y.size, 1.0), self._data)
+        super().__init__(route, rule.twin(route.y.size, 1.0), *self._data)
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
-        share, n = 1 - _KEPT, self._left.size
-        missed = self._left - share * self._counts.means(self._data - self._twin.residual)
-        risk = norm2(missed) / (share * self._variance)
-        return twin.Visit(path.count, risk / share, n, n, x, gap2 * _KEPT / share)
+        means = self._counts.means(self._data - [other.residual for other in self._twins])
+        risk, n = norm2((self._folds - means / _FOLDS).ravel()) * _FOLDS / self._variance, path.residual.size
+        return twin.Visit(path.count, risk, n, n, x, gap2 * (_FOLDS - 1))
 
 
 def twin_for(route: "Route", rule: Rule) -> RuleStop:

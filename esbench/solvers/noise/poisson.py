@@ -42,12 +42,11 @@ class Counts(Noise):
         expected = np.interp(means, _MEANS[:, 0], _EXPECTED, right=1.0).mean()
         return self.variance * float(2 * np.sum(special.kl_div(self.counts, means), dtype=float) / expected)
 
-    def thinned(self, rng: np.random.Generator, share: float) -> Vector:
-        """Each count is kept with that chance. Then those kept and those left are independent."""
+    def folds(self, rng: np.random.Generator, count: int) -> Vector:
+        """A row for each. Each photon goes into one at random, so the rows are independent."""
         whole = np.minimum(np.floor(self.counts + 1e-6), 2.0**62)
-        return rng.binomial(whole.astype(np.int64), share) + (self.counts - whole).clip(0) * (
-            rng.random(whole.size) < share
-        )
+        rests = (self.counts - whole).clip(0) * (rng.integers(count, size=whole.size) == np.c_[:count])
+        return rng.multinomial(whole.astype(np.int64), np.full(count, 1 / count)).T + rests
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,6 +75,16 @@ def _is_at_the_edge(system: Data, residual: Vector, probe: Vector) -> bool:
     )
 
 
+def _lone_outlier(system: Data, sizes: Array) -> int | None:
+    """The largest entry, if it stands far above both the usual and its neighbours, and is no single count. It
+    pulls the fit up around it, which would pass for other faults."""
+    grid, data = _on_the_grid(system, sizes), np.abs(system.y)
+    place = np.unravel_index(worst := int(grid.argmax()), grid.shape)
+    around = np.median(grid[tuple(slice(max(k - 2, 0), k + 3) for k in place)])
+    is_lone = grid[place] > _FAR * max(around, 3 * robust_level(sizes))
+    return worst if is_lone and grid[place] > 10 * np.diff(np.unique(data)).min(initial=np.inf) else None
+
+
 def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = False) -> Findings:
     """`is_suspect` says that there is other evidence of colour."""
     sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
@@ -82,10 +92,12 @@ def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = Fa
         return Findings()
     if _is_at_the_edge(system, residual, probe):
         return Findings(at_the_edge=True)
+    if (lone := _lone_outlier(system, sizes)) is not None:
+        return Findings(outlier=lone)
     grown = _scales(sizes, left, (system.y - residual + system.explained).real)
     scales = np.maximum(robust_level(sizes) if grown is None else grown, 1e-150)
     ratios = sizes / scales / np.maximum(np.sqrt(left / left.mean()), 1)
-    is_wild = ratios.max() > _FAR * (1 if grown is None else 2)
+    is_wild = grown is None and ratios.max() > _FAR
     worst = int(np.arange(system.all_rows)[system.rows][ratios.argmax()]) if is_wild else None
     even = residual / scales / np.maximum(ratios / _SURE, 1) * np.sqrt(np.mean(scales**2))
     found = spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
