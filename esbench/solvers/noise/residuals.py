@@ -80,7 +80,8 @@ def _lone_outlier(system: Data, sizes: Array) -> int | None:
     pulls the fit up around it, which would pass for other faults."""
     grid, data = _on_the_grid(system, sizes), np.abs(system.y)
     place = np.unravel_index(worst := int(grid.argmax()), grid.shape)
-    around = np.median(grid[tuple(slice(max(k - 2, 0), k + 3) for k in place)])
+    lines = [grid[(*place[:a], slice(max(k - 4, 0), k + 5), *place[a + 1 :])] for a, k in enumerate(place)]
+    around = max(np.median(line) for line in lines if line.size > 1)
     is_lone = grid[place] > _FAR * max(around, 3 * robust_level(sizes))
     return worst if is_lone and grid[place] > 10 * np.diff(np.unique(data)).min(initial=np.inf) else None
 
@@ -90,10 +91,10 @@ def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = Fa
     sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
     if left.sum() < _FEWEST or not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max():
         return Findings()
-    if _is_at_the_edge(system, residual, probe):
-        return Findings(at_the_edge=True)
     if (lone := _lone_outlier(system, sizes)) is not None:
         return Findings(outlier=lone)
+    if _is_at_the_edge(system, residual, probe):
+        return Findings(at_the_edge=True)
     grown = _scales(sizes, left, (system.y - residual + system.explained).real)
     scales = np.maximum(robust_level(sizes) if grown is None else grown, 1e-150)
     ratios = sizes / scales / np.maximum(np.sqrt(left / left.mean()), 1)
