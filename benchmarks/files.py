@@ -1,5 +1,6 @@
-"""Reading users' text files."""
+"""Reading users' files."""
 
+import importlib
 import tempfile
 import tracemalloc
 from functools import partial
@@ -47,3 +48,57 @@ class Text:
         return (peak - array.nbytes) / self.path.stat().st_size
 
     track_memory_over_file.unit = "ratio"
+
+
+class QuotedRow:
+    def track_memory_over_file(self):
+        """With the array that is returned."""
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "row.csv")).write_text(",".join(['"0.123456"'] * 100_000))
+            tracemalloc.start()
+            read_matrix(str(path))
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            return peak / path.stat().st_size
+
+    track_memory_over_file.unit = "ratio"
+
+
+class Cube:
+    """One plane of 4 MiB from a cube of 4 GiB, of which the disk holds only that plane."""
+
+    params, param_names = [["hdf5", "fits"]], ["format"]
+
+    def setup(self, kind):
+        try:
+            library = importlib.import_module({"hdf5": "h5py", "fits": "astropy.io.fits"}[kind])
+            self.read = getattr(importlib.import_module(f"esbench.io.{kind}"), f"read_{kind}")
+        except ImportError:
+            raise NotImplementedError("this needs the library, and a commit with slices") from None
+        self.folder = tempfile.TemporaryDirectory()
+        self.path, plane = Path(self.folder.name, "cube"), np.ones((1024, 1024), ">f4")
+        if kind == "hdf5":
+            with library.File(self.path, "w") as file:
+                file.create_dataset("cube", (1024, *plane.shape), "f4")[-1] = plane
+            return
+        header = library.PrimaryHDU(plane[None]).header
+        header["NAXIS3"] = 1024
+        with self.path.open("wb") as stream:
+            header.tofile(stream)
+            stream.seek(1023 * plane.nbytes, 1)
+            stream.write(plane.tobytes() + bytes(-1024 * plane.nbytes % 2880))
+
+    def teardown(self, kind):
+        self.folder.cleanup()
+
+    def track_memory_over_the_plane(self, kind):
+        from esbench.io.source import Source
+
+        tracemalloc.start()
+        plane = self.read(Source.parse(f"{self.path}[1023]")).values
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert plane.all()
+        return peak / plane.nbytes
+
+    track_memory_over_the_plane.unit = "ratio"

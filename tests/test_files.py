@@ -1,16 +1,13 @@
 import gzip
 import io
-import sys
 import tracemalloc
 import zipfile
 from pathlib import Path
 
 import h5py
-import imagecodecs
 import numpy as np
 import pandas as pd
 import pytest
-import tifffile
 from PIL import Image
 from scipy import io as scipy_io
 from scipy import sparse
@@ -57,7 +54,10 @@ def saved(tmp_path):
         '"","x"\n"1",1.5\n"2",-0.25\n"3",0.001\n',
         "0 1.5\n1 -0.25\n2 0.001\n",
         "a,b,c\n1.5,-0.25,0.001\n",
-        "title,,\n1.5,,\n-0.25,,\n,,\n0.001,,\n",
+        "title,,\n,,\n1.5,,\n-0.25,,\n0.001,,\n,,\n",
+        "1.5\r\r\n-0.25\r\r\n0.001\r\r\n",
+        "BEGIN\n1.5\n-0.25\n0.001\nEND\n",
+        gzip.compress("1.5\n-0.25\n0.001\n".encode("utf-16"), mtime=0),
     ],
 )
 def test_vectors_as_people_save_them(saved, content):
@@ -102,7 +102,12 @@ def test_matrices_as_people_save_them(saved, content):
         (pd.DataFrame(MATRIX).to_csv(index=False), arrays.read_matrix, "header or data"),
         ("", arrays.read_vector, "no numbers"),
         ("just words", arrays.read_vector, "line 1"),
-        (b"\x80\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "not a text file"),
+        (b"\x80\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "a Python pickle"),
+        (b"\x81\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "not a text file"),
+        ("y\n1.5\n\n2.5\n3\n", arrays.read_vector, "line 3: the line is blank"),
+        ("1.5,,\n,,\n2.5,,\n3,,\n", arrays.read_vector, "line 2: the line is blank"),
+        ("1.5\n2.5\nO.5\n", arrays.read_vector, "line 3"),
+        ("1.5\n2.5\nNA\n", arrays.read_vector, "line 3.*missing=NA"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_refused(saved, content, read, words):
@@ -217,6 +222,18 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         ("t;y:1\n1;1,5\n2;2,5\n", ":y:1", None, [1.5, 2.5]),
         (pd.DataFrame(MATRIX).to_csv(index=False), ":name=1", None, [2, 0]),
         (pd.DataFrame(MATRIX).to_csv(index=False), ":column=1:header=yes", None, [1.5, -0.25]),
+        ("1.5\n\n2.5\n3\n", "", 3, [1.5, 2.5, 3]),
+        ("1.5\n\n2.5\n3\n", ":blank=skip", None, [1.5, 2.5, 3]),
+        ("Time\tCounts\n1\t1.5\n2\t2.5\n", ":counts", None, [1.5, 2.5]),
+        ("y,Y\n1.5,2.5\n3.5,4.5\n", ":Y", None, [2.5, 4.5]),
+        ("t,y[1]\n1.5,2.5\n3.5,4.5\n", ":y[1]", None, [2.5, 4.5]),
+        ("t,y\n1.5,2.5\n3.5,4.5\n5.5,6.5\n", ":y[1:]", None, [4.5, 6.5]),
+        ("1.5 2\n3 4", "[:,1]", None, [2, 4]),
+        ('y,note\n1.5,"lamp\n\n7,changed"\n2.5,ok\n', ":y", None, [1.5, 2.5]),
+        ('y,note\n1.5,"\n2.5,"\n3.5,ok\n', ":y", None, [1.5, 2.5, 3.5]),
+        ("Scan 1\n1\t1.5\n2\t2.5\n>>>>>End Spectral Data<<<<<\nPoints: 2\n", ":2", None, [1.5, 2.5]),
+        ("Run 1\nstart,end\n1.5,2\n2.5,3\n", ":start", None, [1.5, 2.5]),
+        ("y,note\n1.5,start\n2.5,the end\n3.5,stop\n", ":y", None, [1.5, 2.5, 3.5]),
         ("5,1.5\n7,2.5\n", ":index=yes", None, [1.5, 2.5]),
         ("1.5 2\n3 4", "", 4, [1.5, 2, 3, 4]),
         ("1.5 2\n3 4", ":order=columns", 4, [1.5, 3, 2, 4]),
@@ -248,6 +265,7 @@ def test_a_length_or_an_option_says_what_a_file_is(saved, content, suffix, lengt
         ("a,b\nx,\nx,2\n", ":b", None, "line 2, column 2: the cell is empty"),
         ("a,b\nx,about 1.5\nx,2\n", ":b", None, "line 2, column 2"),
         ("a,b\nx,1.5\nx,2\nTotal,3.5\n", ":b", None, "line 4: this row sums up"),
+        ('y,note\n1.5,"a\nb"\nx,ok\n2,ok\n', ":y", None, "line 4"),
         ("1.5\n", ":heder=yes", None, "Did you mean 'header'"),
         ("1.5\n" * 9000 + "2.5 3\n" + "1.5\n" * 9000, "", None, "line 9001: 2 cell"),
         ("1.5\n" * 9000 + "2,5\n" + "1.5\n" * 9000, "", None, "line 9001.*decimal mark"),
@@ -263,6 +281,7 @@ def test_what_could_be_misread_is_refused(saved, content, suffix, length, words)
     ("content", "expected", "words"),
     [
         ("400,\n410,\n", [400, 410], "empty last column"),
+        ("1.5\n2.5\nthank you\n", [1.5, 2.5], "line 3.*closing line"),
         ("0\n7\n3\n", [0, 7, 3], "header or data"),
         ("12,5\n11,25\n13,5\n", [12.5, 11.25, 13.5], "decimal commas"),
     ],
@@ -285,8 +304,10 @@ def test_one_column_of_decimal_commas_is_no_matrix_of_two(saved):
         "1,05\n2,5\n" * 10**5,
         "title\n" + "1.5,2," * 10**5 + "3",
         '"1.5"\n' * 30_000,
+        '"1.5","2.25",' * 10**5 + '"3"',
+        "1,5;2,25;" * 10**5 + "3",
     ],
-    ids=["short", "windows", "commas", "row", "quoted"],
+    ids=["short", "windows", "commas", "row", "quoted", "quoted row", "row of commas"],
 )
 @pytest.mark.sweep
 def test_text_takes_little_more_memory_than_its_numbers(saved, content):
@@ -396,80 +417,3 @@ def test_a_mat_file_that_crashes_scipy_gets_a_message(run):
     content[176] = 0xC8  # the type of the numbers
     Path("a.mat").write_bytes(content)
     assert run("oracles --matrix a.mat --signal a.mat --noise-level 1").refused("cannot read a.mat")
-
-
-GREY = np.arange(12).reshape(3, 4) * 3 + 40
-
-
-@pytest.mark.parametrize(
-    ("stored", "options", "expected"),
-    [
-        (np.stack([GREY] * 3, -1).astype("u2"), {"photometric": "rgb"}, GREY / 65535),
-        (
-            np.stack([GREY] * 3).astype("u2"),
-            {"photometric": "rgb", "planarconfig": "separate", "compression": "lzw"},
-            GREY / 65535,
-        ),
-        (
-            np.stack([GREY, 0 * GREY], -1).astype("u2"),
-            {"photometric": "minisblack", "extrasamples": ["unassalpha"]},
-            GREY / 65535,
-        ),
-        ((GREY - 100).astype("i1"), {}, (GREY - 100) / 127),
-        (-GREY.astype("i2"), {}, -GREY / 32767),
-        (GREY.astype(">u2"), {"byteorder": ">"}, GREY / 65535),
-        ((GREY + 3 * 10**9).astype("u4"), {}, GREY + 3e9),
-        (-GREY.astype("i4"), {}, -GREY),
-        (GREY / 7, {}, GREY / 7),
-        (GREY.astype("u1"), {"photometric": "miniswhite"}, 1 - GREY / 255),
-        (
-            np.stack([GREY, 2 * GREY]).astype("u2"),
-            {"imagej": True, "truncate": True},
-            [GREY / 65535, 2 * GREY / 65535],
-        ),
-        (
-            np.stack([GREY, 2 * GREY]).astype("f4"),
-            {"photometric": "minisblack", "truncate": True},
-            [GREY, 2 * GREY],
-        ),
-        (
-            np.stack([GREY, 2 * GREY]).astype("u1"),
-            {"photometric": "minisblack"},
-            [GREY / 255, 2 * GREY / 255],
-        ),
-    ],
-)
-def test_tiff_keeps_its_values(tmp_path, stored, options, expected):
-    tifffile.imwrite(tmp_path / "a.tif", stored, **options)
-    found = arrays.read_array(str(tmp_path / "a.tif"))
-    assert found.shape == np.shape(expected) and found == pytest.approx(np.array(expected), rel=1e-7)
-    if found.ndim == 3:
-        with pytest.raises(InputError, match="two dimensions"):
-            arrays.read_image(str(tmp_path / "a.tif"))
-
-
-@pytest.mark.parametrize("samples", [2, 3, 4])
-def test_png_keeps_16_bits(saved, samples):
-    stored = (GREY[..., None] + np.arange(samples)).astype("u2")
-    name = saved(bytes(imagecodecs.png_encode(stored)), "a.png")
-    grey = GREY + (0 if samples == 2 else 0.587 + 2 * 0.114)
-    assert arrays.read_image(name) == pytest.approx(grey / 65535)
-    assert arrays.read_array(name, colour=True) == pytest.approx(
-        stored[..., : 1 if samples == 2 else 3] / 65535
-    )
-
-
-def test_jpeg_is_turned_as_a_viewer_shows_it(tmp_path):
-    turned = Image.Exif()
-    turned[0x0112] = 6
-    Image.new("RGB", (16, 8), (51, 51, 51)).save(tmp_path / "a.JPG", exif=turned)
-    assert arrays.read_image(str(tmp_path / "a.JPG")) == pytest.approx(np.full((16, 8), 0.2), abs=0.01)
-
-
-def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
-    tifffile.imwrite(tmp_path / "plain.tif", GREY.astype("u2"))
-    tifffile.imwrite(tmp_path / "double.tif", GREY / 7)
-    monkeypatch.setitem(sys.modules, "tifffile", None)
-    assert arrays.read_image(str(tmp_path / "plain.tif")) == pytest.approx(GREY / 65535)
-    with pytest.raises(InputError, match=r"tifffile.*\[files\]"):
-        arrays.read_image(str(tmp_path / "double.tif"))

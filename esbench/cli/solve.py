@@ -3,6 +3,7 @@ from typing import Any
 
 import rich_click as click
 
+from .. import __version__
 from ..errors import InputError
 from . import options
 from .terminal import check_targets, emit, working
@@ -22,13 +23,22 @@ from .terminal import check_targets, emit, working
 @click.option("--subtract-pedestal", is_flag=True, help="With --psf: take the level at its rim off it.")
 @click.option("--centre-psf", is_flag=True, help="With --psf: take its peak for its centre.")
 @click.option("--channels", is_flag=True, help="With --psf: keep the colours, and solve for each in turn.")
-@click.option("--data", metavar="FILE", required=True, help="The observations y.")
+@click.option(
+    "--data",
+    metavar="FILE",
+    required=True,
+    help="The observations y. A part goes as in FILE:NAME or FILE[2].",
+)
 @click.option(
     "--noise-level",
     metavar="S",
     show_default="unknown",
     help="The standard deviation of one observation: a number, a file with one for each, or 'auto'.",
 )
+@click.option(
+    "--variance", metavar="FILE", help="In place of --noise-level: its square, as a map or a number."
+)
+@click.option("--weights", metavar="FILE", help="Or 1/variance. A weight of 0 leaves its observation out.")
 @click.option(
     "--noise",
     metavar="KIND",
@@ -63,7 +73,7 @@ from .terminal import check_targets, emit, working
     "--output",
     type=options.FILE,
     metavar="FILE",
-    help="The solution: .npy, .csv, .tsv, .txt; for an image also .png, .tif.",
+    help="The solution: .npy, .fits, .nc, .csv, .tsv, .txt; for an image also .png, .tif.",
 )
 @options.plot
 def command(
@@ -75,6 +85,8 @@ def command(
     channels: bool,
     data: str,
     noise_level: str | None,
+    variance: str | None,
+    weights: str | None,
     noise: str | None,
     x0: str | None,
     format: str,
@@ -89,6 +101,7 @@ def command(
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
+    from ..rules.registry import rule_name
     from ..solvers.solve import defaults, solve
     from . import solve_files
 
@@ -97,14 +110,19 @@ def command(
     if matrix and (border or channels or subtract_pedestal or centre_psf):
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_targets(output, plot)
-    model = solve_files.noise_model(noise)
+    model, level = solve_files.noise_model(noise), solve_files.Level.parse(noise_level, variance, weights)
     settings["method"], _, settings["rule"] = defaults(
-        noise_level, settings["method"], settings["rule"], settings["nonnegative"], model, settings["prior"]
+        level.file or level.value,
+        settings["method"],
+        settings["rule"],
+        settings["nonnegative"],
+        model,
+        settings["prior"],
     )
     given = (
-        solve_files.for_blur(psf, data, noise_level, x0, border, channels, subtract_pedestal, centre_psf)
+        solve_files.for_blur(psf, data, level, x0, border, channels, subtract_pedestal, centre_psf)
         if psf
-        else solve_files.for_matrix(matrix or "", data, noise_level, x0)
+        else solve_files.for_matrix(matrix or "", data, level, x0)
     )
     if output:
         is_complex = any(
@@ -122,7 +140,12 @@ def command(
             **settings,
         )
     if output:
-        write_array(output, given.shaped(solution.x), channels)
+        counts = [part.iterations for part in solution.parts or [solution]]
+        record = {"version": __version__, "method": solution.method, "rule": rule_name(settings["rule"])}
+        iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
+        write_array(
+            output, given.shaped(solution.x), channels, given.frame, record | {"iteration": iteration}
+        )
     seed = settings.pop("seed")
     files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0, "output": output and str(output)}
     config = (
@@ -130,6 +153,9 @@ def command(
         | settings
         | {
             "noise_level": noise_level,
+            "variance": variance,
+            "weights": weights,
+            "missing": given.missing,
             "noise": noise,
             "shape": given.operator.shape,
             "border": psf and (border or "reflect"),

@@ -4,13 +4,15 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, family
 from ..io import arrays
 from ..io.source import Source
+from ..io.stored import Frame
+from ..model import validate
 from ..solvers.arguments import long_sides
 from ..solvers.convolution import blur_by, fades_at_the_border
 from ..solvers.noise.correlated import CorrelatedNoise
@@ -27,6 +29,12 @@ class Inputs:
     x0: np.ndarray | None
     shape: tuple[int, ...]  # of the solution as it is written, with the channels
     data: np.ndarray | None = None  # in that shape, if they have it
+    frame: Frame | None = None  # and then their grid
+
+    @property
+    def missing(self) -> int:
+        left_out = np.isinf(self.noise_level) if isinstance(self.noise_level, np.ndarray) else False
+        return int(np.sum(np.ma.getmaskarray(self.y) | left_out))
 
     def shaped(self, x: np.ndarray) -> np.ndarray:
         """Without the unknowns beyond the frame."""
@@ -49,35 +57,69 @@ def noise_model(text: str | None) -> NoiseModel | None:
         raise InputError(
             f"the noise {text!r} is none of {', '.join(NOISE_MODELS)}, and no file: {error}"
         ) from None
-    return CorrelatedNoise(arrays.read_array(text))
+    return CorrelatedNoise(arrays.complete(text, arrays.read_array(text)))
 
 
-def _level(text: str | None) -> tuple[float | str | None, str]:
-    """The noise level for `solve`, or else the file that holds it."""
-    if text is None or text == "auto":
-        return text, ""
-    try:
-        return float(text), ""
-    except ValueError:
+class Level(NamedTuple):
+    """The noise level is the `power` of what the user gave."""
+
+    value: float | str | None = None
+    file: str = ""
+    power: float = 1.0
+
+    @classmethod
+    def parse(cls, level: str | None, variance: str | None, weights: str | None) -> "Level":
+        given = [
+            (t, p, n)
+            for t, p, n in ((level, 1, "noise level"), (variance, 0.5, "variance"), (weights, -0.5, "weight"))
+            if t is not None
+        ]
+        if len(given) > 1:
+            raise InputError("give only one of --noise-level, --variance and --weights.")
+        if not given or level == "auto":
+            return cls(level)
+        text, power, name = given[0]
         try:
-            Source.parse(text)
-        except InputError as error:
-            raise InputError(f"the noise level {text!r} is not a number, 'auto' or a file: {error}") from None
-        return None, text
+            number = float(text)
+        except ValueError:
+            try:
+                Source.parse(text)
+            except InputError as error:
+                auto = ", 'auto'" * (power == 1)
+                raise InputError(f"the {name} {text!r} is not a number{auto} or a file: {error}") from None
+            return cls(None, text, power)
+        return cls(validate.positive(f"the {name}", number) ** power)
+
+    def of(self, given: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The levels for a map. Where it is missing, or a weight is 0, they are infinite."""
+        values = validate.real_array(self.file, np.asarray(given))
+        left_out = np.ma.getmaskarray(given) | np.ma.getmaskarray(y).reshape(given.shape)
+        if (
+            self.power != 1
+            and not (good := left_out | (values > 0) | ((values == 0) & (self.power < 0))).all()
+        ):
+            place = np.argwhere(~good.reshape(y.shape))[0].tolist()
+            raise InputError(
+                f"{self.file} has {values[~good][0]:g} at {place}, which is no"
+                f" {'weight' if self.power < 0 else 'variance'}."
+                f" If that marks an entry as missing, write {self.file}:missing={values[~good][0]:g}."
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(left_out, np.inf, values**self.power)
 
 
 def _require_finite(spec: str, y: np.ndarray, levels: Any) -> None:
     """Here the entry can be named by its place in the file."""
     left_out = np.isinf(levels).reshape(y.shape) if isinstance(levels, np.ndarray) else False
-    if not (good := np.isfinite(y) | left_out).all():
+    if not (good := np.isfinite(np.asarray(y)) | np.ma.getmaskarray(y) | left_out).all():
         raise InputError(
-            f"{spec} holds NaN or infinity at {np.argwhere(~good)[0].tolist()}. To leave an observation out,"
-            " give --noise-level a file in which its level is infinite."
+            f"{spec} holds NaN or infinity at {np.argwhere(~good)[0].tolist()}. To leave NaN out, write"
+            f" {spec}:missing=nan. A --noise-level that is infinite leaves any observation out."
         )
 
 
-def for_matrix(matrix: str, data: str, noise_level: str | None, x0: str | None) -> Inputs:
-    shapes, (level, level_file) = [], _level(noise_level)
+def for_matrix(matrix: str, data: str, level: Level, x0: str | None) -> Inputs:
+    shapes, level_file = [], level.file
 
     def observations(spec: str, length: int | None) -> np.ndarray:
         array = arrays.read_array(spec, True, length, gaps=bool(level_file))
@@ -87,7 +129,7 @@ def for_matrix(matrix: str, data: str, noise_level: str | None, x0: str | None) 
         return arrays.flattened(spec, array, length)
 
     A, y = arrays.read_pair(partial(arrays.read_matrix, matrix), partial(observations, data))
-    levels = observations(level_file, y.size) if level_file else level
+    levels = level.of(observations(level_file, y.size), y) if level_file else level.value
     if len({shape for shape in shapes if len(shape) > 1}) > 1:
         raise InputError(f"the noise levels have the shape {shapes[-1]}, but the data {shapes[0]}.")
     _require_finite(data, y, levels)
@@ -119,7 +161,8 @@ def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if psf.ndim < len(shape):
         raise InputError(
             f"the point spread function has the shape {psf.shape}, and the data {shape}. Give it as many"
-            " axes; or, if the last axis of the data holds channels, add --channels."
+            " axes; or take a plane of the data, as in FILE[0]; or, if one axis holds channels, add"
+            " --channels."
         )
     return psf
 
@@ -136,7 +179,8 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
             continue
         is_flat = arrays.is_vector(array) and array.size in (pixels, math.prod(shape))
         if is_flat or long_sides(array.shape) in (long_sides(shape), long_sides(frame)):
-            return np.broadcast_to(array.reshape(pixels, -1), (pixels, math.prod(last))).reshape(-1, *last)
+            columns = array.reshape(pixels, -1)
+            return columns.repeat(math.prod(last) // columns.shape[1], axis=1).reshape(-1, *last)
         unfit = unfit or InputError(f"{what} {spec} has the shape {array.shape}, but the data have {shape}.")
     assert unfit is not None
     raise unfit
@@ -145,24 +189,31 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
 def for_blur(
     psf: str,
     data: str,
-    noise_level: str | None,
+    level: Level,
     x0: str | None,
     border: str | None,
     channels: bool,
     subtract: bool,
     centre: bool,
 ) -> Inputs:
-    kernel = arrays.read_array(psf)
-    if not np.isfinite(kernel).all():
-        raise InputError(f"{psf} holds NaN or infinity; every entry must be finite.")
-    level, level_file = _level(noise_level)
-    y = arrays.read_array(data, colour=channels, gaps=bool(level_file))
+    kernel = arrays.complete(psf, arrays.read_array(psf))
+    y, grid = arrays.read_stored(data, colour=channels, gaps=bool(level.file))
     if channels and y.ndim < 2:
         raise InputError(f"{data} is a vector, so it has no axis of channels.")
     if not channels:
         _refuse_an_abscissa(data, y)
     frame, last = (y.shape[:-1], y.shape[-1:]) if channels else (y.shape, ())
+    if channels and len(long_sides(kernel.shape)) > len(frame):
+        raise InputError(
+            f"{psf} has the shape {kernel.shape}, but one PSF serves all channels. Take a plane, as in"
+            f" {psf}[0]."
+        )
     kernel = checked_psf(_fitted_psf(kernel, frame), frame)[0]
+    if not channels and grid.axes and grid.channel is not None and kernel.shape[grid.channel] > 1:
+        text = f"{data} says that its axis {grid.channel} holds channels, and the PSF mixes them."
+        warnings.warn(
+            f"{text} Unless they are slices, give --channels and a plane PSF.", UserWarning, stacklevel=2
+        )
     kernel = checked_psf(without_pedestal(kernel), frame)[0] if subtract else kernel
     kernel = centred(kernel) if centre else kernel
     for fault in faults(kernel):
@@ -171,7 +222,7 @@ def for_blur(
     operator = blur_by(kernel, frame, border or "reflect")
     if (
         border is None
-        and np.isfinite(y).all()
+        and np.isfinite(np.ma.filled(y, np.nan) if np.ma.is_masked(y) else y).all()
         and fades_at_the_border(kernel, y.sum(axis=-1) if channels else y)
     ):
         warnings.warn(
@@ -181,9 +232,13 @@ def for_blur(
             stacklevel=2,
         )
 
-    start = _like_the_data(x0, "the start value", y.shape, frame) if x0 else None
+    start = arrays.complete(x0, _like_the_data(x0, "the start value", y.shape, frame)) if x0 else None
     if start is not None:
         start = np.concatenate([start, np.zeros((operator.shape[1] - len(start), *last))])
-    levels = _like_the_data(level_file, "the noise map", y.shape, frame) if level_file else level
+    levels = (
+        level.of(_like_the_data(level.file, "the noise map", y.shape, frame), y)
+        if level.file
+        else level.value
+    )
     _require_finite(data, y, levels)
-    return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y)
+    return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y, grid)

@@ -1,6 +1,7 @@
 """Vectors, matrices and images in users' files."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,66 +9,110 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from . import images
-from .containers import HDF5_SUFFIXES, read_container
-from .encoding import read_text
+from .formats import MATLAB, Format, format_of
+from .images import grey
 from .limits import check_count
-from .matrix_market import BANNER, parse_matrix_market, read_matrix_market
-from .numpy_files import read_npy, read_npz
+from .matrix_market import BANNER, parse_matrix_market
+from .numpy_files import sliced
 from .output import write_array as write_array
 from .source import Ambiguous, Source
+from .stored import Stored, masked
 from .text import parse_table
 
-_REFUSED_SUFFIXES = (".pkl", ".pickle", ".xls", ".xlsx", ".ods")
-_WITH_PARTS = {".npz": read_npz, **dict.fromkeys((".mat", *HDF5_SUFFIXES), read_container)}
-_WHOLE = {".npy": read_npy, ".mtx": read_matrix_market, ".mm": read_matrix_market}
-_BINARY = (*_WHOLE, *_WITH_PARTS, *images.SUFFIXES)
 
-
-def _column(source: Source, array: Any) -> Any:
+def _column(source: Source, kind: Format, found: Stored) -> Stored:
     """`file.npy:2` is the second column, as for text."""
-    number = source.options.get("column") or source.part
-    if number is None:
-        return array
+    number, array = source.options.get("column") or (None if kind.has_parts else source.part), found.values
+    if number is None or (kind.has_parts and array.ndim == 1):
+        return found
     if not (array.ndim == 2 and number.isdecimal() and 1 <= int(number) <= array.shape[1]):
         raise InputError(f"{source.path} has the shape {array.shape}, and no part or column {number!r}.")
-    return _dense(source, array)[:, int(number) - 1 : int(number)]
+    return Stored(_dense(source, array)[:, int(number) - 1 : int(number)])
 
 
-def _parse(source: Source, vector: bool, expected: int | None, colour: bool) -> Any:
-    path, suffix = source.path, source.suffix
-    if suffix in _WITH_PARTS:
-        return _column(Source(path, None, source.options), _WITH_PARTS[suffix](path, source.part))
-    if suffix in _BINARY:
-        return _column(
-            source, _WHOLE[suffix](path) if suffix in _WHOLE else images.read_picture(path, colour)
-        )
-    text = read_text(path)
+def _parse(source: Source, kind: Format, vector: bool, expected: int | None) -> Stored:
+    if "sheet" in source.options and kind.name != "Excel":
+        raise InputError(f"{source.path} is no workbook, so it has no sheets.")
+    if kind.read:
+        return _column(source, kind, kind.read(source))
+    assert kind.as_text
+    source, text = kind.as_text(source)
+    source = source.among(text[: 2**16])
     if text[:100].lstrip().lower().startswith(BANNER):
-        return _column(source, parse_matrix_market(path, text))
-    return parse_table(source, text, vector, expected)
+        return _column(source, kind, sliced(source, parse_matrix_market(source.path, text)))
+    table = parse_table(source, text, vector and "," not in source.slice, None if source.slice else expected)
+    return sliced(
+        source, table.ravel() if source.slice and "," not in source.slice and is_vector(table) else table
+    )
 
 
-def _read(source: Source, vector: bool = False, expected: int | None = None, colour: bool = False) -> Any:
-    path, suffix = source.path, source.suffix
-    if suffix in _REFUSED_SUFFIXES:
-        raise InputError(
-            f"{path}: {suffix} files are not read. Use text, such as .csv, or {', '.join(_BINARY)}."
+def _with_channels(source: Source, kind: Format, found: Stored, colour: bool) -> Stored:
+    """With `colour` the channels go on the last axis, and the frame says where they were."""
+    values, frame = found
+    stated = {"first": 0, "last": values.ndim - 1}.get(source.options.get("channels", ""))
+    k = frame.axes.index("RGB") if "RGB" in frame.axes else None
+    if k is not None and not (colour and k == (frame.channel if stated is None else stated)):
+        if values.shape[k] != 3:
+            raise InputError(f"{source.path}{source.slice}: take one colour, or all three.")
+        axes = frame.axes[:k] + frame.axes[k + 1 :]
+        frame = replace(frame, axes=axes, channel=axes.index("C") if "C" in axes else None)
+        values = grey(np.moveaxis(values, k, -1))
+    channel = frame.channel if stated is None else min(stated, values.ndim - 1)
+    if not colour or hasattr(values, "toarray"):
+        return Stored(values, frame)
+    if channel is None and kind.is_picture:
+        return Stored(values[..., None], frame)
+    if channel is None and values.ndim > 2 and values.shape[0] <= 4 < values.shape[-1]:
+        warnings.warn(
+            f"{source.path} has the shape {values.shape}, and its last axis is taken for the channels. If the"
+            f" first holds them, write {source.path}:channels=first; if not, :channels=last.",
+            UserWarning,
+            stacklevel=2,
         )
+    channel = values.ndim - 1 if channel is None else channel
+    return Stored(np.moveaxis(values, channel, -1), replace(frame, channel=channel))
+
+
+def _marked(source: Source, kind: Format, values: Any) -> Any:
+    """With the entries masked that the option `missing` names. A text's reader has done that for words."""
+    if (word := source.options.get("missing")) is None:
+        return values
     try:
-        array = _parse(source, vector, expected, colour)
+        mark = float(word)
+    except ValueError:
+        if kind.as_text:
+            return values
+        raise InputError(f"{source.path} holds only numbers, so missing= must be a number or nan.") from None
+    values = _dense(source, values)
+    return masked(values, np.isnan(np.asarray(values)) if math.isnan(mark) else np.asarray(values) == mark)
+
+
+def _read(source: Source, vector: bool = False, expected: int | None = None, colour: bool = False) -> Stored:
+    path, name = source.path, ""
+    try:
+        kind = format_of(path)
+        name = f" as {kind.name}"
+        array, frame = _parse(source, kind, vector, expected)
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)  # SciPy's products trust the indices
     except (InputError, Warning):
         raise
     except Exception as error:  # each library has its own family of errors for a damaged file
-        raise InputError(f"cannot read {path} as a {suffix} file: {error}") from error
+        raise InputError(f"cannot read {path}{name}: {error}") from error
     if array.dtype.kind not in "biufc" or 0 in array.shape:
         raise InputError(f"{path} holds no numbers (its type is {array.dtype}, its shape {array.shape}).")
-    return array
+    return _with_channels(source, kind, Stored(_marked(source, kind, array), frame), colour)
 
 
-def _finite(spec: str, array: Any) -> Any:
+def complete(spec: str, array: Any) -> Any:
+    """Refuses entries that are missing or not finite."""
+    if np.ma.is_masked(array):
+        places = np.argwhere(array.mask)
+        raise InputError(
+            f"{spec} marks the entry {places[0].tolist()} as missing ({len(places):,} in all). Only the data"
+            " of"
+            " `solve` and their noise may have such."
+        )
     if not np.isfinite(array.data if hasattr(array, "toarray") else array).all():
         entries = array.tocoo() if hasattr(array, "toarray") else None
         place = (
@@ -88,18 +133,24 @@ def is_vector(array: np.ndarray) -> bool:
     return sum(length > 1 for length in array.shape) <= 1
 
 
-def read_array(
+def read_stored(
     spec: str, vector: bool = False, expected: int | None = None, colour: bool = False, gaps: bool = False
-) -> np.ndarray:
-    """A dense array in the file's own shape, which may hold NaN and infinity; a text only with `gaps`. For
-    text, `vector` says that one is wanted, and `expected` is its length or else the number of rows."""
+) -> Stored:
+    """A dense array in the file's own shape, masked where the file marks an entry as missing. It may hold
+    NaN and infinity; a text only with `gaps`. For text, `vector` says that one is wanted, and `expected` is
+    its length or else the number of rows."""
     source = replace(Source.parse(spec), has_gaps=gaps)
-    return _dense(source, _read(source, vector, expected, colour))
+    values, frame = _read(source, vector, expected, colour)
+    return Stored(_dense(source, values), frame)
+
+
+def read_array(spec: str, *arguments: Any, **options: Any) -> np.ndarray:
+    return read_stored(spec, *arguments, **options).values
 
 
 def read_matrix(spec: str, rows: int | None = None) -> Any:
     """A dense array or a SciPy sparse matrix."""
-    matrix = _finite(spec, _read(Source.parse(spec), expected=rows))
+    matrix = complete(spec, _read(Source.parse(spec), expected=rows).values)
     if matrix.ndim != 2:
         raise InputError(f"{spec} has the shape {matrix.shape}, but a matrix or an image has two dimensions.")
     return matrix
@@ -112,20 +163,20 @@ def read_image(spec: str) -> np.ndarray:
 def flattened(spec: str, array: np.ndarray, length: int | None) -> np.ndarray:
     """An array with its own shape, such as a sinogram, is read row by row; MATLAB's column by column."""
     source = Source.parse(spec)
-    is_text = source.suffix not in _BINARY
-    if not is_vector(array) and (array.size != length if length else is_text):
+    kind = format_of(source.path)
+    if not is_vector(array) and (array.size != length if length else kind.as_text):
         sides = " × ".join(map(str, array.shape))
         wanted = f"{length:,} are needed" if length else "a vector is one row or one column"
         raise InputError(
             f"{spec} has {sides} numbers, but {wanted}. To take one column, name it, as in {source.path}:2."
         )
-    order = source.options.get("order", "columns" if source.suffix == ".mat" else "rows")
+    order = source.options.get("order", "columns" if kind is MATLAB else "rows")
     return array.ravel("F" if order == "columns" else "C")
 
 
 def read_vector(spec: str, length: int | None = None) -> np.ndarray:
     """`length` is what is expected, if that is known."""
-    return flattened(spec, _finite(spec, read_array(spec, True, length)), length)
+    return flattened(spec, complete(spec, read_array(spec, True, length)), length)
 
 
 def read_pair(first: Callable[[int | None], Any], second: Callable[[int | None], Any]) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.jit import Array
-from .lines import Line, Row, chunks, content, plain_numbers, split
+from .lines import MISSING, Line, Row, chunks, content, plain_numbers, split
 from .source import Source
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
@@ -63,11 +63,19 @@ class _Reading:
     def _number(self, row: Row, k: int) -> float:
         cell = row.cells[k]
         if not NUMBER[self.mark].fullmatch(cell):
+            if self.body.source.is_missing(cell):
+                return math.nan
             if self.body.source.has_gaps and cell.lower() in ("nan", "inf", "infinity"):
                 return float(cell)
             cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
             cause = f"{cell!r} has another decimal mark than the rest" if is_number(cell) else cause
-            raise self._misfit(row, k, f", column {k + 1}: {cause}. Correct it, or start the line with #.")
+            is_mark = not cell or MISSING.fullmatch(cell)
+            other = (
+                f"write {self.body.source.path}:missing={cell or 'empty'}"
+                if is_mark
+                else "start the line with #"
+            )
+            raise self._misfit(row, k, f", column {k + 1}: {cause}. Correct it, or {other}.")
         if self.comma is None and "," in cell:
             self.comma = Row(row.line, [cell])
         self.has_point = self.has_point or "." in cell

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..model.threads import lazy
 from .cells import NUMBER, Body, is_number
 from .headings import column_index, column_name, counts, is_heading, wants_column
+from .limits import spelled
 from .lines import Line, Row, all_lines, content, last_lines, split
 from .source import Source
 
@@ -41,6 +42,10 @@ class Layout:
             raise InputError(f"{source.path} holds no numbers.")
         only, self._comment = wants_column(source), ""
         self._delimiter = find_delimiter(self._last, only)
+        if name := column_name(source):
+            lines = (line.text[: _SAMPLE_SIZE * 16] for line in islice(all_lines(text), _MOST_HEADINGS))
+            cells = [cell for line in lines for cell in self._split(0, line.lstrip("#%!/ ")).cells]
+            source = self.source = replace(source, options=source.options | {"name": spelled(name, cells)})
         first, header = self._skip_headings(only)
         rows, commented = list(self._first_rows(first)), self._split(0, self._comment).cells
         if only:
@@ -70,6 +75,8 @@ class Layout:
             return True
         if wide and stated is not None and len(header) < len(last):
             return stated
+        if any(map(self.source.is_missing, filter(None, row.cells))):
+            return False
         if not only:
             return is_heading(row, len(last))
         # Beside a chosen column there may be text, so only cells above the last row's numbers count.

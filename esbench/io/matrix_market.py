@@ -1,15 +1,17 @@
 """Matrix Market files. SciPy's reader takes what digits a cell begins with; NumPy's is strict."""
 
-import gzip
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .encoding import MAX_TEXT_BYTES, decoded
+from .encoding import MAX_TEXT_BYTES, read_text
 from .limits import check_count
 from .lines import chunks, plain_numbers
+from .numpy_files import sliced
+from .source import Source
+from .stored import Stored
 
 BANNER = "%%matrixmarket"
 _VALUES = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
@@ -94,12 +96,5 @@ def parse_matrix_market(path: Path, text: str) -> Any:
     return matrix.toarray() if dense else matrix
 
 
-def read_matrix_market(path: Path) -> Any:
-    limit = 16 * MAX_TEXT_BYTES
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
-        data = bytearray()
-        while piece := stream.read(2**20):
-            data += piece
-            if len(data) > limit:
-                raise InputError(f"{path} is larger than the limit of {limit >> 30} GiB. Save it as .npz.")
-    return parse_matrix_market(path, decoded(path, data))
+def read_matrix_market(source: Source) -> Stored:
+    return sliced(source, parse_matrix_market(source.path, read_text(source.path, 16 * MAX_TEXT_BYTES)))

@@ -1,40 +1,43 @@
 """Solutions as files."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, import_extra
 from .atomic import check_target, replacing
+from .fits import write_fits
+from .netcdf import write_netcdf
+from .stored import Frame
+from .tiff_grid import write_tiff
 
-_TEXT = (".csv", ".tsv", ".txt")
-_TIFF = (".tif", ".tiff")
-
-
-def _is_picture(shape: tuple[int, ...], colour: bool) -> bool:
-    return len(shape) == 2 + colour and (not colour or shape[-1] in (1, 3))
-
-
-def _needs_tifffile(shape: tuple[int, ...], colour: bool) -> bool:
-    return colour or len(shape) != 2
+_TEXT, _TIFF, _FITS = (".csv", ".tsv", ".txt"), (".tif", ".tiff"), (".fits", ".fit", ".fts")
+_WRITERS = dict.fromkeys(_TIFF, write_tiff) | dict.fromkeys(_FITS, write_fits) | {".nc": write_netcdf}
+_LIBRARIES: dict[object, tuple[str, str]] = {
+    write_tiff: ("tifffile", "files"),
+    write_fits: ("astropy.io.fits", "fits"),
+}
 
 
 def check_array_target(path: Path, shape: tuple[int, ...], is_complex: bool, colour: bool = False) -> None:
     """With `colour` the last axis holds channels."""
     allowed, suffix = [".npy"], path.suffix.lower()
+    is_picture = len(shape) == 2 + colour and (not colour or shape[-1] in (1, 3))
     if not is_complex:
         allowed += [
             *_TEXT * (len(shape) <= 2),
-            *(".png",) * _is_picture(shape, colour),
+            *(".png",) * is_picture,
             *_TIFF * (len(shape) > 1),
+            *_FITS,
+            ".nc",
         ]
     if suffix not in allowed:
         raise InputError(f"cannot write this solution to {path}: use {', '.join(allowed)}.")
-    if suffix in (".png", *_TIFF):
-        import_extra(
-            "tifffile" if suffix in _TIFF and _needs_tifffile(shape, colour) else "PIL.Image", "files"
-        )
+    if library := ("PIL.Image", "files") if suffix == ".png" else _LIBRARIES.get(_WRITERS.get(suffix)):
+        import_extra(*library)
     check_target(path)
 
 
@@ -50,25 +53,33 @@ def _eight_bits(path: Path, array: np.ndarray) -> np.ndarray:
     return np.rint(255 * np.clip(array, 0, 1)).astype(np.uint8)
 
 
-def write_array(path: Path, array: np.ndarray, colour: bool = False) -> None:
-    """PNG clips to [0, 1] in 8 bits; TIFF holds 32-bit floats if they can; the other formats lose nothing."""
-    suffix = path.suffix.lower()
-    if colour and array.shape[-1] == 1 and suffix in (".png", *_TIFF):
+def write_array(
+    path: Path,
+    array: np.ndarray,
+    colour: bool = False,
+    frame: Frame | None = None,
+    record: dict[str, Any] | None = None,
+) -> None:
+    """With `colour` the last axis holds channels, which go back to where the frame had them. A format that
+    can keeps the frame, and the `record` of how the solution was made."""
+    suffix, frame = path.suffix.lower(), frame or Frame(channel=array.ndim - 1)
+    is_one = colour and array.shape[-1] == 1
+    if is_one and (
+        suffix == ".png"
+        or (suffix in _WRITERS and frame.channel is None)
+        or (suffix in _TIFF and not frame.axes)
+    ):
         array, colour = array[..., 0], False
+    if not colour:
+        frame = replace(frame, channel=None)
+    elif frame.channel is not None and suffix != ".png" and (suffix in _WRITERS or "RGB" not in frame.axes):
+        array = np.moveaxis(array, -1, frame.channel)
     with replacing(path) as stream:
-        if suffix == ".npy":
-            np.save(stream, array, allow_pickle=False)
-        elif (
-            suffix in _TEXT
-        ):  # every number has a point, so that none is later taken for a header or an index
+        if suffix in _WRITERS:
+            _WRITERS[suffix](stream, array, frame, record or {})
+        elif suffix in _TEXT:  # every number has a point, so that none is taken for a header or an index
             np.savetxt(stream, array, fmt="%#.17g", delimiter="," if suffix == ".csv" else "\t")
         elif suffix == ".png":
             import_extra("PIL.Image", "files").fromarray(_eight_bits(path, array)).save(stream, format="PNG")
         else:
-            single = not array.any() or 1e-30 < np.abs(array).max() < 1e38
-            values = array.astype(np.float32 if single else np.float64)
-            if single and not _needs_tifffile(array.shape, colour):
-                import_extra("PIL.Image", "files").fromarray(values).save(stream, format="TIFF")
-            else:
-                kind = "rgb" if colour and array.shape[-1] == 3 else "minisblack"
-                import_extra("tifffile", "files").imwrite(stream, values, photometric=kind)
+            np.save(stream, array, allow_pickle=False)

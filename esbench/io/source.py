@@ -1,15 +1,22 @@
-"""A file as it is named on the command line: `path`, `path:part`, and options such as `path:header=yes`."""
+"""A file as it is named on the command line: `path`, `path:part`, `path[slice]`, and options such as
+`path:header=yes`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import InputError, unknown
+from .slices import SLICE, Selection, select
 
 OPTIONS: dict[str, tuple[str, ...] | None] = {
     "header": ("yes", "no"),
     "index": ("yes", "no"),
     "decimal": ("point", "comma"),
     "order": ("rows", "columns"),
+    "channels": ("first", "last"),
+    "blank": ("skip",),
+    "missing": None,
+    "sheet": None,
     "column": None,
     "name": None,
 }
@@ -25,18 +32,28 @@ class Source:
     part: str | None = None  # a variable, a dataset or a column
     options: dict[str, str] = field(default_factory=dict)
     has_gaps: bool = False  # whether a text may hold NaN and infinity
+    slice: str = ""  # as it was written
 
     @classmethod
     def parse(cls, spec: str) -> "Source":
         """The path is the longest beginning that names a file, so it may hold colons itself."""
-        ends = [len(spec), *(k for k in range(len(spec) - 1, 0, -1) if spec[k] == ":")]
+        ends = [len(spec), *(k for k in range(len(spec) - 1, 0, -1) if spec[k] in ":[")]
         end = next((end for end in ends if _exists(spec[:end])), None)
         if end is None or Path(spec[:end]).is_dir():
             raise InputError(
                 f"cannot read {spec}: {'there is no such file' if end is None else 'it is a folder'}."
             )
-        parts, options = [], {}
-        for piece in spec[end:].split(":")[1:]:
+        parts, options, rest = [], {}, spec[end:]
+        cut = next((m for m in SLICE.finditer(rest) if rest[m.end() : m.end() + 1] in ("", ":")), None)
+        rest = rest[: cut.start()] + rest[cut.end() :] if cut else rest
+        if rest.startswith("["):  # as in image.fits[SCI]
+            name, closed, rest = rest[1:].partition("]")
+            if not (closed and name[:1].isalpha()) or rest[:1] not in ("", ":"):
+                raise InputError(
+                    f"cannot read {spec}: write a slice as in NumPy, such as [2] or [10,:,40:200]."
+                )
+            parts.append(name)
+        for piece in rest.split(":")[1:]:
             key, equals, value = piece.partition("=")
             if not equals:
                 parts.append(piece)
@@ -46,12 +63,21 @@ class Source:
                 raise unknown(f"value of {key} for {spec[:end]}", value, values)
             else:
                 options[key] = value
-        return cls(Path(spec[:end]), ":".join(parts) or None, options)
+        return cls(Path(spec[:end]), ":".join(parts) or None, options, slice=cut[0] if cut else "")
 
-    @property
-    def suffix(self) -> str:
-        name = self.path.name.lower()
-        return ".mtx" if name.endswith(".mtx.gz") else Path(name).suffix
+    def among(self, names: Container[str]) -> "Source":
+        """Brackets are no slice where they belong to a name, as in `y[1]`."""
+        if self.slice and (name := self.options.get("name")) and name + self.slice in names:
+            return replace(self, options=self.options | {"name": name + self.slice}, slice="")
+        if self.slice and self.part and self.part + self.slice in names:
+            return replace(self, part=self.part + self.slice, slice="")
+        return self
+
+    def select(self, shape: tuple[int, ...], is_dense: bool = True) -> Selection:
+        return select(self.path, self.slice, tuple(shape), is_dense)
+
+    def is_missing(self, cell: str) -> bool:
+        return self.options.get("missing", "").lower() == (cell.lower() or "empty")
 
     def says(self, option: str) -> bool | None:
         """Yes, no, or None if the option is not given."""

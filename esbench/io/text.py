@@ -3,21 +3,41 @@ length or an option tells which."""
 
 import re
 import warnings
+from itertools import islice
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernels.jit import Array
-from .cells import to_numbers
+from .cells import Body, to_numbers
 from .headings import column_name, counts, is_heading, looks_mistyped
 from .layout import Layout, find_delimiter
-from .lines import Row, all_lines, chunks, content, plain_numbers
+from .lines import Line, Row, all_lines, chunks, content, plain_numbers
 from .source import Ambiguous, Source
+from .stored import masked
+from .tidying import with_blank_cells, with_whole_rows, without_closing_lines
 
 _INDEX_NAMES = {"", "#", "i", "k", "id", "idx", "index", "row", "no", "no.", "nr", "unnamed: 0"}
 _LONG_LINE, _FEW_LINES = 2**17, 128
 
 
-def _long_row(line: str, delimiter: str | None) -> Array | None:
+def _as_a_column(source: Source, line: str, delimiter: str | None) -> Array | None:
+    """For a long row with quotes or decimal commas."""
+    mark = re.escape(delimiter or " ")
+    cells = re.finditer(rf' *(?:"([^"]*)"|([^{mark}]+)) *(?:{mark}|$)|(.)', line)
+    batches = iter(lambda: "\n".join(cell[1] or cell[2] or "?" for cell in islice(cells, 2**10)), "")
+    column = "\n".join(batches)
+    try:
+        body = Body(source, column, Line(1, 0, ""), ";", 1, range(1), False)
+        row = to_numbers(body, comma_is_likely=delimiter == ";")[:, 0]
+    except InputError:
+        return None
+    return row if row.size == column.count("\n") + 1 else None
+
+
+def _long_row(source: Source, line: str, delimiter: str | None) -> Array | None:
+    if '"' in line or source.options.get("decimal") == "comma" or (delimiter != "," and "," in line):
+        return _as_a_column(source, line, delimiter)
     row, done = np.empty(line.count(delimiter or " ") + 1), 0
     for _, chunk in chunks(line, mark=delimiter or " "):
         if chunk.strip():
@@ -32,7 +52,7 @@ def _few_long_rows(source: Source, text: str) -> Array | None:
     if (
         len(text) < _LONG_LINE
         or (count := text.count("\n") + 1) > _FEW_LINES
-        or source.options
+        or set(source.options) - {"decimal"}
         or source.part
     ):
         return None
@@ -43,7 +63,7 @@ def _few_long_rows(source: Source, text: str) -> Array | None:
                 return None
             continue
         delimiter = delimiter if done else find_delimiter([line.text])
-        if (row := _long_row(line.text, delimiter)) is None or (done and row.size != table.shape[1]):
+        if (row := _long_row(source, line.text, delimiter)) is None or (done and row.size != table.shape[1]):
             return None
         if not done:
             if line.start + len(line.text) >= len(text) - 2:
@@ -124,9 +144,14 @@ def _without_index(layout: Layout, table: Array, vector: bool) -> Array:
 
 def parse_table(source: Source, text: str, vector: bool, expected: int | None) -> Array:
     """The numbers of a text, as a matrix. For a `vector` an index column is dropped more readily, and
-    `expected` is its length; for a matrix it is the number of rows."""
+    `expected` is its length; for a matrix it is the number of rows. Missing cells are masked."""
     if (table := _few_long_rows(source, text)) is not None:
         return table
+    text = without_closing_lines(source, with_whole_rows(text))
     layout = Layout(source, text, vector, expected)
     table = to_numbers(layout.body, comma_is_likely=layout.body.delimiter == ";" and ";" in text)
-    return _without_index(layout, _without_header(layout, table, vector, expected), vector)
+    if table.shape[1] == 1 and (layout.body.width == 1 or not layout.body.only):
+        table = with_blank_cells(layout.body, table, expected)
+    table = _without_index(layout, _without_header(layout, table, vector, expected), vector)
+    is_marked = "missing" in source.options or not source.has_gaps
+    return masked(table, np.isnan(table)) if is_marked else table

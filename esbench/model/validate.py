@@ -51,9 +51,22 @@ def noise_level(value: Any) -> float:
 
 
 def with_mask(values: Any) -> np.ndarray:
-    """As an array that keeps any mask, also those of the rows in a list."""
-    in_rows = isinstance(values, list | tuple) and np.ma.MaskedArray in {type(row) for row in values}
-    return np.ma.asarray(values) if in_rows or np.ma.isMaskedArray(values) else np.asarray(values)
+    """As an array that keeps any mask: NumPy's, one that is an attribute, or those of the rows in a list.
+    xarray and astropy mark a missing entry by NaN, too."""
+    if isinstance(values, list | tuple):
+        has_masks = any(hasattr(kind, "mask") for kind in {type(row) for row in values})
+        values = np.ma.asarray([with_mask(row) for row in values]) if has_masks else values
+    is_wrapper = not hasattr(values, "__array__") and isinstance(getattr(values, "data", None), np.ndarray)
+    array = np.asanyarray(values.data if is_wrapper else values)
+    # A data frame's `mask` is a method, and that of xarray a coordinate.
+    mask = None if hasattr(values, "coords") else getattr(values, "mask", None)
+    if not np.ma.isMaskedArray(array):
+        array = np.asarray(array)
+        if mask is not None and not callable(mask) and np.any(mask):
+            array = np.ma.masked_array(array, np.broadcast_to(np.asarray(mask) != 0, array.shape))
+    if type(values).__module__.startswith(("xarray.", "astropy.")) and array.dtype.kind in "fc":
+        array = np.ma.masked_where(np.isnan(array), array) if np.isnan(array).any() else array
+    return array
 
 
 def unmasked(name: str, values: Any) -> Any:

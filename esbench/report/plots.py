@@ -82,7 +82,9 @@ def solution_figure(
         return figure
     middle = tuple(side // 2 for side in frame[:-2])
     shown = {"solution": x} if data is None else {"data": data, "solution": x}
-    pictures = [np.nan_to_num(values.real[middle]) for values in shown.values()]
+    pictures = [
+        np.nan_to_num(np.ma.filled(values.real[middle].astype(float), np.nan)) for values in shown.values()
+    ]
     if colour and x.shape[-1] != 3:
         pictures = [values.mean(axis=-1) for values in pictures]
     low, high = np.quantile(pictures, [0.001, 0.999])
@@ -91,7 +93,8 @@ def solution_figure(
         ax.set_title(title + (f", slice {middle[0]}" if middle else ""))
         ax.set_axis_off()
     if residual is not None:
-        values = np.nan_to_num(residual.real[middle].mean(axis=-1) if colour else residual.real[middle])
+        values = np.ma.filled(residual.real[middle], 0)
+        values = np.nan_to_num(values.mean(axis=-1) if colour else values)
         reach = 2 * np.quantile(np.abs(values), 0.95) or 1.0
         figure.colorbar(axes[-1].imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach), shrink=0.7)
         axes[-1].set_title("residual")

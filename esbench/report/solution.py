@@ -23,6 +23,7 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
     rows = [
         ["operator", f"{config['matrix'] or config['psf']}, {config['shape'][0]:,} × {config['shape'][1]:,}"],
         *([["border", config["border"]]] if config["border"] else []),
+        *([["missing", f"{config['missing']:,} of the observations, left out"]] if config["missing"] else []),
         ["method", solution.method],
         ["noise level", "unknown" if unknown else number(solution.noise_level) + estimated],
         ["iterations", "; ".join(f"{part.iterations:,}" for part in solution.parts or [solution])],

@@ -73,6 +73,22 @@ def _fitted(name: str, array: Vector, length: int, shape: Shape | None, what: st
     return array.ravel()
 
 
+def plain_level(noise_level: Any, y: Any) -> Any:
+    """A noise level from astropy or xarray, in the unit and the order of the axes that y has."""
+    if hasattr(noise_level, "dims") and set(noise_level.dims) == set(getattr(y, "dims", ())):
+        return noise_level.transpose(*y.dims)
+    power = {"std": 1, "var": 0.5, "ivar": -0.5}.get(getattr(noise_level, "uncertainty_type", ""))
+    if not power and not hasattr(noise_level, "to_value"):
+        return noise_level
+    unit, own = getattr(y, "unit", None), noise_level.unit
+    with np.errstate(divide="ignore", invalid="ignore"):
+        level = np.asarray(noise_level.array, float) ** power if power else validate.with_mask(noise_level)
+    try:
+        return level if unit is None or own is None else level * (own ** (power or 1)).to(unit)
+    except ValueError:
+        raise InputError(f"the noise level has the unit {own}, but the data have {unit}.") from None
+
+
 def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, Any, Any]] | None:
     """y, x0 and the noise level for each right-hand side along the last axis; None if y is just one."""
     data = _numbers("y", y)

@@ -14,7 +14,7 @@ from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.inputs import Rule
 from ..rules.registry import AUTO, RULES, RuleLike, as_rule, rule_name
-from .arguments import checked, split_columns
+from .arguments import checked, plain_level, split_columns
 from .job import Job
 from .methods import DEFAULTS, Iteration, Method, ProjectedGradients, UsersMethod, as_method
 from .noise.model import NoiseModel
@@ -61,6 +61,7 @@ def defaults(
 
 
 def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
+    level = plain_level(level, y)
     columns, parts = split_columns(job.A, y, x0, level), list[Solution]()
     for column in columns or []:
         checked(job.A, *column)  # a fault in the last is told before the first is solved

@@ -2,7 +2,7 @@
 that of random signs under the same fit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def _lone_outlier(system: Data, sizes: Array) -> int | None:
     """The largest entry, if it stands far above both the usual and its neighbours, and is no single count. It
     pulls the fit up around it, which would pass for other faults."""
     grid, data = _on_the_grid(system, sizes), np.abs(system.y)
-    place = np.unravel_index(worst := int(grid.argmax()), grid.shape)
+    place: Any = np.unravel_index(worst := int(grid.argmax()), grid.shape)
     lines = [grid[(*place[:a], slice(max(k - 4, 0), k + 5), *place[a + 1 :])] for a, k in enumerate(place)]
     around = max(np.median(line) for line in lines if line.size > 1)
     is_lone = grid[place] > _FAR * max(around, 3 * robust_level(sizes))

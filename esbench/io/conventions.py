@@ -1,0 +1,128 @@
+"""The Climate and Forecast (CF) conventions of netCDF, which HDF5 files follow too: packed numbers, missing
+ones, and coordinates."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .source import Source
+from .stored import Coordinate, Frame, Stored, masked
+
+_PACKING = ("scale_factor", "add_offset", "missing_value", "valid_range", "valid_min", "valid_max")
+_NOT_KEPT = (*_PACKING, "actual_range", "bounds", "ancillary_variables", "CLASS", "NAME")
+_FLOAT_FILL = 9.969209968386869e36
+# What netCDF puts where nothing was written.
+_DEFAULT_FILL = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": 1 - 2**31,
+    "u4": 2**32 - 1,
+    "i8": 2 - 2**63,
+    "u8": 2**64 - 2,
+}
+
+
+class Variable(NamedTuple):
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attributes: dict[str, Any]
+    read: Callable[[Any], np.ndarray]  # from an index
+
+
+def plain_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are text or numbers."""
+    found: dict[str, Any] = {}
+    for key in attributes:
+        try:
+            value = np.asarray(attributes[key])
+        except (OSError, TypeError, ValueError):
+            continue
+        items = value.ravel().tolist()
+        if value.dtype.kind in "biuf" and items:
+            found[key] = value.ravel().copy()
+        elif items and all(isinstance(item, str | bytes) for item in items):
+            found[key] = " ".join(i.decode("utf-8", "replace") if isinstance(i, bytes) else i for i in items)
+    return found
+
+
+def unpacked(values: np.ndarray, attributes: dict[str, Any], is_netcdf: bool) -> np.ndarray:
+    """Missing values and valid ranges refer to the numbers as they are stored."""
+    stored = kind = values.dtype
+    if stored.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
+        values = values.view(kind := np.dtype(f"u{stored.itemsize}"))
+
+    def given(key: str, default: Any = ()) -> np.ndarray:
+        value = attributes.get(key, default)
+        numbers = np.array(value.split(), float) if isinstance(value, str) else np.ravel(value)
+        is_alike = numbers.dtype.str[1:] == stored.str[1:] or stored.kind == "f"
+        with np.errstate(over="ignore"):
+            return numbers.astype(stored).view(kind) if is_alike and key not in _PACKING[:2] else numbers
+
+    default = _FLOAT_FILL if stored.kind == "f" else _DEFAULT_FILL.get(stored.str[1:], ())
+    marks = [*given("_FillValue", default if is_netcdf else ()), *given("missing_value")]
+    missing = np.zeros(values.shape, bool)
+    for mark in [*marks, *[np.nan] * is_netcdf]:
+        missing |= np.isnan(values) if np.isnan(mark) else values == mark
+    limits = given("valid_range")
+    for limit in [*limits[:1], *given("valid_min")]:
+        missing |= values < limit
+    for limit in [*limits[1:], *given("valid_max")]:
+        missing |= values > limit
+    if {"scale_factor", "add_offset"} & set(attributes):
+        scale, offset = float(given("scale_factor", 1).item()), float(given("add_offset", 0).item())
+        values = values.astype(np.result_type(values, np.float64)) * scale + offset
+    return masked(values, missing)
+
+
+def _kept(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key not in _NOT_KEPT and key[:1] != "_"}
+
+
+def _helpers(variable: Variable) -> list[str]:
+    named = (str(variable.attributes.get(key, "")) for key in ("coordinates", "grid_mapping"))
+    return " ".join(named).replace(":", " ").split()
+
+
+def data_names(variables: Mapping[str, Variable]) -> list[str]:
+    """Without the coordinates, their bounds, and single numbers; all of them if nothing else is left."""
+    others = {
+        name
+        for v in variables.values()
+        for name in (*v.axes, *_helpers(v), str(v.attributes.get("bounds", "")))
+    }
+    found = [name for name, v in variables.items() if v.shape and name.rpartition("/")[2] not in others]
+    return found or list(variables)
+
+
+def on_its_grid(
+    source: Source,
+    variable: Variable,
+    beside: Callable[[str], Variable | None],
+    file_attributes: dict[str, Any],
+    is_netcdf: bool,
+) -> Stored:
+    """`beside` finds a coordinate by its name."""
+    part = source.select(variable.shape)
+    index, sides = (dict(zip(variable.axes, v, strict=True)) for v in (part.key, variable.shape))
+    coordinates = {}
+    for name in (*variable.axes, *_helpers(variable)):
+        if (found := beside(name)) and found.shape == tuple(sides.get(axis) for axis in found.axes):
+            if found.dtype.kind in "biuf":
+                values = unpacked(
+                    found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False
+                )
+                values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else values
+            elif found.shape:
+                continue
+            else:  # a map's projection has only attributes
+                values = np.zeros((), "i4")
+            axes = tuple(axis for axis in found.axes if isinstance(index[axis], slice))
+            coordinates[name] = Coordinate(axes, np.asarray(values), _kept(found.attributes))
+    axes = tuple(axis for axis, kept in zip(variable.axes, part.kept, strict=True) if kept)
+    channel = next((k for k, axis in enumerate(axes) if axis.lower() in ("band", "channel")), None)
+    frame = Frame(axes, channel, coordinates, _kept(variable.attributes), _kept(file_attributes))
+    values = variable.read(part.key)
+    is_number = values.dtype.kind in "biufc"
+    return Stored(unpacked(values, variable.attributes, is_netcdf) if is_number else values, frame)

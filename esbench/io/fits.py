@@ -1,0 +1,179 @@
+"""FITS images and tables, through astropy."""
+
+import io
+import re
+import warnings
+from dataclasses import replace
+from itertools import product
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..errors import InputError, import_extra, unknown
+from .limits import check_count, spelled
+from .slices import Selection
+from .source import Source
+from .stored import Frame, Stored, masked, native
+
+# Cards that describe the stored numbers, or that point to other extensions.
+_STALE = re.compile(
+    r"BLANK|BSCALE|BZERO|DATAM(IN|AX)|CHECKSUM|DATASUM|EXT(END|NAME|VER)|INHERIT|NEXTEND|(CPDIS|CPERR|D2IM|DP\d).*"
+)
+_CARDS = {"version": "ESVERS", "method": "ESMETHOD", "rule": "ESRULE", "iteration": "ESITER"}
+
+
+def _is_table(hdu: Any) -> bool:
+    return not hdu.is_image and hasattr(hdu, "columns")
+
+
+def _extension(source: Source, file: Any) -> tuple[Source, Any, str | None]:
+    """With the column that is named."""
+    filled = {k: hdu for k, hdu in enumerate(file) if _is_table(hdu) or (hdu.is_image and hdu.shape)}
+    listed = ", ".join(f"{k} {hdu.name}".strip() for k, hdu in filled.items())
+    name, _, column = (source.part or "").partition(":")
+    number = source.slice[1:-1].strip()
+    if not name and len(file) > 1 and number.isdecimal() and int(number) in filled:
+        if len(filled) == 1 and len(getattr(filled[int(number)], "shape", ())) > 2:
+            raise InputError(
+                f"{source.path}{source.slice} could be an extension or a plane of it. Write"
+                f" {source.path}:{number} for the first, or {source.path}:{number}[{number}]."
+            )
+        source, name = replace(source, slice=""), number  # as other programs for FITS read it
+    found = [
+        hdu
+        for k, hdu in filled.items()
+        if not name
+        or name.upper().replace(", ", ",") in (str(k), hdu.name.upper(), f"{hdu.name.upper()},{hdu.ver}")
+    ]
+    tables = [hdu for hdu in filled.values() if _is_table(hdu)]
+    if not found and not column and len(tables) == 1 and not name.isdecimal():
+        return source, tables[0], name
+    if len(found) > 1 and not name and len(found) == len(tables) + 1:
+        found = [hdu for hdu in found if hdu.is_image]  # tables beside one image describe it
+    if len(found) != 1:
+        fault = f"has {len(found)} extensions with data" + (f" that are called {name!r}" if name else "")
+        raise InputError(
+            f"{source.path} {fault}. Name one, as in {source.path}:NUMBER. It has: {listed or 'none'}."
+        )
+    return source, found[0], column or None
+
+
+def _column(source: Source, hdu: Any, name: str | None) -> Stored:
+    names, name = hdu.columns.names, name or source.options.get("name") or source.options.get("column")
+    if name is None and len(names) != 1:
+        raise InputError(
+            f"{source.path} holds a table. Name a column, as in {source.path}:{hdu.name or 1}:NAME:"
+            f" {', '.join(names)}."
+        )
+    name = spelled(name, names) if name else names[0]
+    if name not in names and not (name.isdecimal() and 1 <= int(name) <= len(names)):
+        raise unknown(f"column of {source.path}", name, names)
+    column = hdu.columns[name if name in names else int(name) - 1]
+    check_count(source.path, hdu.header["NAXIS2"])
+    values = hdu.data[column.name]
+    values = np.stack(list(values)) if values.dtype.kind == "O" else values
+    index = source.select(values.shape).key
+    values, missing = native(values[index]), False
+    if values.dtype.kind in "iuf" and column.null not in (None, ""):
+        raw = np.asarray(hdu.data).view(np.ndarray)[column.name][index]
+        missing = (
+            np.char.strip(raw) == column.null.strip().encode()
+            if raw.dtype.kind == "S"
+            else raw == column.null
+        )
+    return Stored(masked(values, missing | np.isnan(values)) if values.dtype.kind in "iufc" else values)
+
+
+def _cut_header(header: Any, part: Selection) -> None:
+    """World coordinates keep their meaning. FITS counts pixels from 1, and the axes in reverse."""
+    ranges = dict(enumerate(part.ranges[::-1], 1))
+    versions = {
+        found[1] for key in header if (found := re.fullmatch(r"(?:CTYPE|CRPIX|CRVAL|CDELT)\d([A-Z]?)", key))
+    }
+    for j, r in ranges.items():
+        if f"LTM{j}_{j}" in header or f"LTV{j}" in header:  # IRAF's physical pixels
+            header[f"LTV{j}"] = (header.get(f"LTV{j}", 0.0) - 1 - r.start) / r.step + 1
+            header[f"LTM{j}_{j}"] = header.get(f"LTM{j}_{j}", 1.0) / r.step
+        for a in versions if (r.start, r.step) != (0, 1) else ():
+            if not any(f"{key}{j}{a}" in header for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT")):
+                continue
+            header[f"CRPIX{j}{a}"] = (header.get(f"CRPIX{j}{a}", 0.0) - 1 - r.start) / r.step + 1
+            matrix = [key for key in header if re.fullmatch(rf"(CD|PC)\d_\d{a}", key)]
+            scaled = {key for key in matrix if key.endswith(f"_{j}{a}")}
+            if not any(key.startswith("CD") for key in matrix):
+                scaled.add(f"PC{j}_{j}{a}" if matrix else f"CDELT{j}{a}")
+            for key in scaled if r.step > 1 else ():
+                header[key] = header.get(key, 1.0) * r.step
+    for key in header:
+        if found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):  # the polynomial of a distortion
+            across, up = (ranges[j].step if j in ranges else 1 for j in (1, 2))
+            header[key] *= across ** int(found[2]) * up ** int(found[3]) / (across if found[1] == "A" else up)
+
+
+def _frame(file: Any, hdu: Any, part: Selection) -> Frame:
+    header = hdu.header.copy(strip=True)
+    if hdu.header.get("INHERIT") is True:
+        header.extend(file[0].header, unique=True)
+    for card in header.cards:
+        card.verify("silentfix+ignore")
+    for key in {key for key in header if _STALE.fullmatch(key)}:
+        del header[key]
+    if part.shape != hdu.shape:
+        _cut_header(header, part)
+    shape = tuple(map(len, part.ranges))[part.kept.index(True) if any(part.kept) else 0 :]
+    units = {"units": header["BUNIT"]} if isinstance(header.get("BUNIT"), str) else {}
+    text = header.tostring(endcard=False, padding=False)
+    return Frame(
+        channel=0 if len(part.shape) > 2 else None, attributes=units, header=text, header_shape=shape
+    )
+
+
+def _image(hdu: Any, part: Selection) -> np.ndarray:
+    """A plane at a time, and in whole rows: astropy would fetch each entry of a strided part on its own."""
+    lead, (rows, *columns) = part.ranges[:-2], part.slices[-2:]
+    planes = [
+        native(hdu.section[*place, rows.start : rows.stop][:: rows.step, *columns])
+        for place in product(*lead)
+    ]
+    return np.stack(planes).reshape(part.shape)
+
+
+def read_fits(source: Source) -> Stored:
+    fits = import_extra("astropy.io.fits", "fits")
+    with fits.open(source.path, do_not_scale_image_data=True, memmap=False) as file:
+        source, hdu, column = _extension(source, file)
+        if _is_table(hdu):
+            return _column(source, hdu, column)
+        if column:
+            raise InputError(f"{source.path}:{source.part}: that extension is an image, and has no columns.")
+        part, header = source.select(hdu.shape), hdu.header
+        scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+        frame = _frame(file, hdu, part)
+        values = _image(hdu, part)
+    missing = np.isnan(values) if values.dtype.kind == "f" else isinstance(blank, int) and values == blank
+    if (values.dtype, scale, zero) == (np.int64, 1, 2**63):
+        values = values.view(np.uint64) ^ np.uint64(2**63)
+    elif (scale, zero) != (1, 0):
+        values = values.astype(float) * scale + zero
+    return Stored(masked(values, missing), frame)
+
+
+def _ascii(text: object) -> str:
+    return str(text).replace("µ", "u").replace("μ", "u").encode("unicode_escape").decode()
+
+
+def write_fits(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
+    fits = import_extra("astropy.io.fits", "fits")
+    with warnings.catch_warnings(action="ignore"):  # of cards that the input had in that form
+        header = fits.Header.fromstring(frame.header)
+        for j, axis in enumerate(frame.axes[::-1], 1):
+            if spacing := frame.spacing(axis):
+                cards = {"CTYPE": _ascii(axis), "CRPIX": 1.0, "CRVAL": spacing.start, "CDELT": spacing.step}
+                header.update({f"{k}{j}": v for k, v in (cards | {"CUNIT": _ascii(spacing.unit)}).items()})
+        if "units" in frame.attributes:
+            header["BUNIT"] = _ascii(frame.attributes["units"])
+        for key, value in record.items():
+            header[_CARDS[key]] = (value if isinstance(value, int) else _ascii(value), f"esbench: {key}")
+        values = array.reshape(frame.header_shape or array.shape)
+        fits.PrimaryHDU(values, header).writeto(buffer := io.BytesIO(), output_verify="silentfix+ignore")
+    stream.write(buffer.getbuffer())

@@ -1,0 +1,149 @@
+"""HDF5 files, and so netCDF-4 and NeXus."""
+
+import importlib
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, import_extra
+from .conventions import Variable, data_names, on_its_grid, plain_attributes
+from .limits import choose
+from .slices import Selection
+from .source import Source
+from .stored import Stored, masked, native
+
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
+
+
+def _require_filters(path: Path, dataset: Any) -> None:
+    h5py, steps = import_extra("h5py", "files"), dataset.id.get_create_plist()
+    for code, _, _, name in map(steps.get_filter, range(steps.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path}:{dataset.name} is compressed by the filter {code} ({name.decode(errors='replace')}):"
+                " run `pip install hdf5plugin`."
+            )
+
+
+def numbers(path: Path, dataset: Any, index: Any) -> np.ndarray:
+    if dataset.dtype.kind not in "biufc" and dataset.dtype.names != ("real", "imag"):
+        raise InputError(f"{path}:{dataset.name} holds no numbers; its type is {dataset.dtype}.")
+    _require_filters(path, dataset)
+    values = native(dataset[index])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _in_blocks(places: np.ndarray, start: int, stride: int, count: int, block: int) -> np.ndarray:
+    stride, count, block = (
+        min(number, 2**62) for number in (max(stride, block), count, block)
+    )  # or unlimited
+    return (places >= start) & ((places - start) // stride < count) & ((places - start) % stride < block)
+
+
+def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
+    """Where a virtual dataset has no source. HDF5 gives zeros there, and also where a source is lost."""
+    h5py, home = import_extra("h5py", "files"), Path(dataset.file.filename)
+    places, gaps = [np.array(r) for r in part.ranges], np.ones([len(r) for r in part.ranges], bool)
+    for space, name, inner, _ in dataset.virtual_sources():
+        if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and space.is_regular_hyperslab():
+            inside = [_in_blocks(*axis) for axis in zip(places, *space.get_regular_hyperslab(), strict=True)]
+        else:
+            inside = [(p >= a) & (p <= b) for p, a, b in zip(places, *space.get_select_bounds(), strict=True)]
+        if not all(map(np.any, inside)):
+            continue
+        gaps[np.ix_(*inside)] = False
+        places_to_look = (
+            (home,) if name == "." else (home.parent / name, Path(name), home.parent / Path(name).name)
+        )
+        found = next((file for file in places_to_look if file.is_file()), None)
+        if found:
+            with h5py.File(found, "r") as file:
+                found = found if isinstance(file.get(inner), h5py.Dataset) else None
+        if not found and "%b" not in name + inner:
+            raise InputError(
+                f"{path}:{dataset.name} is a virtual dataset, and its source {name}:{inner} is missing."
+            )
+    return gaps.reshape(part.shape)
+
+
+def _nexus_signal(file: Any) -> str | None:
+    """The dataset that the file names as the one to show."""
+    group, path = file, ""
+    for _ in range(8):
+        attributes = plain_attributes(group.attrs)
+        if isinstance(signal := attributes.get("signal"), str):
+            return f"{path}/{signal}"
+        names = [
+            name for name in group if hasattr(group.get(name), "keys") and "NX_class" in group[name].attrs
+        ]
+        data = [
+            name for name in names if plain_attributes(group[name].attrs)["NX_class"] in ("NXentry", "NXdata")
+        ]
+        if (name := attributes.get("default", data[0] if len(data) == 1 else None)) not in names:
+            return None
+        group, path = group[name], f"{path}/{name}"
+    return None
+
+
+def _variable(path: Path, group: Any, name: str) -> Variable | None:
+    dataset = group.get(name)
+    if getattr(dataset, "shape", None) is None:
+        return None
+    attributes, around = plain_attributes(dataset.attrs), plain_attributes(group.attrs)
+    if str(attributes.get("NAME")).startswith(_NO_VARIABLE):
+        return None
+    axes = [f"axis_{k}" for k in range(dataset.ndim)]
+    named = str(around.get("axes", "")).split()
+    if around.get("signal") == name and len(named) == dataset.ndim:
+        axes = [axis if other == "." else other for axis, other in zip(axes, named, strict=True)]
+    elif dataset.ndim == 1 and (dataset.is_scale or name in named):
+        axes = [name]
+    elif "DIMENSION_LIST" in dataset.attrs:
+        scales = zip(axes, dataset.dims, strict=True)
+        axes = [dim[0].name.rpartition("/")[2] if len(dim) else axis for axis, dim in scales]
+    if around.get("NX_class") == "NXdata":  # its values are (stored + offset) × factor
+        keys = [
+            [f"{name}_{key}", *[key] * (around.get("signal") == name)] for key in ("scaling_factor", "offset")
+        ]
+        factor, offset = (next((group[key][()] for key in options if key in group), None) for options in keys)
+        if factor is not None or offset is not None:
+            factor = 1.0 if factor is None else factor
+            attributes |= {"scale_factor": factor, "add_offset": (0.0 if offset is None else offset) * factor}
+    return Variable(tuple(axes), dataset.shape, dataset.dtype, attributes, partial(numbers, path, dataset))
+
+
+def read_hdf5(source: Source) -> Stored:
+    h5py, path = import_extra("h5py", "files"), source.path
+    with h5py.File(path, "r") as file:
+
+        def variable(name: str) -> Variable | None:
+            folder, _, leaf = name.rpartition("/")
+            return _variable(path, group, leaf) if hasattr(group := file.get(folder or "/"), "keys") else None
+
+        source = source.among(file)
+        name = source.part or _nexus_signal(file)
+        if name and file.get(name) is None and (link := name in file and file.get(name, getlink=True)):
+            raise InputError(
+                f"{path}:{name} is a link to {getattr(link, 'filename', link.path)}, which is missing."
+            )
+        if not (name and variable(name)):
+            everything: list[str] = []
+            file.visit(everything.append)
+            variables = {f"/{key}": found for key in everything if (found := variable(key))}
+            name = choose(path, name and f"/{name.lstrip('/')}", variables if name else data_names(variables))
+        chosen, folder = variable(name), name.rpartition("/")[0]
+        assert chosen
+
+        def beside(other: str) -> Variable | None:
+            return variable(f"{folder}/{other}") or variable(other)
+
+        is_netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4", ".cdf")
+        gaps = _unmapped(path, file[name], source.select(chosen.shape)) if file[name].is_virtual else False
+        values, frame = on_its_grid(source, chosen, beside, plain_attributes(file.attrs), is_netcdf)
+        return Stored(masked(values, gaps), frame)
