@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .theory.rates import Rates, Scenario, rates
     from .theory.verdicts import Check
     from .theory.verify import Verification, verify
+    from .theory.worst.search import WorstCase, worst_case
 
 __version__ = "0.1.0"
 
@@ -57,6 +58,7 @@ __all__ = [
     "Solution",
     "StoppingLaw",
     "Verification",
+    "WorstCase",
     "compare",
     "convolution",
     "estimate",
@@ -72,6 +74,7 @@ __all__ = [
     "stopping_law",
     "stopping_time",
     "verify",
+    "worst_case",
 ]
 
 _MODULES = {
@@ -93,6 +96,7 @@ _MODULES = {
     "theory.rates": "Rates Scenario rates",
     "theory.verdicts": "Check",
     "theory.verify": "Verification verify",
+    "theory.worst.search": "WorstCase worst_case",
 }
 
 

@@ -11,7 +11,7 @@ CORE = {"kernels", "model"}
 ALLOWED = {
     "kernels": set(),
     "model": CORE,
-    "problems": CORE,
+    "problems": CORE | {"io"},
     "rules": CORE,
     "io": CORE,
     "solvers": CORE | {"rules"},
@@ -51,8 +51,9 @@ def test_the_public_names():
     promised = (
         "Check Comparison CorrelatedNoise InputError IteratedTikhonov Iteration Landweber Oracles"
         " PoissonNoise Problem Rates RiskPath Scenario Score Simulation Solution StoppingLaw Verification"
+        " WorstCase"
         " compare convolution estimate filter_values oracles rates residual_path risk_path simulate solve"
-        " stop stopping_iteration stopping_law stopping_time verify"
+        " stop stopping_iteration stopping_law stopping_time verify worst_case"
     )
     assert esbench.__all__ == promised.split() and all(
         callable(getattr(esbench, name)) for name in esbench.__all__

@@ -6,13 +6,14 @@ import rich_click as click
 
 _PANELS = {
     "Problem": "problem spectrum dim singular_values matrix signal image psf border subtract_pedestal"
-    " centre_psf channels data noise_level"
+    " centre_psf channels data noise_level variance weights"
     " beta p d",
     "Method and stop": "filter method rule nonnegative prior t0 kappa c_circ x0 max_iter",
     "Simulation": "noise replicates sampler search",
+    "Search": "within evaluations",
     "Checks and gates": "check baseline min_efficiency strict",
     "Running": "seed threads scheduler dry_run",
-    "Output": "all norm format output plot help",
+    "Output": "all norm format output save plot help",
 }
 EXAMPLES = {
     "verify": "esbench verify --problem rough --spectrum polynomial:1",
@@ -21,6 +22,7 @@ EXAMPLES = {
     "reproduce": "esbench reproduce --output figures",
     "rates": "esbench rates --beta 0.5 --dim 1e4",
     "compare": "esbench compare --problem shaw --rule auto --rule lepski:5",
+    "worst": "esbench worst --dim 1000 --spectrum polynomial:1 --check prop-3.1",
     "solve": "esbench solve --psf examples/psf.txt --data examples/blurred.png",
     "study": "esbench study run examples/paper.toml --dry-run",
     "run": "esbench study run examples/paper.toml --output paper",

@@ -13,7 +13,7 @@ from .. import __version__
 from ..errors import InputError
 from ..report import spelling
 from ..report.document import printable
-from . import compare, law, listing, oracles, rates, reproduce, solve, study, verify
+from . import compare, law, listing, oracles, rates, reproduce, solve, study, verify, worst
 from .help import arrange
 from .terminal import ReaderGone, discard, say
 
@@ -27,7 +27,7 @@ def cli() -> None:
     """
 
 
-for _module in (verify, oracles, law, reproduce, rates, compare, solve, study, listing):
+for _module in (verify, oracles, law, reproduce, rates, compare, worst, solve, study, listing):
     cli.add_command(_module.command)
     arrange(_module.command)
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Any], Any]
 FILE = click.Path(path_type=Path, readable=False)
+OF_A_PROBLEM = ("problem", "spectrum", "dim", "noise_level", "singular_values", "matrix", "signal", "image")
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -26,7 +27,9 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 def problem(multiple: bool = False) -> Decorator:
-    names = "See `esbench list problems`; or package.module:function." + (" Repeatable." if multiple else "")
+    names = "See `esbench list problems`; a saved .json; or package.module:function." + (
+        " Repeatable." if multiple else ""
+    )
     return _together(
         click.option("--problem", multiple=multiple, metavar="NAME", show_default="smooth", help=names),
         click.option(
@@ -54,10 +57,14 @@ def filter(multiple: bool = False) -> Decorator:
     )
 
 
-def stopping(t0: str) -> Decorator:
+def stopping(t0: str | None, shown: str | bool = True) -> Decorator:
     return _together(
         click.option(
-            "--t0", default=t0, metavar="T", help="The earliest stop: a time t (iteration t²), or 'circ'."
+            "--t0",
+            default=t0,
+            show_default=shown,
+            metavar="T",
+            help="The earliest stop: a time t (iteration t²), or 'circ'.",
         ),
         click.option(
             "--kappa", metavar="KAPPA", show_default="Dδ²", help="The threshold for the squared residual."
@@ -79,6 +86,18 @@ def formats(*names: str) -> Decorator:
     )
 
 
+rule = click.option(
+    "--rule",
+    default="discrepancy",
+    metavar="NAME",
+    help="See `esbench list rules`; or package.module:function.",
+)
+min_efficiency = click.option(
+    "--min-efficiency",
+    multiple=True,
+    metavar="NORM=E",
+    help="Fail if the efficiency may be below this, as in strong=0.9.",
+)
 seed = click.option("--seed", type=int, default=0, help="Fixes the noise.")
 threads = click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
 noise = click.option("--noise", default="gaussian", metavar="NAME", help="See `esbench list noises`.")
@@ -93,6 +112,13 @@ output = click.option(
     "--output", type=FILE, metavar="FILE", help="Write the report here, not to standard output."
 )
 plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw a figure (.png, .svg or .pdf).")
+
+
+def minima(given: tuple[str, ...]) -> dict[str, Any]:
+    found = dict(text.partition("=")[::2] for text in given)
+    if len(found) < len(given) or not all(found.values()):
+        raise InputError("give --min-efficiency as strong=0.9 or weak=0.9, each norm at most once.")
+    return found
 
 
 def build_problem(

@@ -8,22 +8,10 @@ from . import options
 from .terminal import check_targets, emit, hint_at_compression, say, working
 
 
-def _minima(given: tuple[str, ...]) -> dict[str, str]:
-    minima = dict(text.partition("=")[::2] for text in given)
-    if len(minima) < len(given) or not all(minima.values()):
-        raise InputError("give --min-efficiency as strong=0.9 or weak=0.9, each norm at most once.")
-    return minima
-
-
 @click.command("verify")
 @options.problem()
 @options.filter()
-@click.option(
-    "--rule",
-    default="discrepancy",
-    metavar="NAME",
-    help="See `esbench list rules`; or package.module:function.",
-)
+@options.rule
 @options.stopping(t0="circ")
 @options.c_circ
 @options.noise
@@ -47,12 +35,7 @@ def _minima(given: tuple[str, ...]) -> dict[str, str]:
     metavar="FILE",
     help="Fail on a regression from this earlier JSON report.",
 )
-@click.option(
-    "--min-efficiency",
-    multiple=True,
-    metavar="NORM=E",
-    help="Fail if the efficiency may be below this, as in strong=0.9. Repeatable.",
-)
+@options.min_efficiency
 @click.option(
     "--strict",
     is_flag=True,
@@ -99,7 +82,7 @@ def command(
     from ..theory.verify import conclude, prepare
 
     check_targets(output, plot)
-    minima = _minima(min_efficiency)
+    minima = options.minima(min_efficiency)
     stored = Baseline.read(baseline) if baseline else None
     if search is False and (minima or stored):
         raise InputError("a gate always searches for rare failures, so omit --no-search.")

@@ -37,16 +37,15 @@ def to_json(content: dict[str, Any]) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def read_record(path: Path, kind: str) -> dict[str, Any]:
-    text = read_text(path)
+def read_record(path: Path, kind: str, command: str = "") -> dict[str, Any]:
+    """`command` is what writes such a file."""
+    text, command = read_text(path), command or f"esbench {kind} --format json"
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not JSON ({error}). Write it with `esbench {kind} --format json`."
-        ) from None
+        raise InputError(f"{path} is not JSON ({error}). Write it with `{command}`.") from None
     if not isinstance(content, dict) or content.get("kind") != kind:
-        raise InputError(f"{path} is not a report of `esbench {kind} --format json`.")
+        raise InputError(f"{path} is not a report of `{command}`.")
     if type(content.get("schema")) is not int or not 1 <= content["schema"] <= schema(kind):
         raise InputError(
             f"{path} has schema {content.get('schema')!r:.40}; this esbench reads 1 to {schema(kind)}."

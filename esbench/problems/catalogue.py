@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
+from ..io.records import read_record
 from ..kernels.jit import Array
 from ..model import svd, validate
 from .blur import blur_modes, phantom
@@ -120,6 +122,35 @@ def _users(spec: str, request: Request) -> Modes:
     return Modes(operator, signal, 0.01)
 
 
+def is_saved(name: object) -> bool:
+    return str(name).lower().endswith(".json")
+
+
+def _saved(path: Path) -> Entry:
+    """A problem that `esbench worst --save` wrote."""
+    content = read_record(path, "problem", "esbench worst --save")
+    try:
+        lam = validate.singular_values(content["singular_values"])
+        signal, level = (
+            validate.vector("signal", content["signal"], lam.size),
+            validate.noise_level(content["noise_level"]),
+        )
+        modes = Modes(
+            lam, signal, level, str(content["note"]), validate.whole("surplus", content["surplus"], 0)
+        )
+    except (KeyError, InputError) as error:
+        raise InputError(
+            f"{path} is no whole problem: {'it lacks ' * isinstance(error, KeyError)}{error}"
+        ) from None
+
+    def build(request: Request) -> Modes:
+        if request.dim != lam.size:
+            raise InputError(f"{path} has {lam.size:,} modes; omit the dimension.")
+        return modes
+
+    return Entry("", build, lam.size)
+
+
 def checked_system(matrix: Any, signal: Any) -> tuple[Any, Array]:
     """A real matrix, dense or sparse, and a signal that fits it."""
     if not hasattr(matrix, "toarray") or np.iscomplexobj(matrix):
@@ -163,6 +194,8 @@ def expanded(names: Iterable[Any]) -> list[Any]:
 
 
 def entry_for(name: str) -> tuple[Entry, list[float]]:
+    if is_saved(name):
+        return _saved(Path(name)), []
     if names_function(str(name), PROBLEMS):
         import_function("problem", name)
         return Entry("", partial(_users, name), 1000), []

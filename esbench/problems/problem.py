@@ -1,14 +1,16 @@
 """The public Problem: a diagonal model that knows where it came from."""
 
+import copy
 import hashlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.jit import Array
 from ..model import validate
 from ..model.diagonal import DiagonalModel
-from .catalogue import checked_system, matrix_modes, request_for
+from .catalogue import checked_system, is_saved, matrix_modes, request_for
 
 
 def _digest(*arrays: Any) -> str:
@@ -74,11 +76,19 @@ class Problem(DiagonalModel):
         return f"<Problem {self._name}, D = {self.dim}, δ = {self.noise_level:g}>"
 
 
+def with_signal(problem: Problem, signal: Array, note: str) -> Problem:
+    """`signal` is in descending order of the singular values, whose compressions are shared."""
+    other = copy.copy(problem)
+    other._sorted_signal, other._given_signal, other._weights = signal, problem._spectrum.unsort(signal), {}
+    other._name, other._spectrum_name, other._note = "arrays", None, note
+    return other
+
+
 def describe(problem: Problem) -> dict[str, Any]:
     """What a report says of a problem. Users' arrays are told apart by a digest."""
     digest = (
         _digest(problem.singular_values, problem.signal)
-        if problem._name == "arrays"
+        if problem._name == "arrays" or is_saved(problem._name)
         else problem._source_digest
     )
     return {

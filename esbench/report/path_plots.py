@@ -8,6 +8,7 @@ from ..experiments.simulate import Simulation
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
 from ..result import drawn_of
+from ..theory.paths import PathAndStops
 from ..theory.verdicts import FAIL, INCONCLUSIVE, PASS
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, iterations
@@ -87,28 +88,24 @@ def _draw_ratios(ax: Any, result: Verification) -> None:
         ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def draw_stops(ax: Any, oracles: Oracles, drawn: PathAndStops | None, norm: str) -> None:
+    """The risk, with the oracles and a histogram of the stops."""
+    if drawn:
+        _draw_risk(ax, drawn.path, norm)
+        style = {"fill": True, "alpha": 0.6, "color": COLOURS[0], "transform": ax.get_xaxis_transform()}
+        ax.stairs(0.3 * drawn.shares / (drawn.shares.max() or 1.0), drawn.edges**2, label="law of τ", **style)
+        ax.set_xlim(drawn.path.t[0] ** 2, drawn.path.t[-1] ** 2)
+    mark_oracles(ax, oracles)
+    plain_ticks(ax)
+
+
 def verification_figure(result: Verification) -> Any:
     figure, (strong, right, weak, spare) = new_figure(2, 2, (13, 8))
     spare.remove()
     right.set_subplotspec(right.get_gridspec()[:, 1])
     _draw_ratios(right, result)
     for ax, norm in zip((strong, weak), NORMS, strict=True):
-        if drawn := drawn_of(result):
-            path, edges, shares = drawn
-            _draw_risk(ax, path, norm)
-            heights = 0.3 * shares / (shares.max() or 1.0)
-            ax.stairs(
-                heights,
-                edges**2,
-                fill=True,
-                alpha=0.6,
-                color=COLOURS[0],
-                transform=ax.get_xaxis_transform(),
-                label="law of τ",
-            )
-            ax.set_xlim(path.t[0] ** 2, path.t[-1] ** 2)
-        mark_oracles(ax, result.oracles)
-        plain_ticks(ax)
+        draw_stops(ax, result.oracles, drawn_of(result), norm)
     strong.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     config = result.config
     figure.suptitle(

@@ -17,6 +17,7 @@ from ..model.paths import RiskPath
 from ..solvers.solution import Solution
 from ..theory.rates import Rates
 from ..theory.verify import Verification
+from ..theory.worst.search import WorstCase
 from . import path_plots
 from .comparison import comparison_document, grouped, ranked
 from .document import Document, Heading, Table, iterations, number, printable
@@ -30,6 +31,7 @@ from .paper_plots import rates_figure
 from .plots import comparison_figure, solution_figure
 from .render import to_html
 from .verification import efficiency_of, summary
+from .worst import value_text, worst_document, worst_figure
 
 Lines = dict[str, str]
 _MOST_LINES = 8
@@ -156,6 +158,12 @@ _VIEWS = {
     RiskPath: _View(_risks, path_plots.risk_figure, _risk_table),
     StoppingLaw: _View(_law, density_figure),
     Rates: _View(_rates, rates_figure, rates_rows, rates_document),
+    WorstCase: _View(
+        lambda r: {"signal": r.signal, r.measure: value_text(r), "ok": str(r.ok)},
+        worst_figure,
+        None,
+        worst_document,
+    ),
 }
 
 

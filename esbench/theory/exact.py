@@ -17,6 +17,8 @@ from ..rules.users import UserRule
 
 
 class Exact:
+    has_means = True
+
     def __init__(self, run: Run, rule: Rule | UserRule | None) -> None:
         self._model, self._engine, self._setting = run.sampler.model, run.engine, run.setting
         self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.filter.why_not_smooth
@@ -27,18 +29,21 @@ class Exact:
         self.is_papers_rule = stop in (self._papers, discrepancy_circ(known))  # under whatever name
         self._stop = stop or self._papers
 
+    def _mean(self, which: int) -> float | None:
+        return exact_mean(self._law, which) if self.has_means else None
+
     @property
     def strong_risk(self) -> float | None:
-        return exact_mean(self._law, STRONG)
+        return self._mean(STRONG)
 
     @property
     def weak_risk(self) -> float | None:
-        return exact_mean(self._law, WEAK)
+        return self._mean(WEAK)
 
     @property
     def distance2(self) -> float | None:
         """E‖μ̂(τ) − μ̂(t*)‖²_A."""
-        return exact_mean(self._law, DISTANCE) if self._stop == self._papers else None
+        return self._mean(DISTANCE) if self._stop == self._papers else None
 
     def _tail(self, t: float, stop: Threshold, upper: bool) -> float | None:
         probability, error = residual_tail(self._model, self._engine, stop, np.array([t]), upper)

@@ -21,6 +21,8 @@ from .exact import Exact
 from .samples import Samples, Scans, draw_samples, extreme_samples, scan_modes
 
 _PER_OCTAVE = 16  # "for all t ≥ t∘" is examined at t² = 2^(k/16)
+_CONSTANTS = {"fall_in_time", "jump", "shape", "continuum_shape", "sharpest_regulariser", "decay", "pi"}
+_CONSTANTS |= {"c_v_lambda", "c_lambda", "c_l1_l2", "polynomial_nu"}
 
 
 class Instance:
@@ -36,6 +38,14 @@ class Instance:
         self.kappa_excess = self.kappa - self.dim * self.delta**2
         self.c_kappa = abs(self.kappa_excess) / self.root_d_delta2  # (3.3)
         self.past_circ = self.oracles.t_star > self.oracles.t0
+
+    def borrow_constants(self, other: "Instance") -> None:
+        """From an instance with another signal, which moves only three of the times that they rest on."""
+        vars(self).update({name: value for name, value in vars(other).items() if name in _CONSTANTS})
+
+    def simulate_the_means(self) -> None:
+        """By the law they take longer than a few replicates do."""
+        self.exact.has_means = False
 
     def at(self, t: float) -> RiskPath:
         return risk_at(self.model, self.engine, t)

@@ -27,9 +27,13 @@ class Statement:
     def needs(self) -> str:
         return ", ".join(hypothesis.__doc__ or "" for hypothesis in self.hypotheses) or "nothing"
 
-    def check(self, instance: Instance) -> Check:
+    def judge(self, instance: Instance) -> Check:
         unmet = next(filter(None, (hypothesis(instance) for hypothesis in self.hypotheses)), None)
-        check = not_applicable(unmet) if unmet else self.evaluate(instance)
+        return not_applicable(unmet) if unmet else self.evaluate(instance)
+
+    def check(self, instance: Instance) -> Check:
+        """The same with its name, and with a mark if a pass says nothing."""
+        check = self.judge(instance)
         if self.judges_rule and check.status == PASS:
             passing = [name for name, other in instance.extremes.items() if _holds(self.evaluate(other))]
             check = uninformative(check, f"even {' or '.join(passing)} would pass") if passing else check

@@ -13,11 +13,9 @@ from ..experiments.montecarlo import Run
 from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.sampling import MODES, Sampler, fallback_note
 from ..experiments.searching import searched_on
-from ..kernels.jit import Array
 from ..model.filters import FilterLike
 from ..model.noise import Noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
-from ..model.paths import RiskPath, risk_on
 from ..model.threads import Progress
 from ..problems.problem import Problem, describe
 from ..result import Tabular, with_drawn
@@ -28,6 +26,7 @@ from .checks import all_statements
 from .efficiency import checked_minima, efficiency_check, is_decided
 from .instance import Instance
 from .losses import Loss, summarise_loss
+from .paths import path_and_stops
 from .registry import Statement
 from .verdicts import FAIL, Check
 
@@ -148,16 +147,6 @@ def prepare(
     }
 
 
-def _paths_and_stops(i: Instance) -> tuple[RiskPath, Array, Array]:
-    """For a plot: the risks around the oracles and the stops, and a histogram of those."""
-    stops = np.quantile(i.samples.tau, [0.001, 0.999])
-    marks = [t for t in (*vars(i.oracles).values(), *stops) if t] or [i.engine.guess]
-    low, high = max(min(marks) / 2, 1e-150), min(2 * max(marks), 1e150)
-    edges = np.geomspace(low, high, 241)
-    path = risk_on(i.model, i.engine, edges[::4].copy())
-    return path, edges, np.histogram(np.clip(i.samples.tau, low, high), edges)[0] / i.samples.tau.size
-
-
 def _searched(
     i: Instance, losses: dict[str, Loss], minima: dict[str, float], search: bool, for_baseline: Enough | None
 ) -> Searched:
@@ -212,7 +201,7 @@ def conclude(
         run.sampler_used,
         gate,
     )
-    return with_drawn(result, _paths_and_stops(i))
+    return with_drawn(result, path_and_stops(i.model, i.engine, i.oracles, stops))
 
 
 def verify(

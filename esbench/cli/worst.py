@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Any
+
+import rich_click as click
+
+from ..errors import InputError
+from ..io.atomic import write_text
+from . import options
+from .terminal import check_targets, emit, say, working
+
+
+@click.command("worst")
+@options.problem()
+@options.filter()
+@options.rule
+@options.stopping(t0=None, shown="0; circ with --check")
+@options.c_circ
+@options.noise
+@options.sampling(2000)
+@click.option("--check", metavar="ID", help="Make this bound tight, in place of making the rule do badly.")
+@click.option("--within", metavar="CLASS", help="Keep to the signals sobolev:β,R or sparse:K.")
+@click.option(
+    "--norm", type=click.Choice(["strong", "weak"]), show_default="strong", help="Of the efficiency."
+)
+@click.option("--evaluations", metavar="N", show_default="1200; 350 with --check", help="Signals to try.")
+@options.min_efficiency
+@click.option("--save", type=options.FILE, metavar="FILE", help="Write the problem as .json, for --problem.")
+@options.formats("json", "markdown", "html")
+@options.output
+@options.plot
+def command(
+    min_efficiency: tuple[str, ...],
+    save: Path | None,
+    format: str,
+    output: Path | None,
+    plot: Path | None,
+    **settings: Any,
+) -> int:
+    """Search for the signal on which a rule or a bound does worst."""
+    from ..io.records import record, to_json
+    from ..problems.catalogue import is_saved
+    from ..report import figures
+    from ..report.page import html_page
+    from ..report.worst import problem_body, worst_body, worst_document, worst_figure
+    from ..theory.worst.search import worst_case
+
+    check_targets(output, plot)
+    check_targets(save)
+    if save and not is_saved(save):
+        raise InputError(f"a problem is saved as JSON, so name the file {save.with_suffix('.json')}.")
+    with working("worst") as progress:
+        problem = options.build_problem(**{name: settings.pop(name) for name in options.OF_A_PROBLEM})
+        result = worst_case(
+            problem, min_efficiency=options.minima(min_efficiency), progress=progress, **settings
+        )
+    if save:
+        write_text(save, to_json(record("problem", problem_body(result.problem))))
+    document = worst_document(result)
+    emit(
+        format,
+        output,
+        document,
+        "worst",
+        worst_body(result) if format == "json" else None,
+        html=lambda: html_page("esbench worst", document, lambda: [worst_figure(result)], []),
+    )
+    if plot:
+        figures.save(worst_figure(result), plot)
+    if not result.ok and (output or format != "table"):
+        say(f"FAILED for {result.signal}.")
+    return int(not result.ok)

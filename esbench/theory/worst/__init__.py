@@ -1,0 +1,1 @@
+"""The search for the signal on which a rule does worst, or a bound is tightest."""

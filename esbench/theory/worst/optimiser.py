@@ -1,0 +1,123 @@
+"""The largest value of a score over the family: a scan, then differential evolution, then Nelder–Mead."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...kernels.jit import Array
+from .signals import AXES, FALL, ITS_OWN, OWN, PLACE, SIZE, WIDTH, Family, Signal, point_of
+
+_PIECES = 2
+_DIMS = _PIECES * len(AXES) + 1
+_SPIKES, _SINGLES, _PAIRS, _EVOLVED = 0.2, 0.35, 0.55, 0.85  # shares of the budget at the end of each stage
+_POPULATION, _LOUD = 20, 1000.0
+
+
+class _Spent(Exception):
+    pass
+
+
+class Search:
+    """A score is −∞ for a signal that does not count. `tried` has each signal's score and point."""
+
+    def __init__(self, family: Family, score: Callable[[Signal], float], budget: int, seed: int) -> None:
+        self._family, self._score, self._budget, self._until = family, score, budget, budget
+        self._rng, self._calls = np.random.default_rng([seed, 23]), 0
+        self.tried: dict[Signal, tuple[float, Array]] = {}
+
+    def _cost(self, point: Array) -> float:
+        self._calls += 1
+        if (signal := self._family.signal(point)) not in self.tried:
+            if len(self.tried) >= self._until:
+                raise _Spent
+            self.tried[signal] = self._score(signal), point.copy()
+        elif self._calls > 5 * self._budget:  # a small family is soon exhausted
+            raise _Spent
+        return -max(self.tried[signal][0], -1e300)
+
+    def _stage(self, share: float, work: Callable[[], object]) -> None:
+        self._until = max(round(share * self._budget), 2)
+        try:
+            work()
+        except _Spent:
+            return
+
+    def best(self, count: int) -> list[Signal]:
+        """With no two alike in where their pieces begin and how wide they are."""
+        kinds: dict[object, Signal] = {}
+        for signal in sorted(self.tried, key=lambda signal: -self.tried[signal][0]):
+            kind = [
+                (round(3 * math.log(p.first)), round(math.log(p.last + 1 - p.first))) for p in signal.pieces
+            ]
+            if self.tried[signal][0] > -math.inf and len(kinds) < count:
+                kinds.setdefault((*kind, bool(signal.own)), signal)
+        return list(kinds.values())
+
+    def _points(self, count: int) -> Array:
+        return np.array([self.tried[signal][1] for signal in self.best(count)]).reshape(-1, _DIMS)
+
+    def _pieces(self, share: float) -> Array:
+        """Spread evenly over the cube of one piece."""
+        from scipy.stats import qmc
+
+        return qmc.Halton(len(AXES), rng=self._rng).random(max(round(share * self._budget), 1))
+
+    def _scan(self, pieces: Array, bases: Array, slot: int) -> None:
+        points = np.resize(bases, (len(pieces), _DIMS))
+        points[:, slot * len(AXES) :][:, : len(AXES)] = pieces
+        for point in points:
+            self._cost(point)
+
+    def _spikes(self, dim: int) -> Array:
+        """Loud ones all over the spectrum, and then any."""
+        count = round(_SPIKES * self._budget / 3) + 1
+        modes = np.unique(np.rint(np.append(np.geomspace(1, dim, count), np.linspace(1, dim, count // 2))))
+        loud = np.zeros((modes.size, len(AXES)))
+        loud[:, PLACE], loud[:, SIZE] = self._family.place_of(modes), point_of(_LOUD)
+        others = self._pieces(_SPIKES)
+        others[:, WIDTH] = 0.0
+        return np.vstack([loud, others])
+
+    def _evolve(self) -> None:
+        from scipy.optimize import differential_evolution
+
+        start = np.vstack([self._points(_POPULATION), self._rng.random((_POPULATION, _DIMS))])[:_POPULATION]
+        options = {"strategy": "currenttobest1bin", "tol": 0, "polish": False, "maxiter": self._budget}
+        differential_evolution(self._cost, [(0, 1)] * _DIMS, init=start, rng=self._rng, **options)
+
+    def _polish(self) -> None:
+        """On the axes that the best signal has."""
+        from scipy.optimize import minimize
+
+        (signal,), (start,) = self.best(1), self._points(1)
+        probes = [np.clip(start + step * unit, 0, 1) for unit in np.eye(_DIMS) for step in (-0.03, 0.03)]
+        moved = np.reshape([self._family.signal(point) != signal for point in probes], (-1, 2)).any(axis=1)
+
+        def cost(values: Array) -> float:
+            point = start.copy()
+            point[moved] = values
+            return self._cost(point)
+
+        if count := int(moved.sum()):
+            simplex = start[moved] + np.eye(count + 1, count, -1) * np.where(start[moved] > 0.9, -0.05, 0.05)
+            options = {"initial_simplex": simplex, "xatol": 1e-3}
+            minimize(cost, start[moved], method="Nelder-Mead", bounds=[(0, 1)] * count, options=options)
+
+    def run(self, dim: int) -> "Search":
+        nothing, own = np.zeros((2, _DIMS))
+        own[OWN] = ITS_OWN
+        scaled = np.outer(np.linspace(0, 1, 13), own / ITS_OWN)
+        self._stage(_SPIKES, lambda: [self._cost(point) for point in (own, *scaled)])
+        self._stage(_SPIKES, lambda: self._scan(self._spikes(dim), nothing, 0))
+        wide = self._pieces(_SINGLES)
+        wide[:, WIDTH] = 0.3 + 0.7 * wide[:, WIDTH]
+        wide[::3, [PLACE, WIDTH]], wide[::3, FALL] = (0.0, 1.0), np.sqrt(wide[::3, FALL])  # pure power laws
+        self._stage(_SINGLES, lambda: self._scan(wide, nothing, 0))
+        scores = [score for score, _ in self.tried.values() if score > -math.inf]
+        if scores and np.ptp(scores) > 1e-9 * np.abs(scores).max():
+            self._stage(_PAIRS, lambda: self._scan(self._pieces(_PAIRS), self._points(5), 1))
+            self._stage(_EVOLVED, self._evolve)
+            for _ in range(3):
+                self._stage(1.0, self._polish)
+        return self
