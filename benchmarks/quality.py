@@ -1,10 +1,12 @@
 """Not speed: accuracy against extended precision, efficiencies, and how tight the bounds are."""
 
+from functools import partial
+
 import numpy as np
 
 import esbench as es
 
-from .common import FILTERS, need, paper_arrays
+from .common import FILTERS, fastest, need, paper_arrays
 
 
 class Accuracy:
@@ -95,3 +97,51 @@ class Bounds:
 
     def track_ratio(self, check):
         return es.verify(es.Problem.named("smooth"), "landweber", checks=check).checks[0].ratio
+
+
+class WorstCases:
+    """What the search for the worst signal finds at D = 1000, and what it costs."""
+
+    params, param_names, timeout = [["landweber", "tikhonov"], [0.5, 1, 3]], ["filter", "p"], 600
+
+    def setup(self, filter, p):
+        need("worst_case")
+        self.problem = es.Problem.named("smooth", 1000, 0.01, spectrum=f"polynomial:{p}")
+
+    def track_auto(self, filter, p):
+        return 1 / es.worst_case(self.problem, filter, rule="auto").value
+
+    def track_auto_blind(self, filter, p):
+        return 1 / es.worst_case(self.problem, filter, rule="auto-blind", within="sparse:500").value
+
+    def track_best_rival(self, filter, p):
+        rivals = "adaptive-strong", "ure-weak:8", "risk-hull:0", "likelihood:1.5"
+        return 1 / max(es.worst_case(self.problem, filter, rule=rule).value for rule in rivals)
+
+    def track_bound_over_observed(self, filter, p):
+        return 1 / es.worst_case(self.problem, filter, check="prop-3.1").value
+
+    def track_time_over_verify(self, filter, p):
+        search = partial(es.worst_case, self.problem, filter, check="prop-3.1")
+        ours, plain = fastest(search, partial(es.verify, self.problem, filter), rounds=2)
+        return ours / plain
+
+    track_auto.unit = track_auto_blind.unit = track_best_rival.unit = "1/efficiency"
+    track_bound_over_observed.unit = track_time_over_verify.unit = "ratio"
+
+
+class HeavyTails:
+    """The worst of the integral equations under Student's noise."""
+
+    params, param_names, timeout = [["auto", "auto:5", "auto-blind", "auto-blind:5"]], ["rule"], 600
+
+    def setup(self, rule):
+        need("worst_case")
+
+    def track_worst(self, rule):
+        names = ["phillips", "gravity", "heat", "deriv2", "shaw", "baart", "foxgood"]
+        problems = [es.Problem.named(name) for name in names]
+        rows = es.compare(problems, ["landweber", "tikhonov"], rule, 4000, noise="student-t").rows
+        return 1 / min(row.strong_efficiency for row in rows if row.rule == rule)
+
+    track_worst.unit = "1/efficiency"

@@ -18,7 +18,7 @@ from esbench.rules import auto, bands
 BOTH = ["auto", "auto-blind"]
 
 
-def posterior(energies, counts, variances, shifts, horizon):
+def posterior(energies, counts, variances, shifts, horizon, tail=0):
     """Forward and backward with a full transition matrix. The last state is silence."""
     slopes, levels = shifts.shape[1], chain.LEVELS
     ratios = np.append(np.tile(chain.RATIOS, slopes), 0.0)
@@ -35,7 +35,11 @@ def posterior(energies, counts, variances, shifts, horizon):
             move[state, state - shifts[b, state // levels] if stays else -1] += 1
         mean = min(energy / count, ratios.max()) if count else 0.0
         fit = -0.5 * count / (1 + count / chain.MOST_MODES) * (np.log1p(ratios) + mean / (1 + ratios))
-        fit = np.exp(fit - fit.max())
+        fit = np.exp(
+            fit + 0.5 * count / (1 + count / chain.MOST_MODES) * (np.log(mean) + 1 if mean > 1 else mean)
+        )
+        excess = np.maximum(min(energy, ratios.max()) - count * (1 + ratios), 0)
+        fit += 3 * count**0.5 * (count + excess) * (tail + excess) ** (-tail / 2) * (excess > 0) * (tail > 0)
         weight = fit / np.sqrt(1 + chain.CAUTION * wiener * variances[b] / risk)
         chances = (chances @ move if b else start) * weight
         chances /= chances.sum()
@@ -65,8 +69,27 @@ def naive_choice(rule, blind):
     shifts = np.diff(levels, axis=0, prepend=levels[:1])
 
     def variance(h):
+        stretches = [slice(max(end - 2**k, 0), end) for end in range(1, h + 1) for k in range(9)]
+        stretches = [s for s in stretches if counts[s].sum() >= bands.NOISE_MODES]
+        most = [energies[s].sum() / stats.chi2.ppf(bands.SURE, counts[s].sum()) for s in stretches]
         h = max(k for k in range(h + 1) if not k or counts[k:].sum() + rule.surplus >= bands.NOISE_MODES)
-        return (energies[h:].sum() + rule.outside2) / (counts[h:].sum() + rule.surplus) if blind else rule.d2
+        beyond = (energies[h:].sum() + rule.outside2) / (counts[h:].sum() + rule.surplus)
+        return min([beyond, *most]) if blind else rule.d2
+
+    def uneven(h):
+        """The squares that a polynomial in the log of the rank explains of the bands' mean squares."""
+        outside = rule.outside2 if blind else rule.surplus * rule.d2
+        modes, sums = (
+            np.append(v[h:], last)[: None if rule.surplus else -1]
+            for v, last in ((counts, rule.surplus), (energies, outside))
+        )
+        if modes.size < 2:
+            return False
+        x, squares = np.log(counts[:h].sum() + modes.cumsum() - modes / 2), sums / modes / variance(h)
+        fit = np.polynomial.Polynomial.fit(x, squares, min(bands.DEGREE, x.size - 1), w=modes**0.5)(x)
+        spread = 2 / 9 / bands.DEGREE
+        limit = bands.DEGREE * (1 - spread + bands.LOUD * spread**0.5) ** 3
+        return modes @ (fit - np.average(squares, weights=modes)) ** 2 / 2 > limit
 
     def loud(h):
         for weights, quantile in ((centres[h:] ** 0, bands.LOUD), (centres[h:] ** 2, bands.LOUD_AHEAD)):
@@ -74,7 +97,7 @@ def naive_choice(rule, blind):
             spread = 2 / 9 / max(mean**2 / (weights**2 @ counts[h:]), 1)
             if weights @ energies[h:] > mean * variance(h) * (1 - spread + quantile * spread**0.5) ** 3:
                 return True
-        return False
+        return uneven(h)
 
     fitted = np.array([naive.factors(centres, rule.name, t)[1] for t in rule.grid])
     seen = [*(rule.grid[np.argmax(column >= auto.SEEN)] for column in fitted.T), np.inf]
@@ -115,8 +138,10 @@ def test_the_chain_matches_dense_matrices(seed):
     counts, variances = np.exp(rng.uniform(-2, 7, 12)), np.exp(np.cumsum(rng.uniform(0, 3, 12)))
     energies = rng.chisquare(counts + 1, (2, 12)) * (1 + np.exp(rng.uniform(0, 25) - 3 * np.arange(12)))
     shifts, horizons = rng.integers(0, [4, 9, chain.LEVELS + 1], (12, 3)), np.array([12, 2 + seed])
-    chain.wiener_factors(energies, horizons, counts, variances, shifts, out)
-    expected = [posterior(e, counts, variances, shifts, h) for e, h in zip(energies, horizons, strict=True)]
+    chain.wiener_factors(energies, horizons, counts, variances, shifts, tail := 5.0 * (seed % 2), out)
+    expected = [
+        posterior(e, counts, variances, shifts, h, tail) for e, h in zip(energies, horizons, strict=True)
+    ]
     np.testing.assert_allclose(out, expected, rtol=1e-6, atol=1e-10)
 
 
@@ -140,7 +165,7 @@ def test_efficiency_and_cost_on_the_catalogue(method):
 
 
 @pytest.mark.parametrize("rule", BOTH)
-def test_the_modes_far_beyond_its_horizon_count_only_through_two_residuals(rule):
+def test_the_modes_far_beyond_its_horizon_count_only_through_the_residuals(rule):
     """Noise that is moved from one far mode to another changes nothing."""
     p = es.Problem.named("supersmooth", 300, spectrum="polynomial:2")
     A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
@@ -183,3 +208,32 @@ def test_one_unlucky_mode_far_down_is_not_fitted(rule, mode):
     usual = es.solve(np.diag(lam), y, 0.045, rule=rule).iterations
     y[mode] = 5.3 * 0.045
     assert es.solve(np.diag(lam), y, 0.045, rule=rule).iterations < 3 * usual
+
+
+@pytest.mark.parametrize(("mode", "size"), [(32, 1280), (6, 1e4), (1000, 1e4), (500, 40)])
+def test_signal_after_a_quiet_stretch_is_no_noise(mode, size):
+    lam = 1 / np.arange(1.0, 1001)
+    rows = es.compare(
+        es.Problem(lam, size * mode * (np.arange(1, 1001) == mode), 1.0), rules=BOTH, replicates=100
+    ).rows
+    assert min(row.strong_efficiency for row in rows if row.rule in BOTH) > 0.8
+
+
+@pytest.mark.parametrize("name", ["gravity", "baart", "phillips"])
+@pytest.mark.sweep
+def test_the_parameter_allows_for_heavy_tails(name):
+    rules = [f"{rule}:5" for rule in BOTH]
+    rows = es.compare(es.Problem.named(name, 200), rules=rules, replicates=1000, noise="student-t").rows
+    assert min(row.strong_efficiency for row in rows if row.rule in rules) > 0.7
+
+
+@pytest.mark.parametrize("method", ["landweber", "cgls"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_solve_takes_that_parameter(method):
+    p = es.Problem.named("foxgood", noise_level=0.045)
+    A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
+    y[4] = 12 * 0.045
+    sizes = [np.linalg.norm(es.solve(A, y, 0.045, method, rule=rule).x) for rule in ("auto", "auto:5")]
+    assert sizes[1] < 1.5 * np.linalg.norm(p.signal) < sizes[0]
+    with pytest.raises(es.InputError, match="heavy tails"):
+        es.solve(A, y, 0.045, rule="auto:5", nonnegative=True)

@@ -309,7 +309,7 @@ def test_gcv_on_a_matrix_problem_is_gcv_on_its_observations():
 
 @pytest.mark.parametrize(
     ("spec", "words"),
-    [("lepski:0", "c must be positive"), ("lepski:x", "must be a number"), ("auto:1", "it takes none")],
+    [("lepski:0", "c must be positive"), ("lepski:x", "must be a number"), ("balanced:1", "it takes none")],
 )
 def test_bad_parameters_are_refused(run, spec, words):
     assert run(f"compare --dim 50 --rule {spec}").refused(spec, words)

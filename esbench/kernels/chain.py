@@ -14,13 +14,13 @@ from .jit import Array, Indices, accumulate, inline, kernel, muladd
 STEP, LEVELS = 0.625, 64  # of the ratio's logarithm, which runs from −7 to 32
 RATIOS = np.exp(STEP * np.arange(LEVELS) - 7)
 FRESH = 0.025  # the chance in each band of a new slope and level
-SILENT = 0.04  # the odds that the new state is silence
+SILENT = 0.2  # the odds that the new state is silence
 CAUTION = 2.6  # times the variance that a band would add to the oracle's risk
 # Beyond this growth of the risk, a new start is discounted by all of the growth and not just by its root. One
 # unlucky mode then does harm only as rarely as the harm is large.
 LEAP = 10.0
 MOST_MODES = 300.0  # no band weighs more than so many modes, which is all that the levels resolve
-FIRST_RISK = 0.1  # the oracle's risk before any band, in variances of the first
+FIRST_RISK = 3.0  # the risk that counts as none, in variances of the first band
 NEGLIGIBLE = 1e-6  # of a Wiener factor beyond the horizon
 _WIENER, _PRECISION, _LOG_VARIANCE = RATIOS / (1 + RATIOS), 1 / (1 + RATIOS), np.log1p(RATIOS)
 _U, _L = np.uint64, np.uint64(LEVELS)  # unsigned offsets into flat arrays let the short loops vectorise
@@ -42,6 +42,14 @@ def _weigh(energy: float, count: float, growth: float, weights: Array, factors: 
 
 
 @inline
+def _outlier(energy: float, expected: float, count: float, tail: float) -> float:
+    """The weight of one wild mode that brings the excess. Its harm grows like its square, so the tail counts
+    as if it had two degrees of freedom fewer."""
+    excess = min(energy, RATIOS[-1]) - expected
+    return 3 * math.sqrt(count) * (count + excess) * (tail + excess) ** (-tail / 2) if excess > 0 else 0.0
+
+
+@inline
 def _dot(u: Array, v: Array) -> float:
     total = 0.0
     for k in range(LEVELS):
@@ -51,10 +59,17 @@ def _dot(u: Array, v: Array) -> float:
 
 @kernel
 def wiener_factors(
-    energies: Array, horizons: Indices, counts: Array, variances: Array, shifts: Indices, out: Array
+    energies: Array,
+    horizons: Indices,
+    counts: Array,
+    variances: Array,
+    shifts: Indices,
+    tail: float,
+    out: Array,
 ) -> None:
     """The posterior mean of ratio/(1 + ratio) in each band, from the energies of the bands before each row's
-    horizon. Energies are in noise variances, and `variances` are the bands' Σλ⁻²."""
+    horizon. Energies are in noise variances, and `variances` are the bands' Σλ⁻². `tail` is the degrees of
+    freedom of Student's noise, or 0 for Gaussian noise."""
     bands, slopes = shifts.shape
     size = slopes * LEVELS
     # A band's chances before its own data, and its weights between margins of zeros for the shifts.
@@ -68,6 +83,12 @@ def wiener_factors(
             count, weights = counts[b] if b < horizons[r] else 0.0, margined[2 * (b + 1) * LEVELS :]
             growth = min(CAUTION * variances[b] / risk, 1e100)
             silence = _weigh(energies[r, b], count, growth, weights, factors[b])
+            if tail:
+                silence += _outlier(energies[r, b], count, count, tail)
+                for k in range(LEVELS):
+                    wild = _outlier(energies[r, b], count * (1 + RATIOS[k]), count, tail)
+                    weights[k] += wild / math.sqrt(1 + growth * _WIENER[k])
+                    factors[b, k] = weights[k] * _WIENER[k]
             hushed[b] = SILENT * FRESH * min(count, 1.0)
             fresh[b] = anew = FRESH * min(count, 1.0) / size / math.sqrt(1 + growth / LEAP)
             summed[:] = 0.0

@@ -20,12 +20,16 @@ def _bands(data: RuleInputs) -> tuple[Bands, Array]:
     return bands, np.maximum.accumulate(grid[np.minimum(np.append(0, unseen.sum(axis=0)), grid.size - 1)])
 
 
-def _search(data: RuleInputs, blind: bool) -> Choice:
+def _search(data: RuleInputs, blind: bool, tail: float) -> Choice:
     bands, times = data.remembered(_bands)
     grid, rows, reach = data.setting.grid, np.arange(len(data.y2)), math.sqrt(PATIENCE)
-    energies = bands.energies(data.y2, data.outside2 if blind else data.filled(0.0))
-    known = np.full(energies.shape, data.setting.noise_level**2)
-    variances = bands.noise_variances(energies) if blind else known
+    energies = bands.energies(
+        data.y2, data.outside2 if blind else data.filled(data.setting.surplus * data.setting.noise_level**2)
+    )
+    variances = (
+        bands.noise_variances(energies) if blind else np.full(energies.shape, data.setting.noise_level**2)
+    )
+    variances = np.minimum(variances, bands.most_variances(energies)) if blind else variances
     quiet = bands.quiet_horizons(energies, variances)
     horizons: Indices = quiet[:, 0].copy()
     ends = np.append(times[1:] * (1 - 1e-6), grid[-1])  # until then no further band is seen
@@ -34,7 +38,7 @@ def _search(data: RuleInputs, blind: bool) -> Choice:
         goal = reach * t[rows]
         horizons[rows] = at = quiet[rows, np.maximum(ends[:-1].searchsorted(goal), horizons[rows])]
         looked[rows] = np.minimum(np.maximum(goal, times[at]), grid[-1])
-        wiener = bands.wiener(energies[rows], variances[rows, at], at)
+        wiener = bands.wiener(energies[rows], variances[rows, at], at, tail=tail)
         t[rows] = data.nearest(wiener, rows, np.maximum(looked[rows], ends[at]))
         goal = np.minimum(reach * t[rows], grid[-1])
         looked[rows] = np.maximum(looked[rows], goal)
@@ -42,11 +46,11 @@ def _search(data: RuleInputs, blind: bool) -> Choice:
     return Choice(t, looked)
 
 
-def auto(data: RuleInputs) -> Choice:
-    """the estimate nearest to a posterior mean of the signal: the rule to take for the solution"""
-    return _search(data, blind=False)
+def auto(data: RuleInputs, tail: float = 0.0) -> Choice:
+    """the estimate nearest to a posterior mean of the signal: the rule to take; ν allows for heavy tails"""
+    return _search(data, False, tail)
 
 
-def auto_blind(data: RuleInputs) -> Choice:
+def auto_blind(data: RuleInputs, tail: float = 0.0) -> Choice:
     """the same with the noise level estimated from the residual; needs no δ"""
-    return _search(data, blind=True)
+    return _search(data, True, tail)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels import chain
 from ..kernels.jit import Array, Indices
+from ..model.threads import lazy
 
 WIDTH = 0.35  # in log λ: an octave of iterations
 EDGE = 0.08  # a band's edges are as smooth as a normal law of this deviation, so that nodes can sum it
@@ -14,6 +15,8 @@ LEAST_COUNT = 0.05  # a band with less of a mode is left out
 DECAYS = np.array([0.35, 0.9, 1.5, 2.1, 2.8, 3.5, 4.4, 5.3])
 NOISE_MODES = 3.0  # the fewest from which the noise level is estimated
 LOUD, LOUD_AHEAD = 3.1, 1.4  # normal quantiles: false alarms of 0.1% and 8%
+DEGREE = 4  # two spikes can mimic three moments of white noise
+SURE = 1e-6  # the chance that a stretch of noise is quieter than it is taken to be at most
 
 
 def _memberships(depth: Array) -> tuple[Array, Indices]:
@@ -77,10 +80,50 @@ class Bands:
         beyond = np.minimum(np.arange(self.size + 1), self.last_noisy)
         return np.maximum(_tails(energies, self._ones)[:, beyond] / self.left[beyond], 1e-300)
 
+    @lazy
+    def _stretches(self) -> tuple[Indices, Indices, Array]:
+        """Runs of 1, 2, 4, … bands: where each begins and ends, and what its χ² all but surely exceeds."""
+        from scipy.special import gammaincinv
+
+        ends, lengths = np.meshgrid(np.arange(1, self.size + 1), 2 ** np.arange(self.size.bit_length() + 1))
+        starts = np.maximum(ends - lengths, 0)
+        modes = self.left[starts] - self.left[ends]
+        return starts, ends, 2 * gammaincinv(np.maximum(modes, 1e-3) / 2, SURE) * (modes >= NOISE_MODES)
+
+    def most_variances(self, energies: Array) -> Array:
+        """For each horizon: the most noise that the bands before it allow. Signal only adds to a band, so a
+        quiet one shows that a loud residual is no noise."""
+        starts, ends, least = self._stretches
+        sums = np.pad(_tails(energies[:, :-1], self._ones), ((0, 0), (0, 1)))
+        rounding = 1e-12 * sums[:, starts] + 1e-300
+        with np.errstate(divide="ignore"):
+            most = ((sums[:, starts] - sums[:, ends] + rounding) / least).min(axis=1)
+        return np.minimum.accumulate(np.pad(most, ((0, 0), (1, 0)), constant_values=np.inf), axis=1)
+
+    @lazy
+    def _contrasts(self) -> Array:
+        """For each horizon, weights on the bands beyond it: orthonormal polynomials in log rank."""
+        weights, roots = np.zeros((self.size + 1, self.size + 1, DEGREE)), np.sqrt(self._all_counts)
+        for h in range(1, self.size):
+            beyond = h + np.flatnonzero(roots[h:])
+            ranks = np.log(self.left[0] - self.left[beyond] + self._all_counts[beyond] / 2)
+            ranks = (ranks - ranks[0]) / max(ranks[-1] - ranks[0], 1e-9)
+            powers = np.vander(2 * ranks - 1, min(DEGREE + 1, beyond.size), increasing=True)
+            basis = np.linalg.qr(roots[beyond, None] * powers)[0][:, 1:]
+            weights[beyond, h, : basis.shape[1]] = basis / roots[beyond, None]
+        return weights
+
+    def _is_uneven(self, energies: Array, variances: Array) -> np.ndarray:
+        """For each horizon: whether the residual is not white, by Neyman's smooth test."""
+        with np.errstate(over="ignore"):
+            scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None]
+            return np.sum(scores**2, axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), LOUD)
+
     def quiet_horizons(self, energies: Array, variances: Array) -> Indices:
         """For each horizon: the first from there on beyond which the data look like noise of that variance.
-        The residual shows much signal anywhere, the smoothed residual Σλ²Y² a little in the next bands."""
-        loud = np.zeros(energies.shape, dtype=bool)
+        The residual shows much signal anywhere, the smoothed residual Σλ²Y² a little in the next bands, and
+        the test of whiteness a little in any one place."""
+        loud = self._is_uneven(energies, variances)
         for ratios, quantile in ((self._ones, LOUD), (self._falls, LOUD_AHEAD)):
             mean, square = (_tails(self.counts, r)[0] for r in (ratios, ratios**2))
             limits = mean * _exceeded(mean * mean / square, quantile)
@@ -90,14 +133,19 @@ class Bands:
         return np.minimum.accumulate(horizons[:, ::-1], axis=1)[:, ::-1]
 
     def wiener(
-        self, energies: Array, variance: Array, horizons: Indices, colour: Array | None = None
+        self,
+        energies: Array,
+        variance: Array,
+        horizons: Indices,
+        colour: Array | None = None,
+        tail: float = 0.0,
     ) -> Array:
         """The posterior Wiener factor of each node, for each row's noise variance and horizon. `colour` is
-        each band's noise over that variance, if it is not white."""
+        each band's noise over that variance, if it is not white. `tail` is ν for Student's noise."""
         factors, colour = np.empty((len(energies), self.size)), self._ones if colour is None else colour
         with np.errstate(over="ignore"):
             scaled = energies[:, :-1] / (variance[:, None] * colour)
         levels = np.rint((self._decays + np.log(colour)[:, None]) / chain.STEP).astype(np.int64)
         shifts = np.diff(levels, axis=0, prepend=levels[:1]).clip(0, chain.LEVELS)
-        chain.wiener_factors(scaled, horizons, self.counts, self._variances * colour, shifts, factors)
+        chain.wiener_factors(scaled, horizons, self.counts, self._variances * colour, shifts, tail, factors)
         return np.ascontiguousarray(np.minimum(factors, 1.0) @ self._shares.T)

@@ -166,10 +166,10 @@ class Reading:
         most = (self._energies[0, :-1] / modes * (1.5 + 6 / np.sqrt(modes)))[modes >= _MANY]
         return self.colour is None and self.tells_noise and bool(np.any(most < self.variance))
 
-    def wiener(self, variance: float) -> Array:
+    def wiener(self, variance: float, tail: float = 0.0) -> Array:
         """The posterior Wiener factors on the nodes of `ritz`."""
         known = np.array([self.variance if self.slopes else variance]), np.array([self._bands.size])
-        factors = self._bands.wiener(self._energies, *known, self.colour)[0]
+        factors = self._bands.wiener(self._energies, *known, self.colour, tail)[0]
         return np.interp(self.ritz.measure.nodes, self._nodes[::-1], factors[::-1])
 
     def nearest(self, factors: Array) -> float:
@@ -210,8 +210,10 @@ class KrylovSearch:
     It also doubts the stated noise variance and the model, and says so in `doubt`.
     """
 
-    def __init__(self, probes: list[Probe], variance: float | None, coloured: Sequence[Probe] = ()) -> None:
-        self._probes, self._stated, self._coloured = probes, variance, coloured
+    def __init__(
+        self, probes: list[Probe], variance: float | None, coloured: Sequence[Probe] = (), tail: float = 0.0
+    ) -> None:
+        self._probes, self._stated, self._coloured, self._tail = probes, variance, coloured, tail
         self.due, self.count = 3, 0.0  # the step of the next reading, and the choice so far
         self.reading: Reading | None = None
         self.doubt = False  # of the stated level, or of the model
@@ -232,7 +234,7 @@ class KrylovSearch:
             return self.cut_factors(nodes)
         if self._variance is None and reading.all_signal:
             return np.ones(nodes.size)
-        return reading.wiener(self._variance or reading.variance)
+        return reading.wiener(self._variance or reading.variance, self._tail)
 
     def factors_at(self, lam: Array) -> Array:
         """The same for any λ."""

@@ -14,6 +14,7 @@ _following = partial(Rule, sequential=True, needs=(Need.SEEN,))
 _auto = partial(
     Rule,
     sequential=True,
+    parameters=(Parameter("ν", 4, 100),),
     needs=(Need.RECURRENCE, Need.NODES, Need.TWIN),
     twin=twin.SolutionSearch,
     adapts=True,

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .bands import NOISE_MODES
 from .hindsight import fits_noise
 from .krylov import NoiseEstimate
@@ -92,7 +93,9 @@ class SolutionSearch(FitSearch):
     harm = 1 + ‖move‖²/loss. So the risk estimate for Ax must fall by _PRICE·log(harm) variances, from the
     choice so far and from earlier ones, a doubling of the count apart."""
 
-    def __init__(self, observations: float, variance: float | None) -> None:
+    def __init__(self, observations: float, variance: float | None, tail: float = 0.0) -> None:
+        if tail:
+            raise InputError("with this method the rule cannot allow for heavy tails. Omit its parameter.")
         super().__init__(observations, variance)
         self._anchors: deque[_Anchor] = deque(maxlen=_ANCHORS)
         self._choice: list[_Anchor] = []

@@ -1,6 +1,7 @@
 """`auto` and `auto-blind` for a method that stays in the Krylov space of the data."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,7 +35,7 @@ class AlongRecurrence(RuleStop):
 
     def __init__(self, route: "Route", rule: Rule) -> None:
         super().__init__(route)
-        self.search = route.search(rule.blind)
+        self.search = route.search(rule.blind, *rule.values)
         self._limit = max(min(route.limit, MOST_STEPS), min(route.first, route.limit))
         self._kept: dict[int, Vector] = {}
 
@@ -124,11 +125,14 @@ def _nearest_of_iteration(route: "Route", found: KrylovSearch) -> Fixed:
 
 
 def on_nodes(route: "Route", rule: Rule) -> RuleStop:
-    found = route.search(rule.blind).follow(route.bidiagonal.reaching)
+    found = route.search(rule.blind, *rule.values).follow(route.bidiagonal.reaching)
     route.probe.to_gain(route.bidiagonal.recurrence.gains[-1])
     residuals = route.bidiagonal.residual, route.probe.residual
     if route.by_svd and not found.cut and not (found.reading and found.reading.colour is not None):
-        stop: RuleStop = Fixed(route, chosen_beforehand(route, AUTO_BLIND if found.doubt else rule).first)
+        stop: RuleStop = Fixed(
+            route,
+            chosen_beforehand(route, replace(AUTO_BLIND, values=rule.values) if found.doubt else rule).first,
+        )
     elif route.has_filter:
         stop = _nearest_of_filter(route, found)
     else:

@@ -150,12 +150,12 @@ class Route:
     def probe(self) -> Bidiagonalisation:
         return Bidiagonalisation(self.operator, next(self.operator.signs(self.seed)), tracks=True)
 
-    def search(self, blind: bool) -> KrylovSearch:
+    def search(self, blind: bool, tail: float = 0.0) -> KrylovSearch:
         """A probe is rough on single modes, so small data get more of the coloured ones."""
         count = 0 if self.noise.is_white else min(max(2**13 // self.y.size, 1), 8)
         signs = map(self.noise.probe, self.operator.signs(self.seed, count))
         coloured = [Bidiagonalisation(self.operator, z).to_gain for z in signs]
-        return KrylovSearch([self.probe.to_gain], None if blind else self.variance, coloured)
+        return KrylovSearch([self.probe.to_gain], None if blind else self.variance, coloured, tail)
 
     @lazy
     def data(self) -> Quadrature:
