@@ -70,11 +70,15 @@ def naive_choice(rule, blind):
 
     def variance(h):
         stretches = [slice(max(end - 2**k, 0), end) for end in range(1, h + 1) for k in range(9)]
-        stretches = [s for s in stretches if counts[s].sum() >= bands.NOISE_MODES]
+        stretches = [s for s in stretches if counts[s].sum() >= bands.STRETCH]
         most = [energies[s].sum() / stats.chi2.ppf(bands.SURE, counts[s].sum()) for s in stretches]
         h = max(k for k in range(h + 1) if not k or counts[k:].sum() + rule.surplus >= bands.NOISE_MODES)
         beyond = (energies[h:].sum() + rule.outside2) / (counts[h:].sum() + rule.surplus)
-        return min([beyond, *most]) if blind else rule.d2
+        return (
+            min(beyond, max(min(most, default=np.inf), rule.outside2 / max(rule.surplus, 1)))
+            if blind
+            else rule.d2
+        )
 
     def uneven(h):
         """The squares that a polynomial in the log of the rank explains of the bands' mean squares."""
@@ -237,3 +241,9 @@ def test_solve_takes_that_parameter(method):
     assert sizes[1] < 1.5 * np.linalg.norm(p.signal) < sizes[0]
     with pytest.raises(es.InputError, match="heavy tails"):
         es.solve(A, y, 0.045, rule="auto:5", nonnegative=True)
+
+
+@pytest.mark.slow
+def test_a_stretch_that_is_quiet_by_chance_does_no_harm():
+    found = es.compare(es.Problem.named("shaw"), rules="auto-blind", sampler="compressed", search=True).rows
+    assert next(row for row in found if row.rule == "auto-blind").strong_efficiency > 0.85

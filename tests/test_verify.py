@@ -391,7 +391,7 @@ def test_the_rate_checks_can_fail(run, monkeypatch):
 
 def test_hard_signals_lie_on_the_ellipsoid():
     scenario = rates.Scenario("s", beta=1.5, d=2)
-    for signal in rates.hard_signals(scenario, 1e-4, 500).values():
+    for signal in (problem.signal for problem in rates.hard_problems(scenario, 500).values()):
         assert np.sum(np.arange(1, 501) ** 1.5 * signal**2) == pytest.approx(1)
 
 

@@ -38,6 +38,7 @@ def command(
 ) -> int:
     """Search for the signal on which a rule or a bound does worst."""
     from ..io.records import record, to_json
+    from ..model.diagonal import require_modes
     from ..problems.catalogue import is_saved
     from ..report import figures
     from ..report.page import html_page
@@ -50,6 +51,8 @@ def command(
         raise InputError(f"a problem is saved as JSON, so name the file {save.with_suffix('.json')}.")
     with working("worst") as progress:
         problem = options.build_problem(**{name: settings.pop(name) for name in options.OF_A_PROBLEM})
+        if save:
+            require_modes(problem, "--save writes every mode")
         result = worst_case(
             problem, min_efficiency=options.minima(min_efficiency), progress=progress, **settings
         )

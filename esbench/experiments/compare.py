@@ -109,7 +109,7 @@ def compare(
         "noise": samplers[0].noise.label,
         "t0": t0 if t0 == "circ" else float(t0),
         "replicates": samplers[0].replicates,
-        "sampler": sampler,
+        "sampler": samplers[0].kind if len({source.kind for source in samplers}) == 1 else sampler,
         "search": bool(search),
     }
     return Comparison(config, samplers[0].seed, tuple(notes), tuple(rows))

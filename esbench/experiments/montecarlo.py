@@ -14,9 +14,18 @@ from ..kernels.jit import Array
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
 from ..model.atoms import Atoms
 from ..model.curves import Basis, Unresolved
-from ..model.diagonal import DiagonalModel, Weights, risk_weights, sorted_modes, surplus, threshold
+from ..model.diagonal import (
+    DiagonalModel,
+    Weights,
+    require_modes,
+    risk_weights,
+    sorted_modes,
+    surplus,
+    threshold,
+)
 from ..model.engine import Engine
 from ..model.filters import FilterLike, FunctionFilter
+from ..model.formula import FormulaSpectrum
 from ..model.noise import streams
 from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
 from ..model.paths import engine_for, found
@@ -165,7 +174,8 @@ class Run:
         threads: int | None,
         c_circ: float = C_CIRC,
     ) -> None:
-        model, engine = sampler.model, engine_for(sampler.model, filter, threads)
+        model, on_modes = sampler.model, sampler.kind == MODES or bool(sampler.noise.why_not_plain)
+        engine = engine_for(model, filter, threads, on_modes)
         self.sampler, self.engine, self._levels = sampler, engine, engine.levels
         self.setting = setting_for(model, engine, t0, kappa, c_circ)
         if isinstance(engine.filter, FunctionFilter):
@@ -175,11 +185,21 @@ class Run:
     def _choose_sampler(self) -> None:
         engine, setting = self.engine, self.setting
         asked = self.sampler.kind == COMPRESSED
-        self.atoms, self.fallback = None, why_modes(self.sampler.noise, engine.filter) if asked else ""
+        self.atoms: Basis | None = None
+        self.fallback = why_modes(self.sampler.noise, engine.filter) if asked else ""
         if asked and not self.fallback:
             times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
             last = max(setting.guess, setting.t_circ or engine.span.half)
             self.atoms = Basis(engine.filter, Atoms(self.sampler.model, engine, times, last))
+        else:
+            self._turn_to_modes(self.fallback)
+
+    def _turn_to_modes(self, reason: str) -> None:
+        self.atoms, self.fallback, model = None, reason, self.sampler.model
+        if isinstance(self.engine.spectrum, FormulaSpectrum):
+            require_modes(model, reason or "this needs the modes one by one")
+            self.engine = engine_for(model, self.engine.filter, self.engine.threads, on_modes=True)
+            self.setting = replace(self.setting, engine=self.engine)
 
     @property
     def sampler_used(self) -> str:
@@ -207,9 +227,9 @@ class Run:
 
     def _batch_size(self) -> int:
         """Small enough for memory and for Ctrl-C, and to give the threads and the progress bar some steps."""
-        lam, nodes = self.engine.spectrum.values, next(self.bases()).lam.size
+        lam, nodes = self.engine.spectrum.ends, next(self.bases()).lam.size
         grid = 2 * PER_OCTAVE * (math.log2(lam[0] / lam[-1]) + 5)
-        draw = _MODES_PER_BATCH // (nodes if self.atoms else lam.size)
+        draw = _MODES_PER_BATCH // (nodes if self.atoms else self.engine.spectrum.size)
         room = int(_WEIGHTS_AT_ONCE / max(nodes, grid))
         return max(min(max(draw, 4), room, max(self.sampler.replicates // 8, 128)), 1)
 
@@ -227,7 +247,7 @@ class Run:
                 self.sampler.map(lambda part: work(Batch(self, part)), self._batch_size(), threads, progress)
             )
         except ReadsData as reason:
-            self.atoms, self.fallback = None, str(reason)
+            self._turn_to_modes(str(reason))
         return self.map(work, rules, progress, collect)
 
     def outcome(self, rule: Rule | UserRule) -> Array:

@@ -1,8 +1,9 @@
 """A user's rule on one simulated replicate."""
 
 from functools import partial
+from typing import Any
 
-from ..errors import function_name
+from ..errors import InputError, function_name
 from ..kernels.jit import Array
 from ..model.atoms import Atoms
 from ..model.curves import Basis, Curve
@@ -20,7 +21,11 @@ def answer(
 ) -> tuple[float, float]:
     """The rule's t, and the largest t that it asked about, for the replicate in that row of the data."""
     setting, curves = data.setting, {data.basis: data.basis.curve(qq=data.y2[row])}
-    known = sampler.model.singular_values, setting.noise_level, setting.kappa, setting.t0
+    try:
+        values: Any = sampler.model.singular_values
+    except InputError as error:
+        values = error
+    known = values, setting.noise_level, setting.kappa, setting.t0
 
     def no_data() -> Array:
         raise ReadsData(f"the rule {function_name(rule)} reads y")

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..kernels.jit import Array
+from ..model.diagonal import require_modes
 from ..model.filters import FilterLike
 from ..model.oracles import C_CIRC, Start, best_stops, oracles_on
 from ..model.threads import Progress
@@ -83,6 +84,7 @@ def outcomes(
 ) -> Outcomes[R]:
     if isinstance(iteration := as_method(method), FilterMethod):
         return _linear(Run(sampler, method, t0, kappa, threads), rules, with_oracles, progress, collect)
+    require_modes(sampler.model, f"{iteration.label} is no filter, so it needs the modes one by one")
     collected = collect(
         iterated_blocks(sampler, iteration, rules, t0, kappa, threads, with_oracles, progress)
     )

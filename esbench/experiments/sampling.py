@@ -9,7 +9,15 @@ import numpy as np
 from ..errors import unknown
 from ..kernels.jit import Array
 from ..model import validate
-from ..model.diagonal import DiagonalModel, checked_model, power_law, sorted_modes, surplus, with_colour
+from ..model.diagonal import (
+    DiagonalModel,
+    checked_model,
+    power_law,
+    require_modes,
+    sorted_modes,
+    surplus,
+    with_colour,
+)
 from ..model.filters import FilterLike
 from ..model.noise import Noise, as_noise
 from ..model.threads import Progress, in_order, lazy
@@ -46,7 +54,7 @@ def worth_compressing(
     law, work = as_noise(noise), 0
     for dim, method, rules in runs:
         if (
-            dim >= _MANY_MODES
+            _MANY_MODES <= dim <= validate.MAX_DIM
             and not why_modes(law, method)
             and all(isinstance(as_rule(r), Rule) for r in rules)
         ):
@@ -84,13 +92,19 @@ class Sampler:
     ) -> "Sampler":
         count = validate.whole("replicates", replicates, least, validate.MAX_REPLICATES)
         seed = validate.whole("the seed", seed, 0)
-        return cls(checked_model(model), as_noise(noise), seed, count, sampler_kind(kind))
+        law, kind = as_noise(noise), sampler_kind(kind)
+        if checked_model(model).dim > validate.MAX_DIM:
+            kind = COMPRESSED
+        if law.why_not_plain:
+            require_modes(model, f"{law.why_not_plain}, so the modes must be drawn one by one")
+        return cls(model, law, seed, count, kind)
 
     @lazy
     def scales(self) -> Array | None:
         """Each mode's standard deviation over δ, unless the noise is white."""
-        slope, lam = self.noise.slope, sorted_modes(self.model)[0].values
-        return None if slope is None else np.sqrt(power_law(self.model, slope)(lam))
+        if (slope := self.noise.slope) is None:
+            return None
+        return np.sqrt(power_law(self.model, slope)(sorted_modes(self.model)[0].values))
 
     @property
     def true_model(self) -> DiagonalModel:

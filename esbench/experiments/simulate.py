@@ -79,7 +79,7 @@ def simulate(
 
     found = outcomes(source, filter, [rule], t0, kappa, threads, progress, collect)
     tau, strong, weak = found.collected
-    if sampler == MODES and not search:
+    if source.kind == MODES and not search:
         return Simulation(tau, strong, weak)
     searched = found.search(rule, found.collected) if search else None
     return _NotedSimulation(tau, strong, weak, found.sampler, found.note, searched)

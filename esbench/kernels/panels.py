@@ -14,7 +14,7 @@ NODES = 10
 BLOCK = 2048  # modes per segment: their noise, λ and μ stay in the first-level cache
 # The Lobatto nodes hold both ends of a panel, so a steep or broken h cannot hide between them.
 POSITIONS = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
-_TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(POSITIONS, NODES - 1))
+TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(POSITIONS, NODES - 1))
 _ROUNDING = 4e-16
 _ZEROS = (0.0,) * NODES
 
@@ -103,7 +103,7 @@ def _add(m: Any, w: float, t: Any) -> Any:
 def _spread(moments: Any, weights: Array) -> None:
     for k in range(NODES):
         for j in range(NODES):
-            weights[j] += _TO_COEFFICIENTS[k, j] * moments[k]
+            weights[j] += TO_COEFFICIENTS[k, j] * moments[k]
 
 
 @kernel
@@ -167,8 +167,8 @@ def row_error(w: Array, u: Array, v: Array, panels: int) -> float:
             node = np.uint64(p * NODES + j)
             h = u[node] * v[node]
             mass = accumulate(mass, abs(w[node]), 1.0)
-            last = accumulate(last, _TO_COEFFICIENTS[NODES - 1, j], h)
-            before = accumulate(before, _TO_COEFFICIENTS[NODES - 2, j], h)
+            last = accumulate(last, TO_COEFFICIENTS[NODES - 1, j], h)
+            before = accumulate(before, TO_COEFFICIENTS[NODES - 2, j], h)
             size = accumulate(size, abs(h), 1 / NODES)
             value = accumulate(value, w[node], h)
         excess = abs(last) + abs(before) / 16 - _ROUNDING * size

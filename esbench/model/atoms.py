@@ -11,15 +11,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from ..errors import InputError
 from ..kernels.jit import Array
 from ..kernels.panels import NODES, POSITIONS, add_panel_errors
+from .cells import spelled_out
 from .curves import TOLERANCE, Basis, Curve
 from .diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
 from .engine import Engine
+from .formula import FormulaSpectrum, Panels
 from .spectrum import Layout, Nodes
 
 _POINTS = NODES // 2  # a Gauss rule of this size is exact to the same degree as the panel's nodes
 _HALVING = 1 / 3  # of the panels' width, in levels. The first try is twice as wide as the engine's
+_MOST_PANELS = 2**14
 _MISMATCH = 1e-12  # of a rule's Chebyshev moments, as a share of its mass
 
 
@@ -76,34 +80,62 @@ class _Accuracy:
         return errors <= TOLERANCE / 4  # at any one time only a few panels are steep
 
 
-def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tuple[Array, Array]:
-    """Rows λ and μ of the atoms with one degree of freedom; rows λ and degrees of freedom of the others."""
-    layout = Layout(lam, level)
-    size, (start, stop, first) = layout.panels * NODES, layout.segments.T
-    squares, counts = (w[:size].reshape(-1, NODES) for w in layout.squares_and_counts(signal))
-    top, bottom = layout.nodes[:size:NODES, None], layout.nodes[NODES - 1 : size : NODES, None]
-    points = np.broadcast_to(POSITIONS, squares.shape)
+def _on_panels(panels: Panels, accuracy: _Accuracy) -> tuple[Array, Array, np.ndarray]:
+    """Rows λ and μ of the atoms with one degree of freedom; rows λ and degrees of freedom of the others; and
+    which panels they stand for. The rest are too wide, or have no positive rule."""
+    nodes, squares, counts = panels
+    top, bottom, points = nodes[:, :1], nodes[:, -1:], np.broadcast_to(POSITIONS, squares.shape)
     x, masses, good = _gauss_rules(points, squares)
     y, freedom, rest_good = _gauss_rules(np.hstack([points, x]), np.hstack([counts, -1.0 * (masses > 0)]))
     good &= rest_good
-    if size:
-        good &= accuracy.suffices(layout.nodes[:size], squares.ravel(), counts.ravel())
+    if good.size:
+        good &= accuracy.suffices(*(values.ravel() for values in panels))
 
     def atoms(positions: Array, values: Array) -> Array:
-        nodes = np.clip((top + bottom) / 2 + (top - bottom) / 2 * positions, bottom, top)
+        lam = np.clip((top + bottom) / 2 + (top - bottom) / 2 * positions, bottom, top)
         used = good[:, None] & (values > 0)
-        return np.array([nodes[used], values[used]])
+        return np.array([lam[used], values[used]])
+
+    return atoms(x, np.sqrt(np.abs(masses))), atoms(y, freedom), good
+
+
+def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tuple[Array, Array]:
+    """Both kinds of atoms. Panels that have none are cut finer, down to their modes."""
+    layout = Layout(lam, level)
+    size, (start, stop, first) = layout.panels * NODES, layout.segments.T
+    panels = Panels(
+        *(w[:size].reshape(-1, NODES) for w in (layout.nodes, *layout.squares_and_counts(signal)))
+    )
+    with_signal, without, good = _on_panels(panels, accuracy)
 
     def modes(segments: np.ndarray) -> Array:
         spans = [slice(a, b) for a, b in zip(start[segments], stop[segments], strict=True)]
         return np.hstack([np.empty((2, 0)), *([layout.modes[span], signal[span]] for span in spans)])
 
-    single, multiple = [modes(first >= size), atoms(x, np.sqrt(np.abs(masses)))], [atoms(y, freedom)]
+    single, multiple = [modes(first >= size), with_signal], [without]
     rest, mu = modes(np.isin(first, NODES * np.flatnonzero(~good)))
-    if rest.size:  # panels that are too wide, or have no positive rule, are cut finer down to their modes
+    if rest.size:
         finer = _split(rest, mu, level + _HALVING, accuracy)
         single, multiple = [*single, finer[0]], [*multiple, finer[1]]
     return np.hstack(single), np.hstack(multiple)
+
+
+def _split_formula(spectrum: FormulaSpectrum, accuracy: _Accuracy) -> tuple[Array, Array]:
+    parts = [_split(spectrum.kept_values, spectrum.kept_signal, -_HALVING, accuracy)]
+    first, stop = spectrum.stretches(-_HALVING)
+    while first.size:
+        if first.size > _MOST_PANELS:
+            raise InputError(
+                f"the modes from {first[0]:,.0f} on cannot be compressed: the filter or the formula is too"
+                " rough."
+            )
+        single, multiple, good = _on_panels(spectrum.panels(first, stop), accuracy)
+        few, halved = ~good & (stop - first < 2 * NODES), ~good & (stop - first >= 2 * NODES)
+        modes = spelled_out(first[few], stop[few])[0]
+        parts.append((np.hstack([single, [spectrum.at(modes), spectrum.formula.mu(modes)]]), multiple))
+        edges = np.column_stack([first, np.floor((first + stop) / 2), stop])[halved]
+        first, stop = edges[:, :2].ravel(), edges[:, 1:].ravel()
+    return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
 
 class Atoms(Nodes):
@@ -111,9 +143,13 @@ class Atoms(Nodes):
     normal ε each, whose data have a `mean`, then those of pure noise, with their degrees of `freedom`."""
 
     def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
-        (spectrum, signal), accuracy = sorted_modes(model), _Accuracy(model, engine, times, last)
-        (first, mu), (second, self.freedom) = _split(spectrum.values, signal, -_HALVING, accuracy)
-        self.modes, self.nodes = spectrum.values, np.concatenate([first, second])
+        spectrum, accuracy = engine.spectrum, _Accuracy(model, engine, times, last)
+        (first, mu), (second, self.freedom) = (
+            _split_formula(spectrum, accuracy)
+            if isinstance(spectrum, FormulaSpectrum)
+            else _split(spectrum.values, sorted_modes(model)[1], -_HALVING, accuracy)
+        )
+        self.modes, self.nodes = spectrum.ends, np.concatenate([first, second])
         self.mean = first * mu
         signal2, lam2 = np.concatenate([mu**2, 0 * second]), self.nodes**2
         noise = np.concatenate([np.ones(first.size), self.freedom]) * model.noise_level**2

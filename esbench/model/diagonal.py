@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..kernels.jit import Array
 from . import validate
+from .formula import Formula, FormulaLayout, FormulaSpectrum
 from .spectrum import Layout, Nodes, Spectrum
+from .threads import lazy
+
+FEW_MODES = 2**20  # up to here arrays cost less than anything else that a command does
+M = TypeVar("M", bound="DiagonalModel")
 
 
 class Weights(NamedTuple):
@@ -20,6 +25,19 @@ class Weights(NamedTuple):
     strong_variance: Array  # δ²/λ², for γ²
     weak_bias2: Array  # λ²μ², for q²
     weak_variance: Array  # δ², for γ²
+
+
+class _Arrays(NamedTuple):
+    values: Array  # these two are in the caller's order
+    signal: Array
+    spectrum: Spectrum
+    sorted_signal: Array
+
+    @classmethod
+    def checked(cls, singular_values: ArrayLike, signal: ArrayLike) -> "_Arrays":
+        values = validate.singular_values(singular_values).copy()
+        given, spectrum = validate.vector("signal", signal, values.size).copy(), Spectrum(values)
+        return cls(values, given, spectrum, spectrum.sort(given))
 
 
 def _read_only(array: Array) -> Array:
@@ -34,21 +52,42 @@ class DiagonalModel:
     _surplus = 0
     _colour: Callable[[Array], Array] | None = None  # the noise variance over δ², at each λ
 
+    _by_formula: FormulaSpectrum | None = None
+
     def __init__(self, singular_values: ArrayLike, signal: ArrayLike, noise_level: float) -> None:
-        self._given_values = validate.singular_values(singular_values).copy()
-        self._given_signal = validate.vector("signal", signal, self._given_values.size).copy()
-        self._noise_level = validate.noise_level(noise_level)
-        self._spectrum = Spectrum(self._given_values)
-        self._sorted_signal = self._spectrum.sort(self._given_signal)
-        self._weights: dict[Layout, Weights] = {}
+        self._arrays = _Arrays.checked(singular_values, signal)
+        self._dim, self._noise_level = self._arrays.values.size, validate.noise_level(noise_level)
+        self._weights: dict[Nodes, Weights] = {}
+
+    def _take_formula(self, formula: Formula, dim: int) -> None:
+        """Few modes, or a formula that is not smooth, give arrays if they fit."""
+        self._formula, self._dim, self._weights, self._by_formula = formula, dim, {}, None
+        vars(self).pop("_arrays", None)
+        try:
+            if dim > FEW_MODES:
+                self._by_formula = FormulaSpectrum(formula, dim, self._spectrum)
+                return
+        except InputError:
+            if dim > validate.MAX_DIM:
+                raise
+        self._spectrum()
+
+    @lazy
+    def _arrays(self) -> "_Arrays":
+        require_modes(self, "this needs the modes one by one")
+        i = np.arange(1.0, self._dim + 1)
+        return _Arrays.checked(self._formula.lam(i), self._formula.mu(i))
+
+    def _spectrum(self) -> Spectrum:
+        return self._arrays.spectrum
 
     @property
     def singular_values(self) -> Array:
-        return _read_only(self._given_values)
+        return _read_only(self._arrays.values)
 
     @property
     def signal(self) -> Array:
-        return _read_only(self._given_signal)
+        return _read_only(self._arrays.signal)
 
     @property
     def noise_level(self) -> float:
@@ -56,7 +95,25 @@ class DiagonalModel:
 
     @property
     def dim(self) -> int:
-        return self._given_values.size
+        return self._dim
+
+
+def require_modes(model: DiagonalModel, why: str) -> None:
+    if model.dim > validate.MAX_DIM:
+        raise InputError(
+            f"{why}. But D = {model.dim:.3g}, and only up to {validate.MAX_DIM:.0e} modes can be held."
+        )
+
+
+def with_signal(model: M, signal: Array | Formula) -> M:
+    """An array is in descending order of the singular values, whose compressions are then shared."""
+    other = copy.copy(model)
+    if isinstance(signal, Formula):
+        other._take_formula(signal, model.dim)
+    else:
+        other._weights, other._by_formula, spectrum = {}, None, model._spectrum()
+        other._arrays = _Arrays(model._arrays.values, spectrum.unsort(signal), spectrum, signal)
+    return other
 
 
 def checked_model(model: DiagonalModel) -> DiagonalModel:
@@ -67,7 +124,24 @@ def checked_model(model: DiagonalModel) -> DiagonalModel:
 
 def sorted_modes(model: DiagonalModel) -> tuple[Spectrum, Array]:
     """The spectrum in descending order, and the signal in that order."""
-    return model._spectrum, model._sorted_signal
+    return model._arrays.spectrum, model._arrays.sorted_signal
+
+
+def spectrum_of(model: DiagonalModel) -> Spectrum | FormulaSpectrum:
+    """The one that is cheapest to sum over."""
+    return model._by_formula or model._spectrum()
+
+
+def formula_of(model: DiagonalModel) -> Formula | None:
+    """None if the model is held as arrays."""
+    return model._formula if model._by_formula else None
+
+
+def signal_at(model: DiagonalModel, ranks: Array) -> Array:
+    """The ranks count from 1, in descending order of the singular values."""
+    return (
+        model._formula.mu(ranks) if model._by_formula else sorted_modes(model)[1][ranks.astype(np.int64) - 1]
+    )
 
 
 def surplus(model: DiagonalModel) -> int:
@@ -76,9 +150,13 @@ def surplus(model: DiagonalModel) -> int:
 
 
 def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
-    assert isinstance(layout, Layout)
     if layout not in model._weights:
-        signal2, counts = layout.squares_and_counts(model._sorted_signal)
+        assert isinstance(layout, Layout | FormulaLayout)
+        signal2, counts = (
+            layout.squares_and_counts(sorted_modes(model)[1])
+            if isinstance(layout, Layout)
+            else (layout.squares, layout.counts)
+        )
         lam2, noise = np.square(layout.nodes), counts * model.noise_level**2
         noise = noise * model._colour(layout.nodes) if model._colour else noise
         model._weights[layout] = Weights(signal2, noise / lam2, signal2 * lam2, noise)
@@ -87,7 +165,7 @@ def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
 
 def power_law(model: DiagonalModel, slope: float) -> Callable[[Array], Array]:
     """A multiple of λ^slope that has the mean 1 over the modes."""
-    modes = model._spectrum.values
+    modes = model._spectrum().values
     unit = modes[0 if slope > 0 else -1]
     mean = np.mean((modes / unit) ** slope)
     return lambda lam: (lam / unit) ** slope / mean

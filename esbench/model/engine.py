@@ -9,6 +9,7 @@ from ..kernels.jit import Array
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
 from .filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
+from .formula import FormulaSpectrum
 from .spectrum import DIRECT, Spectrum
 from .threads import in_order, lazy, thread_count
 
@@ -18,24 +19,28 @@ _BASES: dict[type[Filter], type[Basis]] = {TruncatedSVD: CutoffBasis}  # for fil
 
 class Engine:
     def __init__(
-        self, spectrum: Spectrum, filter: FilterLike, threads: int | None = None, span: Span | None = None
+        self,
+        spectrum: Spectrum | FormulaSpectrum,
+        filter: FilterLike,
+        threads: int | None = None,
+        span: Span | None = None,
     ) -> None:
         self._span = span  # given where the nodes resolve only a part of the path
         self.spectrum, self.threads = spectrum, thread_count(threads)
         given = as_filter(filter)
-        self.label, self.filter = given.label, given.fitted(float(spectrum.values[0]))
+        self.label, self.filter = given.label, given.fitted(float(spectrum.ends[0]))
         self._kind = next((kind for cls, kind in _BASES.items() if isinstance(given, cls)), Basis)
         self.levels = self._kind.levels
         self._bases: dict[int, Basis] = {}
 
     @lazy
     def span(self) -> Span:
-        return self._span or self.filter.span(self.spectrum.values)
+        return self._span or self.filter.span(self.spectrum.ends)
 
     @property
     def guess(self) -> float:
         """Where root searches begin."""
-        return 8 / float(self.spectrum.values[0])
+        return 8 / float(self.spectrum.ends[0])
 
     def basis(self, level: int) -> Basis:
         if level not in self._bases:

@@ -150,8 +150,7 @@ def why_no_law(engine: Engine) -> str | None:
     if engine.filter.why_not_smooth:
         return engine.filter.why_not_smooth
     if isinstance(engine.filter, FunctionFilter):
-        lam = engine.spectrum.values
-        sampled = lam[np.geomspace(1, lam.size, _SAMPLED_MODES).round().astype(int) - 1]
+        sampled = engine.spectrum.at(np.geomspace(1, engine.spectrum.size, _SAMPLED_MODES).round())
         gamma = engine.filter.factors(sampled, engine.grid(0.0, 4 * engine.span.end, 8))[1]
         if (fall := -np.diff(gamma, axis=0).min()) > 1e-9:
             return f"the filter {engine.label} must rise with t, but falls by {fall:.3g}"

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..result import Result
 from . import validate
 from .curves import Basis
-from .diagonal import DiagonalModel, risk_weights, sorted_modes, threshold
+from .diagonal import DiagonalModel, risk_weights, threshold
 from .engine import Engine
 from .filters import FilterLike
 from .minimise import minimiser
@@ -85,11 +85,6 @@ def oracles_on(
     level = threshold(model, kappa)
     t_circ = circ_time(model, engine, c_circ)
     start, guess = start_time(t0, t_circ), t_circ or engine.guess
-    spectrum, signal = sorted_modes(model)
-    peak_snr = (
-        min(float(spectrum.values[0]) * float(max(signal.max(), -signal.min())) / model.noise_level, 1e150)
-        ** 2
-    )
 
     def search(basis: Basis) -> list[float]:
         w = risk_weights(model, basis.layout)
@@ -97,6 +92,13 @@ def oracles_on(
             qq=np.array([w.weak_bias2, w.strong_bias2]), gg=-np.array([w.weak_variance, w.strong_variance])
         )
         t_weak, t_strong = found("the bias", engine, gaps.falls_to(0.0, np.full(2, start), guess)).tolist()
+        peak_snr = (
+            min(
+                float(engine.spectrum.ends[0]) * math.sqrt(abs(w.strong_bias2.sum())) / model.noise_level,
+                1e150,
+            )
+            ** 2
+        )
         best_weak = minimiser(basis, w.weak_bias2, w.weak_variance, t_weak, start, peak_snr)
         best_strong = minimiser(basis, w.strong_bias2, w.strong_variance, t_strong, start, peak_snr)
         return [t_weak, t_strong, best_weak, best_strong]

@@ -14,7 +14,7 @@ from ..kernels.sums import square_excess
 from ..result import Tabular
 from . import validate
 from .curves import Basis, Curve
-from .diagonal import DiagonalModel, checked_model, risk_weights, sorted_modes
+from .diagonal import DiagonalModel, checked_model, require_modes, risk_weights, sorted_modes, spectrum_of
 from .engine import Engine
 from .filters import FilterLike, as_filter, iteration_count
 from .spectrum import Spectrum
@@ -163,8 +163,14 @@ def risk_at(model: DiagonalModel, engine: Engine, t: float) -> RiskPath:
     return RiskPath(*(values[0] for values in vars(risk_on(model, engine, np.array([t]))).values()))
 
 
-def engine_for(model: DiagonalModel, filter: FilterLike, threads: int | None = None) -> Engine:
-    return Engine(sorted_modes(checked_model(model))[0], filter, threads)
+def engine_for(
+    model: DiagonalModel, filter: FilterLike, threads: int | None = None, on_modes: bool = False
+) -> Engine:
+    """With `on_modes` its layouts can reduce a replicate's noise, which those of a formula cannot."""
+    checked_model(model)
+    if reason := as_filter(filter).why_not_smooth:
+        require_modes(model, f"{reason}, so it needs the modes one by one")
+    return Engine(sorted_modes(model)[0] if on_modes or reason else spectrum_of(model), filter, threads)
 
 
 def risk_path(problem: DiagonalModel, filter: FilterLike, t: ArrayLike) -> RiskPath:

@@ -12,8 +12,13 @@ _COARSEST_WIDTH = 1 / 16  # of a panel, in log λ
 _REFINEMENT = 8
 
 
+def panel_width(level: float) -> float:
+    return _COARSEST_WIDTH / _REFINEMENT**level
+
+
 class Nodes:
-    """Points that stand for the `modes` in a sum. The first ones belong to `panels`, and carry an error."""
+    """Points that stand for the modes in a sum. `modes` begins with the largest and ends with the smallest.
+    The first nodes belong to `panels`, and carry an error."""
 
     modes: Array
     nodes: Array
@@ -25,7 +30,7 @@ class Layout(Nodes):
 
     def __init__(self, lam: Array, level: float) -> None:
         self.modes = lam
-        width = _COARSEST_WIDTH / _REFINEMENT**level
+        width = panel_width(level)
         ratio = math.exp(-width) if level < DIRECT else 2.0  # no mode has λ ≥ 2λ_first, so all are kept
         # Each stretch of that width starts at most one panel, and keeps under 2·NODES modes.
         stretches = int(math.log(lam[0] / lam[-1]) / width) + 2
@@ -57,7 +62,12 @@ class Spectrum:
         is_sorted = bool((values[:-1] >= values[1:]).all())
         self._order = None if is_sorted else np.argsort(-values, kind="stable")
         self.values = self.sort(values)
+        self.size, self.ends = values.size, self.values[[0, -1]]
         self._layouts: dict[int, Layout] = {}
+
+    def at(self, ranks: Array) -> Array:
+        """They count from 1."""
+        return self.values[ranks.astype(np.int64) - 1]
 
     def sort(self, values: Array) -> Array:
         return values if self._order is None else values[self._order]

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..kernels.jit import Array
 
 MAX_DIM = 10**8
+MAX_DIM_BY_FORMULA = 10**15
 MAX_REPLICATES = 10**7
 # Within these limits δ²D/λ² and the iteration count 1/λ² stay in the floating-point range.
 SMALLEST_SINGULAR_VALUE = 1e-120

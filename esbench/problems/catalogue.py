@@ -14,13 +14,15 @@ from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up,
 from ..io.records import read_record
 from ..kernels.jit import Array
 from ..model import svd, validate
+from ..model.formula import Formula
 from .blur import blur_modes, phantom
 from .fredholm import EQUATIONS
 from .random import random_dim, random_modes
 from .signals import SIGNALS
-from .spectra import DEFAULT_SPECTRUM, spectrum_values
+from .spectra import DEFAULT_SPECTRUM, spectrum_formula
 
 _RELATIVE_NOISE = 0.01  # the default δ of an operator problem, as a share of the data's root mean square
+DEFAULT_NOISE = 0.01  # δ of any other
 _MOST_SEEDS = 100_000
 
 
@@ -44,7 +46,7 @@ class Request:
 @dataclass(frozen=True)
 class Entry:
     summary: str
-    build: Callable[[Request], Modes]
+    build: Callable[[Request], Modes | Formula]
     default_dim: int | Callable[..., int] = 10_000  # or that as a function of the parameters
     max_dim: int = validate.MAX_DIM
     parameters: int = 0
@@ -76,9 +78,9 @@ def matrix_modes(matrix: Any, signal: Array) -> Modes:
     return _without_null_modes(system.values, np.abs(system.right @ signal), signal, matrix.shape[0])
 
 
-def _sequence(signal: Callable[..., Array], request: Request) -> Modes:
-    lam = spectrum_values(request.spectrum or DEFAULT_SPECTRUM, request.dim)
-    return Modes(lam, signal(np.arange(1.0, request.dim + 1), *request.parameters), 0.01)
+def _sequence(signal: Callable[..., dict[str, Any]], request: Request) -> Formula:
+    lam = spectrum_formula(request.spectrum or DEFAULT_SPECTRUM, request.dim)
+    return Formula(lam, **signal(request.dim, *request.parameters))
 
 
 @lru_cache(maxsize=32)
@@ -119,7 +121,7 @@ def _users(spec: str, request: Request) -> Modes:
         ) from error
     if np.ndim(operator) == 2:
         return matrix_modes(*checked_system(operator, signal))
-    return Modes(operator, signal, 0.01)
+    return Modes(operator, signal, DEFAULT_NOISE)
 
 
 def is_saved(name: object) -> bool:
@@ -167,7 +169,11 @@ def checked_system(matrix: Any, signal: Any) -> tuple[Any, Array]:
 PROBLEMS: dict[str, Entry] = {
     **{
         name: Entry(
-            f.__doc__ or "", partial(_sequence, f), parameters=len(f.__defaults__ or ()), takes_spectrum=True
+            f.__doc__ or "",
+            partial(_sequence, f),
+            max_dim=validate.MAX_DIM_BY_FORMULA,
+            parameters=len(f.__defaults__ or ()),
+            takes_spectrum=True,
         )
         for name, f in SIGNALS.items()
     },

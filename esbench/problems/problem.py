@@ -1,16 +1,18 @@
 """The public Problem: a diagonal model that knows where it came from."""
 
-import copy
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..kernels.jit import Array
 from ..model import validate
-from ..model.diagonal import DiagonalModel
-from .catalogue import checked_system, is_saved, matrix_modes, request_for
+from ..model.diagonal import DiagonalModel, signal_at, spectrum_of, with_signal
+from ..model.formula import Formula
+from .catalogue import DEFAULT_NOISE, checked_system, is_saved, matrix_modes, request_for
 
 
 def _digest(*arrays: Any) -> str:
@@ -45,11 +47,15 @@ class Problem(DiagonalModel):
             validate.noise_level(noise_level)
         request = request_for(name, dim, spectrum, image)
         modes = request.entry.build(request)
-        problem = cls(
-            modes.singular_values, modes.signal, modes.noise_level if noise_level is None else noise_level
-        )
-        problem._name, problem._spectrum_name, problem._note = name, request.spectrum, modes.note
-        problem._surplus = modes.surplus
+        if isinstance(modes, Formula):
+            problem = on_formula(
+                cls, modes, request.dim, DEFAULT_NOISE if noise_level is None else noise_level
+            )
+        else:
+            level = modes.noise_level if noise_level is None else noise_level
+            problem = cls(modes.singular_values, modes.signal, level)
+            problem._note, problem._surplus = modes.note, modes.surplus
+        problem._name, problem._spectrum_name = name, request.spectrum
         problem._source_digest = None if request.image is None else _digest(request.image)
         return problem
 
@@ -67,6 +73,52 @@ class Problem(DiagonalModel):
         problem._surplus = modes.surplus
         return problem
 
+    @classmethod
+    def from_formula(
+        cls,
+        singular_values: Callable[[Array], ArrayLike],
+        signal: Callable[[Array], ArrayLike],
+        noise_level: float,
+        dim: int,
+    ) -> "Problem":
+        """A problem with up to 10^15 modes, whose cost hardly depends on their number.
+
+        Parameters
+        ----------
+        singular_values, signal : function
+            Each maps an array of indices i, as floats from 1, to λᵢ or μᵢ. Beyond 10^8 modes λ must not rise,
+            and both must be smooth in a real i, but for a few jumps. The formulas are then only sampled from
+            mode 16,385 on, so a feature that is narrower than 3% of its index can be missed.
+        noise_level : float
+            δ.
+        dim : int
+            The number of modes D.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If a value is out of range, or a formula is not smooth. The message names the place.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> p = es.Problem.from_formula(lambda i: i**-0.5, lambda i: i**-1.5, 1e-11, 10**15)
+        >>> round(es.oracles(p, "landweber").t_star, 6)
+        293.167625
+        """
+        if not (callable(singular_values) and callable(signal)):
+            raise InputError("give two functions of an array of indices. Arrays go to Problem itself.")
+        formula = Formula(singular_values, signal)  # type: ignore[arg-type]
+        problem = on_formula(
+            cls, formula, validate.whole("dim", dim, 1, validate.MAX_DIM_BY_FORMULA), noise_level
+        )
+        problem._name = "formula"
+        return problem
+
     @property
     def note(self) -> str:
         """What was left out on the way to the diagonal model; empty if nothing was."""
@@ -76,19 +128,33 @@ class Problem(DiagonalModel):
         return f"<Problem {self._name}, D = {self.dim}, δ = {self.noise_level:g}>"
 
 
-def with_signal(problem: Problem, signal: Array, note: str) -> Problem:
-    """`signal` is in descending order of the singular values, whose compressions are shared."""
-    other = copy.copy(problem)
-    other._sorted_signal, other._given_signal, other._weights = signal, problem._spectrum.unsort(signal), {}
-    other._name, other._spectrum_name, other._note = "arrays", None, note
+def on_formula(kind: type[Problem], formula: Formula, dim: int, noise_level: float) -> Problem:
+    problem = kind.__new__(kind)
+    problem._noise_level = validate.noise_level(noise_level)
+    problem._take_formula(formula, dim)
+    return problem
+
+
+def with_own_signal(problem: Problem, signal: Array | Formula, note: str) -> Problem:
+    other = with_signal(problem, signal)
+    other._name, other._note = "arrays", note
     return other
+
+
+def _sampled(problem: Problem) -> tuple[Array, Array]:
+    if not problem._by_formula:
+        return problem.singular_values, problem.signal
+    ranks = np.union1d(problem._by_formula.kept, np.geomspace(1, problem.dim, 1000).round())
+    return spectrum_of(problem).at(ranks).astype(np.float32).astype(float), signal_at(problem, ranks).astype(
+        np.float32
+    ).astype(float)
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """What a report says of a problem. Users' arrays are told apart by a digest."""
     digest = (
-        _digest(problem.singular_values, problem.signal)
-        if problem._name == "arrays" or is_saved(problem._name)
+        _digest(*_sampled(problem))
+        if problem._name in ("arrays", "formula") or is_saved(problem._name)
         else problem._source_digest
     )
     return {

@@ -1,4 +1,4 @@
-"""Named spectra. Each maps the indices i = 1, …, D and its parameters to λᵢ."""
+"""Named spectra. Each maps D and its parameters to the formula of λᵢ."""
 
 from collections.abc import Callable
 
@@ -7,25 +7,40 @@ import numpy as np
 from ..errors import InputError, at_most, look_up
 from ..kernels.jit import Array
 from ..model import validate
+from ..model.formula import HEAD, Function
 
 
-def _polynomial(i: Array, p: float = 0.5) -> Array:
+def _polynomial(dim: int, p: float = 0.5) -> Function:
     """λᵢ = i^−p; polynomial:p sets p (default 0.5)"""
-    return 1 / np.sqrt(i) if p == 0.5 else i ** -validate.number("the exponent p", p, 0.0)
+    p = validate.number("the exponent p", p, 0.0)
+    return lambda i: 1 / np.sqrt(i) if p == 0.5 else i**-p
 
 
-def _polynomial_log(i: Array, p: float = 1.0, q: float = 1.0) -> Array:
+def _polynomial_log(dim: int, p: float = 1.0, q: float = 1.0) -> Function:
     """λᵢ ∝ i^−p log(i + 1)^q, sorted, with λ₁ = 1; polynomial-log:p,q sets them (default 1,1)"""
-    values = np.sort(_polynomial(i, p) * np.log1p(i) ** validate.number("the exponent q", q, -100, 100))[::-1]
-    return values / values[0]
+    power, q = _polynomial(dim, p), validate.number("the exponent q", q, -100, 100)
+
+    def unsorted(i: Array) -> Array:
+        return power(i) * np.log1p(i) ** q
+
+    # Only the first values are out of order: those up to where they fall below the very first again.
+    is_short = dim <= HEAD or unsorted(np.array([HEAD]))[0] <= unsorted(np.ones(1))[0]
+    count = (
+        min(dim, HEAD) if is_short else validate.whole("dim (for this spectrum)", dim, 1, validate.MAX_DIM)
+    )
+    head = np.sort(unsorted(np.arange(1.0, count + 1)))[::-1]
+    return lambda i: (
+        np.where(i <= count, head[np.minimum(i, count).astype(np.int64) - 1], unsorted(i)) / head[0]
+    )
 
 
-def _exponential(i: Array, c: float | None = None) -> Array:
+def _exponential(dim: int, c: float | None = None) -> Function:
     """λᵢ = exp(−c(i − 1)); exponential:c sets c (default 20/D)"""
-    return np.exp(-(20 / i.size if c is None else validate.number("the rate c", c, 0.0)) * (i - 1))
+    rate = 20 / dim if c is None else validate.number("the rate c", c, 0.0)
+    return lambda i: np.exp(-rate * (i - 1))
 
 
-SPECTRA: dict[str, Callable[..., Array]] = {
+SPECTRA: dict[str, Callable[..., Function]] = {
     "polynomial": _polynomial,
     "polynomial-log": _polynomial_log,
     "exponential": _exponential,
@@ -33,12 +48,10 @@ SPECTRA: dict[str, Callable[..., Array]] = {
 DEFAULT_SPECTRUM = "polynomial:0.5"
 
 
-def spectrum_values(spec: str, dim: int) -> Array:
-    function, numbers = look_up("spectrum", spec, SPECTRA)
-    values = function(
-        np.arange(1.0, dim + 1), *at_most(len(function.__defaults__ or ()), numbers, "spectrum", spec)
-    )
-    if not values[-1] >= validate.SMALLEST_SINGULAR_VALUE:
+def spectrum_formula(spec: str, dim: int) -> Function:
+    make, numbers = look_up("spectrum", spec, SPECTRA)
+    values = make(dim, *at_most(len(make.__defaults__ or ()), numbers, "spectrum", spec))
+    if not values(np.array([float(dim)]))[0] >= validate.SMALLEST_SINGULAR_VALUE:
         raise InputError(
             f"the spectrum {spec!r} falls below {validate.SMALLEST_SINGULAR_VALUE:g} within {dim:,} modes. "
             "Lower the dimension, or let it decay more slowly."

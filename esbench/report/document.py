@@ -44,6 +44,10 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def count(value: int) -> str:
+    return f"{value:,}" if value <= 10**8 else number(value, 3)
+
+
 def iterations(t: float | None, digits: int = 5) -> str:
     return number(None if t is None else t * t, digits)
 

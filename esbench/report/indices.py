@@ -6,7 +6,7 @@ from typing import Any
 from ..experiments.sampling import MODES
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
-from .document import DASH, Document, Heading, Note, Table, iterations, number
+from .document import DASH, Document, Heading, Note, Table, count, iterations, number
 from .figures import COLOURS
 
 INDICES = {
@@ -23,7 +23,7 @@ NO_CIRC = "t∘ does not exist: the weak variance stays below C∘√D δ², as 
 def problem_line(config: Mapping[str, Any]) -> str:
     spectrum = f", spectrum {config['spectrum']}" if config.get("spectrum") else ""
     return (
-        f"{config['problem']}{spectrum}, D = {config['dim']:,}, δ = {number(config['noise_level'])}, κ ="
+        f"{config['problem']}{spectrum}, D = {count(config['dim'])}, δ = {number(config['noise_level'])}, κ ="
         f" {number(config['kappa'])}"
     )
 

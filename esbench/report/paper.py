@@ -66,6 +66,18 @@ def rates_document(result: Rates) -> Document:
             Table(["δ", "D", "risk", "exact", "hardest", *(id[4:] for id in CONSTANTS)], rows, "rrrrlrrrr"),
             checks_table(rate.checks),
         ]
+        if steps := rate.descent:
+            rows = [
+                ["δ", *(number(step.noise_level, 1) for step in steps)],
+                ["exponent", *(number(step.exponent, 3) for step in steps)],
+            ]
+            document += [
+                Note(
+                    f"The local exponent by the exact law, up to D = {number(steps[-1].dim, 1)}. The minimax"
+                    f" one is {s.minimax_exponent:.3g}."
+                ),
+                Table([], rows, "l" + "r" * len(steps)),
+            ]
     checks = [check for rate in result.rates for check in rate.checks]
     if example := result.counterexample:
         rows = [

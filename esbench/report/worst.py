@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..io.records import plain
-from ..model.diagonal import sorted_modes, surplus
+from ..model.diagonal import signal_at, spectrum_of, surplus
+from ..model.validate import MAX_DIM
 from ..problems.problem import Problem
 from ..result import drawn_of
 from ..theory.verdicts import FAIL, PASS
@@ -16,8 +17,6 @@ from .indices import problem_line
 from .leaderboard import NORMS
 from .path_plots import draw_stops
 
-_MOST_POINTS = 4000
-
 
 def problem_body(problem: Problem) -> dict[str, Any]:
     modes = {"singular_values": problem.singular_values, "signal": problem.signal}
@@ -25,7 +24,9 @@ def problem_body(problem: Problem) -> dict[str, Any]:
 
 
 def worst_body(result: WorstCase) -> dict[str, Any]:
-    return plain(result) | {"problem": problem_body(result.problem)}
+    return plain(result) | {
+        "problem": problem_body(result.problem) if result.problem.dim <= MAX_DIM else None
+    }
 
 
 def value_text(result: WorstCase) -> str:
@@ -72,11 +73,12 @@ def worst_document(result: WorstCase) -> Document:
 
 def worst_figure(result: WorstCase) -> Any:
     figure, (left, *others) = new_figure(1, 3, (14, 4))
-    spectrum, signal = sorted_modes(result.problem)
-    modes = np.flatnonzero(signal)
-    modes = modes[np.unique(np.geomspace(1, max(modes.size, 1), _MOST_POINTS).astype(int))[: modes.size] - 1]
-    sizes = np.abs(spectrum.values[modes] * signal[modes]) / result.problem.noise_level
-    left.vlines(modes + 1, 1e-3, sizes.clip(1e-3), color=COLOURS[0], linewidth=2)
+    modes = drawn_of(result).modes
+    sizes = (
+        np.abs(spectrum_of(result.problem).at(modes) * signal_at(result.problem, modes))
+        / result.problem.noise_level
+    )
+    left.vlines(modes[sizes > 1e-3], 1e-3, sizes[sizes > 1e-3], color=COLOURS[0], linewidth=2)
     left.axhline(1.0, color="grey", linestyle="--", label="noise")
     left.set(
         xscale="log",
@@ -86,7 +88,7 @@ def worst_figure(result: WorstCase) -> Any:
     )
     left.set(xlabel="mode", ylabel="λμ/δ", title="The signal in the data")
     left.legend(frameon=False)
-    oracles, drawn = drawn_of(result)
+    oracles, drawn, _ = drawn_of(result)
     for ax, norm in zip(others, NORMS, strict=True):
         draw_stops(ax, oracles, drawn, norm)
     others[-1].legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

@@ -16,6 +16,7 @@ DECAYS = np.array([0.35, 0.9, 1.5, 2.1, 2.8, 3.5, 4.4, 5.3])
 NOISE_MODES = 3.0  # the fewest from which the noise level is estimated
 LOUD, LOUD_AHEAD = 3.1, 1.4  # normal quantiles: false alarms of 0.1% and 8%
 DEGREE = 4  # two spikes can mimic three moments of white noise
+STRETCH = 30.0  # modes. Fewer are too often far quieter than their noise
 SURE = 1e-6  # the chance that a stretch of noise is quieter than it is taken to be at most
 
 
@@ -88,7 +89,7 @@ class Bands:
         ends, lengths = np.meshgrid(np.arange(1, self.size + 1), 2 ** np.arange(self.size.bit_length() + 1))
         starts = np.maximum(ends - lengths, 0)
         modes = self.left[starts] - self.left[ends]
-        return starts, ends, 2 * gammaincinv(np.maximum(modes, 1e-3) / 2, SURE) * (modes >= NOISE_MODES)
+        return starts, ends, 2 * gammaincinv(np.maximum(modes, 1e-3) / 2, SURE) * (modes >= STRETCH)
 
     def most_variances(self, energies: Array) -> Array:
         """For each horizon: the most noise that the bands before it allow. Signal only adds to a band, so a
@@ -98,6 +99,9 @@ class Bands:
         rounding = 1e-12 * sums[:, starts] + 1e-300
         with np.errstate(divide="ignore"):
             most = ((sums[:, starts] - sums[:, ends] + rounding) / least).min(axis=1)
+        most = np.maximum(
+            most, energies[:, -1:] / max(self._all_counts[-1], 1.0)
+        )  # outside there is no signal
         return np.minimum.accumulate(np.pad(most, ((0, 0), (1, 0)), constant_values=np.inf), axis=1)
 
     @lazy

@@ -18,7 +18,7 @@ from ..model.filters import as_filter
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
-from ..problems.spectra import spectrum_values
+from ..problems.spectra import spectrum_formula
 from ..rules.inputs import Rule
 from ..rules.registry import RULES, as_rule
 from ..solvers.methods import as_method
@@ -148,10 +148,10 @@ def _name(check: Callable[[str], Any]) -> Callable[[Any], str]:
 def _axis(key: str, given: Any, command: str) -> list[Any]:
     checks: dict[str, Callable[[Any], Any]] = {
         "problem": _name(entry_for),
-        "spectrum": _name(lambda name: spectrum_values(name, 1)),
+        "spectrum": _name(lambda name: spectrum_formula(name, 1)),
         "filter": _name(as_method if command == "compare" else as_filter),
         "rule": _name(as_rule),
-        "dim": lambda value: validate.whole("dim", value, 1, validate.MAX_DIM),
+        "dim": lambda value: validate.whole("dim", value, 1, validate.MAX_DIM_BY_FORMULA),
         "noise_level": validate.noise_level,
     }
     values = given if isinstance(given, list) else [given]

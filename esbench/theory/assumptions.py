@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.engine import Engine
 from ..model.filters import Filter, FunctionFilter
+from .modes import Examined
 from .verdicts import ROUNDING
 
 _MODES = 400  # the filter's shape is examined on this many values of λ
@@ -52,19 +53,14 @@ def measure_shape(filter: Filter, rates: Array, t: Array) -> Shape:
     return Shape(*(float(fall.max(initial=0.0)) for fall in falls))
 
 
-def sample_modes(dim: int) -> np.ndarray:
-    """Indices spread both evenly and geometrically."""
-    return (
-        np.unique(
-            np.concatenate([np.geomspace(1, dim, _MODES), np.linspace(1, dim, _MODES)]).round().astype(int)
-        )
-        - 1
-    )
+def sample_ranks(dim: int) -> Array:
+    """Spread both evenly and geometrically."""
+    return np.union1d(np.geomspace(1, dim, _MODES).round(), np.linspace(1, dim, _MODES).round())
 
 
 def continuum(engine: Engine, last_time: float) -> Array:
     """Descending λ from the top of the filter's range to far below where it acts."""
-    lam = engine.spectrum.values
+    lam = engine.spectrum.ends
     top = max(float(lam[0]), 1.0)
     least = 1e-153 * max(top, getattr(engine.filter, "alpha", 1.0))  # below it the rates underflow
     bottom = max(min(float(lam[-1]), 1 / last_time) * 1e-3, 10 * least)
@@ -105,26 +101,27 @@ def measure_qualification(engine: Engine, t: Array, q: float) -> float:
     return math.exp(min(logs.max(initial=-np.inf), 700))
 
 
-def measure_decay(lam: Array, rho: float) -> Decay | str:
+def measure_decay(engine: Engine, modes: Examined, rho: float) -> Decay | str:
     """(S) with the smallest L that gives ρ > ν₊, else the smallest for which it holds; or why it fails."""
-    holding = []
-    for L in (L for L in _BLOCK_FACTORS if lam.size >= L):
+    holding, dim, at = [], engine.spectrum.size, engine.spectrum.at
+    for L in (L for L in _BLOCK_FACTORS if dim >= L):
         # Both ratios are extreme at the multiples of L, but for the last, incomplete block.
-        ratios = lam[L - 1 :: L] / lam[: lam.size // L]
-        least, most = min(ratios.min(), lam[-1] / lam[(lam.size - 1) // L]), ratios.max()
+        k = np.append(modes.ranks[modes.ranks < dim // L], dim // L)
+        ratios = at(L * k) / at(k)
+        least, most = min(ratios.min(), modes.lam[-1] / at(np.array([(dim - 1) // L + 1]))[0]), ratios.max()
         if most < 1:
             holding.append(Decay(L, -math.log(L) / math.log(least), -math.log(L) / math.log(most)))
             if exceeds(rho, holding[-1].nu_plus):
                 return holding[-1]
     if holding:
         return holding[0]
-    return "D = 1" if lam.size == 1 else f"λ_Lk = λ_k for some k, for each L tried up to {min(64, lam.size)}"
+    return "D = 1" if dim == 1 else f"λ_Lk = λ_k for some k, for each L tried up to {min(64, dim)}"
 
 
-def measure_c_lambda(lam: Array) -> float:
+def measure_c_lambda(modes: Examined) -> float:
     """A4: c_λ² = min over k of the mean of (λ_k/λᵢ)² over i ≤ k."""
-    inverse2 = lam**-2.0
-    return math.sqrt((np.cumsum(inverse2) / inverse2 / np.arange(1, lam.size + 1)).min())
+    inverse2 = modes.lam**-2.0
+    return math.sqrt((modes.heads(inverse2) / inverse2 / modes.ranks).min())
 
 
 def variance_exponent(strong: Array, weak: Array) -> float:
@@ -139,11 +136,10 @@ def log_variance_constant(strong: Array, weak: Array, pi: float) -> float:
     return float((gap - np.minimum.accumulate(gap)).max())
 
 
-def polynomial_exponent(lam: Array) -> float | None:
+def polynomial_exponent(modes: Examined) -> float | None:
     """ν, if λᵢ = c·i^(−1/ν)."""
+    ranks, lam, _ = modes
     if lam[-1] == lam[0]:
         return None
-    p = math.log(lam[0] / lam[-1]) / math.log(lam.size)
-    return (
-        1 / p if np.allclose(lam * np.arange(1.0, lam.size + 1) ** p, lam[0], rtol=ROUNDING, atol=0) else None
-    )
+    p = math.log(lam[0] / lam[-1]) / math.log(ranks[-1])
+    return 1 / p if np.allclose(lam * ranks**p, lam[0], rtol=ROUNDING, atol=0) else None

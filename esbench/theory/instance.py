@@ -7,7 +7,7 @@ import numpy as np
 
 from ..experiments.montecarlo import Run
 from ..kernels.jit import Array
-from ..model.diagonal import risk_weights, sorted_modes
+from ..model.diagonal import risk_weights
 from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.spectrum import DIRECT
@@ -18,11 +18,12 @@ from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape
 from .continuity import find_jump
 from .exact import Exact
+from .modes import Examined
 from .samples import Samples, Scans, draw_samples, extreme_samples, scan_modes
 
 _PER_OCTAVE = 16  # "for all t ≥ t∘" is examined at t² = 2^(k/16)
 _CONSTANTS = {"fall_in_time", "jump", "shape", "continuum_shape", "sharpest_regulariser", "decay", "pi"}
-_CONSTANTS |= {"c_v_lambda", "c_lambda", "c_l1_l2", "polynomial_nu"}
+_CONSTANTS |= {"c_v_lambda", "c_lambda", "c_l1_l2", "polynomial_nu", "modes"}
 
 
 class Instance:
@@ -32,7 +33,7 @@ class Instance:
         self.run, self.rule, self.c_circ, self.progress = run, rule, float(c_circ), progress
         self.model, self.engine, self.noise = run.sampler.model, run.engine, run.sampler.noise
         self.dim, self.delta, self.kappa = self.model.dim, self.model.noise_level, run.setting.kappa
-        self.lam, self.signal = run.engine.spectrum.values, sorted_modes(self.model)[1]
+        self.largest, self.smallest = run.engine.spectrum.ends.tolist()
         self.oracles = oracles_on(self.model, self.engine, run.setting.t0, self.kappa, c_circ)
         self.root_d_delta2 = math.sqrt(self.dim) * self.delta**2
         self.kappa_excess = self.kappa - self.dim * self.delta**2
@@ -74,10 +75,9 @@ class Instance:
             self.model, self.engine, oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
         )
 
-    def factors(self, t: float) -> tuple[Array, Array]:
-        """1 − γ and γ on all modes."""
-        q, gamma = self.engine.filter.factors(self.engine.basis(DIRECT).rates, np.array([t]))
-        return q[0], gamma[0]
+    @lazy
+    def modes(self) -> Examined:
+        return Examined.of(self.engine)
 
     # The simulation
 
@@ -92,7 +92,7 @@ class Instance:
 
     @lazy
     def scans(self) -> Scans:
-        return scan_modes(self.run, self.rule, self.samples.tau, self.factors(self.oracles.t_star)[0])
+        return scan_modes(self.run, self.rule, self.samples.tau, self.oracles.t_star)
 
     @lazy
     def exact(self) -> Exact:
@@ -122,7 +122,10 @@ class Instance:
 
     @lazy
     def _sampled_rates(self) -> Array:
-        return self.engine.basis(DIRECT).rates[assumptions.sample_modes(self.dim)]
+        filter, ranks = self.engine.filter, assumptions.sample_ranks(self.dim)
+        if filter.why_not_smooth:  # a mode's rate depends on its rank
+            return self.engine.basis(DIRECT).rates[ranks.astype(np.int64) - 1]
+        return filter.rates(self.engine.spectrum.at(ranks))
 
     @lazy
     def fall_in_time(self) -> float:
@@ -157,7 +160,7 @@ class Instance:
 
     @lazy
     def stated_regulariser(self) -> Regulariser | None:
-        stated = self.engine.filter.stated_bounds(float(self.lam[0]))
+        stated = self.engine.filter.stated_bounds(self.largest)
         return Regulariser(*stated) if stated else None
 
     @property
@@ -171,7 +174,7 @@ class Instance:
     def decay(self) -> Decay | str:
         constants = self.stated_regulariser or self.sharpest_regulariser
         return assumptions.measure_decay(
-            self.lam, constants.rho if isinstance(constants, Regulariser) else math.inf
+            self.engine, self.modes, constants.rho if isinstance(constants, Regulariser) else math.inf
         )
 
     @property
@@ -195,7 +198,7 @@ class Instance:
 
     @lazy
     def c_lambda(self) -> float:
-        return assumptions.measure_c_lambda(self.lam)
+        return assumptions.measure_c_lambda(self.modes)
 
     @lazy
     def c_l1_l2(self) -> float:
@@ -207,4 +210,4 @@ class Instance:
 
     @lazy
     def polynomial_nu(self) -> float | None:
-        return assumptions.polynomial_exponent(self.lam)
+        return assumptions.polynomial_exponent(self.modes)

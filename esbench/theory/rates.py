@@ -9,16 +9,22 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
+from ..experiments.exact import exact_mean
 from ..experiments.montecarlo import Run
-from ..experiments.sampling import Sampler
+from ..experiments.sampling import COMPRESSED, MODES, Sampler
 from ..experiments.statistics import standard_error
-from ..kernels.jit import Array
 from ..model import validate
-from ..model.diagonal import DiagonalModel
+from ..model.diagonal import threshold
 from ..model.filters import as_filter
-from ..model.oracles import C_CIRC, oracles
+from ..model.formula import Formula
+from ..model.law import law_on, why_no_law
+from ..model.oracles import C_CIRC, circ_time, oracles
+from ..model.paths import engine_for
+from ..model.risk_at_tau import STRONG
+from ..model.tails import Threshold
 from ..model.threads import Progress
-from ..problems.problem import Problem
+from ..problems.problem import Problem, on_formula
+from ..problems.signals import harmonic
 from ..result import Tabular
 from ..rules.registry import RULES
 from . import hypotheses
@@ -29,7 +35,8 @@ from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")
 JUDGED = ("prop-2.1:oracle", "prop-3.1", "prop-3.2")  # the oracle inequalities whose constants are explicit
-_STEPS = 7
+_STEPS, _DECADES = 7, 12
+_DRAWN = 10**7  # the most modes that are drawn one by one
 _LEVEL = 0.999  # of the exponent's interval
 
 
@@ -68,10 +75,19 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Step:
+    noise_level: float
+    dim: int
+    risk: float  # the largest exact strong risk over the hard signals
+    exponent: float | None  # the slope of its log against log δ, since the step before
+
+
+@dataclass(frozen=True)
 class Rate:
     scenario: Scenario
     points: tuple[Point, ...]
     checks: tuple[Check, ...]  # cor-3.7 first: the fitted exponent against the minimax one
+    descent: tuple[Step, ...] = ()  # much further down in δ, by the exact law alone
 
 
 @dataclass(frozen=True)
@@ -110,24 +126,55 @@ def fit_exponent(noise_levels: Sequence[float], values: Sequence[float]) -> Fit:
     return Fit(float(slope), float(slope - reach), float(slope + reach))
 
 
-def hard_signals(s: Scenario, noise_level: float, dim: int) -> dict[str, Array]:
-    """Points on the ellipsoid's boundary. The bias is largest at a spike: near the index where bias and
+def hard_problems(s: Scenario, dim: int) -> dict[str, Problem]:
+    """With signals on the ellipsoid's boundary. The bias is largest at a spike: near the index where bias and
     variance balance, or at the first mode if the filter saturates. The last signal is spread over all
     scales, and so lies in the class of Corollary 4.1."""
-    i, critical = np.arange(1.0, dim + 1), noise_level ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d))
+    delta = dim ** (-(2 * s.p + s.d) / (2 * s.d))
+    critical, norm = delta ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d)), math.sqrt(harmonic(dim))
     places = sorted({1} | {min(max(round(critical * factor), 1), dim) for factor in (0.5, 0.7, 1.0, 1.4)})
-    signals = {f"spike at {j}": (i == j) * j ** (-s.beta / s.d) for j in places}
-    return signals | {"spread": i ** (-s.beta / s.d - 0.5) / math.sqrt(np.sum(1 / i))}
+    spread = Formula(lambda i: i ** (-s.p / s.d), lambda i: i ** (-s.beta / s.d - 0.5) / norm)
+
+    def spike(j: int) -> Formula:
+        return spread._replace(signal=lambda i: (i == j) * j ** (-s.beta / s.d), breaks=(j, j + 1))
+
+    formulas = {f"spike at {j}": spike(j) for j in places} | {"spread": spread}
+    return {name: on_formula(Problem, formula, dim, delta) for name, formula in formulas.items()}
+
+
+def _worst_risk(s: Scenario, dim: int) -> tuple[float, float | None]:
+    """δ, and the largest exact risk, if the law gives all of them."""
+    problems, risks = hard_problems(s, dim).values(), []
+    for problem in problems:
+        if why_no_law(engine := engine_for(problem, s.filter)):
+            return problem.noise_level, None
+        stop = Threshold(threshold(problem, None), circ_time(problem, engine) or 0.0)
+        risks.append(exact_mean(law_on(problem, engine, stop), STRONG))
+    return problem.noise_level, None if None in risks else max(filter(None, risks))
+
+
+def _descent(s: Scenario, first: int) -> tuple[Step, ...]:
+    """From the first noise level over twelve decades, as far as D and δ may go."""
+    power, steps = s.p / s.d + 0.5, list[Step]()
+    last = min(math.log10(first) + _DECADES / power, math.log10(validate.MAX_DIM_BY_FORMULA), 99 / power)
+    for dim in map(round, np.logspace(math.log10(first), last, _STEPS).tolist()):
+        level, risk = _worst_risk(s, min(dim, validate.MAX_DIM_BY_FORMULA))
+        if risk is None or (steps and level >= steps[-1].noise_level):
+            break
+        slope = math.log(risk / steps[-1].risk) / math.log(level / steps[-1].noise_level) if steps else None
+        steps.append(Step(level, dim, risk, slope))
+    return tuple(steps)
 
 
 def _point(
     s: Scenario, dim: int, replicates: int, seed: int, threads: int | None
 ) -> tuple[Point, list[Check], Instance]:
     """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
-    delta, lam = dim ** (-(2 * s.p + s.d) / (2 * s.d)), np.arange(1.0, dim + 1) ** (-s.p / s.d)
     risks, exact, least, checks = [], [], [], []
-    for name, signal in hard_signals(s, delta, dim).items():
-        sampler = Sampler.checked(DiagonalModel(lam, signal, delta), "gaussian", seed, replicates, least=2)
+    for name, problem in hard_problems(s, dim).items():
+        sampler = Sampler.checked(
+            problem, "gaussian", seed, replicates, 2, MODES if dim <= _DRAWN else COMPRESSED
+        )
         instance = Instance(Run(sampler, s.filter, "circ", None, threads), RULES["discrepancy"], C_CIRC)
         losses = instance.samples.strong_loss
         risks.append((float(losses.mean()), standard_error(losses), name))
@@ -139,7 +186,9 @@ def _point(
         for id in CONSTANTS
     }
     known = [risk for risk in exact if risk is not None]
-    point = Point(delta, dim, *max(risks), worst, max(known) if known == exact else None, max(least))
+    point = Point(
+        problem.noise_level, dim, *max(risks), worst, max(known) if known == exact else None, max(least)
+    )
     return point, [check for check in checks if check.id in JUDGED], instance
 
 
@@ -230,7 +279,7 @@ def rates(
     progress: Progress | None = None,
 ) -> Rates:
     """One scenario, or by default those of SCENARIOS and Example 3.4."""
-    top = validate.whole("dim", max_dim, 1000, 10**7)
+    top = validate.whole("dim", max_dim, 1000, validate.MAX_DIM_BY_FORMULA)
     dims = [2 * round(dim / 2) for dim in np.geomspace(max(top / 1000, 64), top, _STEPS)]
     scenarios: Sequence[Scenario] = SCENARIOS
     if scenario:
@@ -257,6 +306,6 @@ def rates(
             _oracle_check(points),
             *(worst_check([check for check in judged if check.id == id]) for id in JUDGED),
         )
-        found.append(Rate(s, tuple(points), checks))
+        found.append(Rate(s, tuple(points), checks, _descent(s, dims[0])))
     config = {"scenarios": [asdict(s) for s in scenarios], "dims": dims, "replicates": replicates}
     return Rates(config, seed, tuple(found), None if scenario else _counterexample(dims))

@@ -1,5 +1,6 @@
 """The one simulation that all checks share, and the smaller one for checks that need every mode."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ from ..experiments.montecarlo import Batch, NodeWeights, Run
 from ..experiments.sampling import MODES
 from ..kernels.jit import Array
 from ..kernels.scans import running_extremes
-from ..model.diagonal import sorted_modes
+from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import iteration_count
 from ..model.spectrum import DIRECT
 from ..model.threads import Progress, in_order, pieces
 from ..rules.inputs import Rule
 from ..rules.users import UserRule
+from .modes import geometric_ranks
 
+_FEW_MODES = 10**4
 _EXTREME_REPLICATES = 64
 _LEAST_FULL_PASSES = 256
 _FULL_PASS_BUDGET = 10**7  # replicates × modes
@@ -99,18 +102,29 @@ class Scans(NamedTuple):
     chi_max: Array  # of Σ_{i≤k} q*²(ε² − 1)
     chi_min: Array
     drift_max: Array  # of Σ_{i≤k} λ⁻²(ε² − 2)
+    weights: Array  # q*², for each mode that was scanned
 
 
-def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Scans:
-    """Redraw the first replicates and pass over all their modes. Atoms have none, so with the compressed
-    sampler these are other replicates, with stops of their own."""
-    model, basis = run.sampler.model, run.engine.basis(DIRECT)
-    count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // model.dim))
-    if run.atoms:
+def _scanned_modes(run: Run) -> tuple[Array, Array, Array]:
+    """Their rates, their λμ/δ, and λ⁻² of as many leading modes. Beside atoms a geometric grid will do: the
+    lemmas hold for any modes in their order."""
+    model, spectrum = run.sampler.model, run.engine.spectrum
+    if not run.atoms or model.dim <= _FEW_MODES:
+        basis = run.engine.basis(DIRECT)
+        return basis.rates, basis.lam * sorted_modes(model)[1] / model.noise_level, basis.lam**-2.0
+    ranks = geometric_ranks(model.dim, 2 * math.log(model.dim) / _FEW_MODES)
+    lam, leading = spectrum.at(ranks), spectrum.at(np.arange(1.0, ranks.size + 1))
+    return run.engine.filter.rates(lam), lam * signal_at(model, ranks) / model.noise_level, leading**-2.0
+
+
+def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, t_star: float) -> Scans:
+    """Redraw the first replicates and pass over their modes. Atoms have none. So with the compressed sampler
+    these are other replicates with stops of their own, or on a grid other noise with the same stops."""
+    model, filter, (rates, mean, inverse2) = run.sampler.model, run.engine.filter, _scanned_modes(run)
+    count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // mean.size))
+    if run.atoms and mean.size == model.dim:
         tau = run.with_sampler(replicates=count, kind=MODES).outcome(rule)[0]
-    lam, mean = basis.lam, basis.lam * sorted_modes(model)[1] / model.noise_level
-    inverse2, star2 = lam**-2.0, q_star**2
-    blocks = pieces(model.dim, 2**15)
+    star2, blocks = filter.factors(rates, np.array([t_star]))[0][0] ** 2, pieces(mean.size, 2**15)
 
     def scan(part: slice) -> Array:
         out = np.zeros((part.stop - part.start, 11))
@@ -118,12 +132,12 @@ def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Sc
             for block, noise in zip(
                 blocks, run.sampler.noise.blocks(run.sampler.seed, replicate, blocks), strict=True
             ):
-                q = basis.filter.factors(basis.rates[block], tau[replicate : replicate + 1])[0][0]
+                q = filter.factors(rates[block], tau[replicate : replicate + 1])[0][0]
                 running_extremes(noise, mean[block], inverse2[block], star2[block], q, totals)
         return out
 
     totals = np.concatenate(
-        list(in_order(scan, pieces(count, max(1, 2**21 // model.dim)), run.engine.threads))
+        list(in_order(scan, pieces(count, max(1, 2**21 // mean.size)), run.engine.threads))
     ).T
     bias, tail_max, tail_min, variance, _, variance_max, _, chi_max, chi_min, _, drift_max = totals
     delta = model.noise_level
@@ -137,4 +151,5 @@ def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, q_star: Array) -> Sc
         chi_max,
         chi_min,
         drift_max,
+        star2,
     )

@@ -74,13 +74,17 @@ def select(patterns: Iterable[str]) -> list[Statement]:
 
 
 def _note(i: Instance) -> str:
-    scanned = i.run.atoms and "scans" in vars(i)
-    lemmas = (
-        f"Lemmas 2.12, 5.3 and 5.4 need all modes, which were drawn for {i.scans.tau.size:,} replicates."
-        if scanned
-        else ""
-    )
-    return " ".join(filter(None, [getattr(i.model, "note", ""), fallback_note(i.run.fallback), lemmas]))
+    notes = [getattr(i.model, "note", ""), fallback_note(i.run.fallback)]
+    if i.run.atoms and "scans" in vars(i):
+        count, modes = i.scans.tau.size, i.scans.weights.size
+        notes.append(
+            f"Lemmas 2.12, 5.3 and 5.4 need all modes, which were drawn for {count:,} replicates."
+            if modes == i.dim
+            else f"Lemmas 2.12 and 5.3 ran on a grid of {modes:,} modes, and 5.4 on as many leading ones."
+        )
+    if "modes" in vars(i) and i.modes.is_grid:
+        notes.append(f"Statements for all k were examined on a grid of {i.modes.ranks.size:,}.")
+    return " ".join(filter(None, notes))
 
 
 def _constants(i: Instance) -> tuple[Constant, ...]:
@@ -142,7 +146,7 @@ def prepare(
         "kappa": run.setting.kappa,
         "c_circ": float(c_circ),
         "replicates": source.replicates,
-        "sampler": sampler,
+        "sampler": source.kind,
         "checks": checks,
     }
 

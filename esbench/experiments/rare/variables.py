@@ -22,9 +22,9 @@ class Variables:
     χ² variable stands for `freedom` modes without signal. `mean` is λμ/δ."""
 
     def __init__(self, model: DiagonalModel, atoms: Atoms | None) -> None:
-        spectrum, signal = sorted_modes(model)
-        self._atoms, self._modes, self._delta = atoms, spectrum.values, model.noise_level
+        self._atoms, self._dim, self._delta = atoms, model.dim, model.noise_level
         if atoms is None:
+            spectrum, signal = sorted_modes(model)
             self.lam, mean, self.freedom = spectrum.values, spectrum.values * signal, np.ones(model.dim)
             self.is_normal = np.ones(model.dim, dtype=bool)
         else:
@@ -66,7 +66,7 @@ class Variables:
         if self._atoms is None:
             return start + 1, stop
         before, upto = (round(self.freedom[:end].sum()) for end in (start, stop))
-        return min(before + 1, self._modes.size), max(upto, min(before + 1, self._modes.size))
+        return min(before + 1, self._dim), max(upto, min(before + 1, self._dim))
 
 
 @dataclass(frozen=True)

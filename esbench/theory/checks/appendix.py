@@ -13,13 +13,6 @@ from ..verdicts import Check, exact, not_applicable
 from .strong import drift_threshold, tail_check
 
 
-def _tails(i: Instance, p: float) -> tuple[Array, Array]:
-    """(λ_k/λ₁)^p and its sums over j ≥ k, for the k at which the power does not underflow."""
-    powers = (i.lam / i.lam[0]) ** p
-    powers = powers[powers > 1e-290]
-    return powers, np.cumsum(powers[::-1])[::-1]
-
-
 @statement("lemma-5.1:head", "k λ_k^−p / Σ_{j≤k} λⱼ^−p ≤ L^(p/ν₋)/(1 − 1/L)", h.s)
 def _head(i: Instance) -> Check:
     """(5.1) for p = 2, over all k."""
@@ -29,9 +22,9 @@ def _head(i: Instance) -> Check:
 @statement("lemma-5.1:block", "k λ_k^p / Σ_{k<j≤Lk} λⱼ^p ≤ L^(p/ν₋)/(L − 1)", h.s)
 def _block(i: Instance) -> Check:
     """(5.2) for p = 2, over all k ≤ D/L."""
-    squares = i.lam**2
-    tails, k = np.append(np.cumsum(squares[::-1])[::-1], 0.0), np.arange(1, i.dim // i.s.L + 1)
-    observed = (k * squares[k - 1] / (tails[k] - tails[i.s.L * k])).max()
+    modes, squares = i.modes, i.modes.lam**2
+    tails, k = modes.tails(squares), modes.ranks[modes.ranks <= i.dim // i.s.L]
+    observed = (k * squares[: k.size] / (modes.beyond(tails, k) - modes.beyond(tails, i.s.L * k))).max()
     return exact(observed, proofs.power(i.s.L, 2 / i.s.nu_minus) / (i.s.L - 1))
 
 
@@ -39,21 +32,24 @@ def _block(i: Instance) -> Check:
 def _tail(i: Instance) -> Check:
     """(5.3) for p = 2ν₊, over all k."""
     p = 2 * i.s.nu_plus
-    powers, tails = _tails(i, p)
-    return exact((tails / powers / np.arange(1, powers.size + 1)).max(), proofs.karamata(i.s, p))
+    powers = (i.modes.lam / i.largest) ** p
+    kept = powers > 1e-290
+    return exact(
+        (i.modes.tails(powers)[kept] / powers[kept] / i.modes.ranks[kept]).max(), proofs.karamata(i.s, p)
+    )
 
 
 @statement("lemma-5.2:start", "ζ̃/λ₁ ≤ t∘", h.rho_half_nu)
 def _start(i: Instance) -> Check:
     """(5.4), with β₊² where the printed ζ̃ has β₊."""
-    note = f"As printed, ζ̃/λ₁ = {i.zeta(printed=True) / i.lam[0]:.4f}." if i.r.beta_plus != 1 else ""
-    return exact(i.zeta() / i.lam[0], i.oracles.t_circ or 0.0, note)
+    note = f"As printed, ζ̃/λ₁ = {i.zeta(printed=True) / i.largest:.4f}." if i.r.beta_plus != 1 else ""
+    return exact(i.zeta() / i.largest, i.oracles.t_circ or 0.0, note)
 
 
 @statement("lemma-5.2:variance", "δ²λ_k⁻² / (k^(2/ν₋) V(t∘)) ≤ β₋⁻² L^(2/ν₋) (1 ∧ ζ̃)^(−2ρ)", h.rho_half_nu)
 def _variance(i: Instance) -> Check:
     """(5.5), over all k."""
-    growth = np.exp(-2 * (np.log(i.lam) + np.log(np.arange(1, i.dim + 1)) / i.s.nu_minus).min())
+    growth = np.exp(-2 * (np.log(i.modes.lam) + np.log(i.modes.ranks) / i.s.nu_minus).min())
     bound = proofs.power(i.s.L, 2 / i.s.nu_minus) * proofs.power(
         i.r.beta_minus * min(1.0, i.zeta()) ** i.r.rho, -2
     )
@@ -61,7 +57,7 @@ def _variance(i: Instance) -> Check:
 
 
 def _chi_square(i: Instance, values: Array, heavy_side: bool) -> Check:
-    weights = i.factors(i.oracles.t_star)[0] ** 2
+    weights = i.scans.weights
     if (largest := float(weights.max())) < 1e-280:
         return not_applicable("all weights vanish")
     threshold = 2 * largest * (math.sqrt(np.sum((weights / largest) ** 2)) + heavy_side)

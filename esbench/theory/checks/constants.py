@@ -99,7 +99,7 @@ def _a5(i: Instance) -> Check:
 
 
 def _variance_ratio(i: Instance) -> Array:
-    return np.minimum(i.times, 1 / i.lam[-1]) ** 2 / i.path.strong_variance * i.path.weak_variance
+    return np.minimum(i.times, 1 / i.smallest) ** 2 / i.path.strong_variance * i.path.weak_variance
 
 
 @statement("lemma-2.7:upper", "(t ∧ 1/λ_D)² V_λ(t)/V(t) ≤ C_V", h.r, h.s)

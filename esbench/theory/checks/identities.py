@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.jit import Array
+from ...model.diagonal import risk_weights
 from ...model.paths import risk_on
 from .. import hypotheses as h
 from ..instance import Instance
@@ -15,40 +16,38 @@ from ..verdicts import ALPHA, ROUNDING, Check, exact, mean_equals, uninformative
 _STOPS = 65
 
 
-def _quadratic_form(i: Instance, samples: Array, value: Array, shift: Array, spread: Array) -> Check:
-    """`samples` are draws of Σ(shift + spread·ε)², whose mean is said to be `value`."""
-    largest = float(spread.max())
-    unit = max(largest, float(np.abs(shift).max())) or 1.0  # keeps fourth powers in range
-    shift, spread = shift / unit, spread / unit
-    variance = (i.noise.fourth_moment - 1) * np.sum(np.square(np.square(spread))) + 4 * np.sum(
-        np.square(shift * spread)
+def _quadratic_form(i: Instance, samples: Array, value: Array, power: int, is_residual: bool) -> Check:
+    """`samples` are draws of Σ λ^2power (qμ + fδε/λ)², whose mean is said to be `value`. f is q for the
+    residual, and γ for a loss. The variance only sets an interval's width, so the coarsest nodes will do."""
+    basis = i.engine.basis(i.engine.levels[0])
+    (q,), (gamma,) = basis.filter.factors(basis.rates, np.array([i.probe]))
+    w, scale = risk_weights(i.model, basis.layout), basis.lam**power
+    spread2, shift2 = (
+        (scale * (q if is_residual else gamma) * i.delta / basis.lam) ** 2,
+        (scale * q) ** 2 * w.strong_bias2,
     )
-    return mean_equals(samples, float(value), unit**2 * math.sqrt(variance), largest**2)
+    unit = max(largest := float(spread2.max()), float(shift2.max())) or 1.0  # keeps fourth powers in range
+    counts, spread2, shift2 = w.weak_variance / i.delta**2, spread2 / unit, shift2 / unit
+    variance = np.sum(spread2 * ((i.noise.fourth_moment - 1) * counts * spread2 + 4 * shift2))
+    return mean_equals(samples, float(value), unit * math.sqrt(abs(variance)), largest)
 
 
 @statement("eq-1.10:strong", "E‖μ̂(t) − μ‖² = B²(t) + V(t)", sharp=True)
 def _strong_risk(i: Instance) -> Check:
     """The mean loss at t = t* against the formula, two-sided."""
-    q, gamma = i.factors(i.probe)
-    risk = i.at(i.probe).strong_risk
-    return _quadratic_form(i, i.samples.probe_strong_loss, risk, q * i.signal, i.delta * gamma / i.lam)
+    return _quadratic_form(i, i.samples.probe_strong_loss, i.at(i.probe).strong_risk, 0, False)
 
 
 @statement("eq-1.10:weak", "E‖μ̂(t) − μ‖²_A = B²_λ(t) + V_λ(t)", sharp=True)
 def _weak_risk(i: Instance) -> Check:
     """The mean weak loss at t = t* against the formula, two-sided."""
-    q, gamma = i.factors(i.probe)
-    return _quadratic_form(
-        i, i.samples.probe_weak_loss, i.at(i.probe).weak_risk, q * i.lam * i.signal, i.delta * gamma
-    )
+    return _quadratic_form(i, i.samples.probe_weak_loss, i.at(i.probe).weak_risk, 1, False)
 
 
 @statement("eq-1.14", "E R²(t) = B²_λ(t) + δ²Σ(1 − γ)²", sharp=True)
 def _residual(i: Instance) -> Check:
     """The mean squared residual at t = t* against the formula, two-sided."""
-    q = i.factors(i.probe)[0]
-    expected = i.at(i.probe).expected_residual2
-    return _quadratic_form(i, i.samples.probe_residual2, expected, q * i.lam * i.signal, i.delta * q)
+    return _quadratic_form(i, i.samples.probe_residual2, i.at(i.probe).expected_residual2, 1, True)
 
 
 @statement(

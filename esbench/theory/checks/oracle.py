@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.jit import Array
+from ...model.diagonal import signal_at
 from ...model.oracles import oracles_on
 from .. import hypotheses as h
 from .. import proofs
@@ -72,7 +73,7 @@ def _weak_to_strong(i: Instance) -> Check:
 @statement("example-3.4", "t_w/t_s → ∞ as δ → 0 for μ = (1, 0, …, 0)")
 def _counterexample(i: Instance) -> Check:
     """t_w/t_s on this instance, both from t∘ on; `esbench rates` follows it as δ → 0."""
-    if not i.signal[0] or i.signal[1:].any():
+    if not (signal := signal_at(i.model, i.modes.ranks))[0] or signal[1:].any():
         return not_applicable("is about the problem `spike`; `esbench rates` checks it")
     o = oracles_on(i.model, i.engine, i.oracles.t_circ or 0.0, i.kappa, i.c_circ)
     return measured(o.t_weak / o.t_strong) if o.t_strong else not_applicable("t_s = 0")
@@ -82,7 +83,7 @@ def theorem_reference(i: Instance) -> float:
     """The right-hand side of Theorem 3.5 without its constant."""
     if i.oracles.t_weak <= i.oracles.t_strong:
         return float(i.strong.strong_risk)
-    return float(min(i.oracles.t_weak, 1 / i.lam[-1]) ** 2 * i.weak.weak_risk)
+    return float(min(i.oracles.t_weak, 1 / i.smallest) ** 2 * i.weak.weak_risk)
 
 
 @statement(
@@ -121,7 +122,7 @@ def _qualification(i: Instance) -> Check:
     formula, for q = 1 with Tikhonov and q = 2 where any q holds. A user's filter is measured at q = 1."""
     q = min(i.engine.filter.qualification or 1.0, 2.0)
     found = measure_qualification(i.engine, i.times, q)
-    stated = i.engine.filter.stated_qualification(q, float(i.lam[0]))
+    stated = i.engine.filter.stated_qualification(q, i.largest)
     return exact(found, stated, f"With q = {q:g}.") if stated else measured(found, f"C_q for q = {q:g}.")
 
 
@@ -150,12 +151,16 @@ def _landweber(i: Instance) -> Check:
     """The realised C, and the largest c_μ with Σ μⱼ² ≥ c_μ μᵢ² over each block j = L(i − 1) + 1, …, Li."""
     if i.dim % i.s.L:
         return not_applicable(f"needs D/L to be whole; here D = {i.dim}, L = {i.s.L}")
-    squares = i.signal**2
-    blocks = np.arange(1, i.dim // i.s.L + 1)
-    c_mu = _class_constant(squares.reshape(-1, i.s.L).sum(axis=1), squares[: blocks.size])
+    modes, L = i.modes, i.s.L
+    squares, k = signal_at(i.model, modes.ranks) ** 2, modes.ranks[modes.ranks <= i.dim // L]
+    c_mu = _class_constant(
+        np.sum([signal_at(i.model, L * k - j) ** 2 for j in range(L)], axis=0), squares[: k.size]
+    )
     if not exceeds(c_mu, 0.0):
         return not_applicable(f"μ is in no class C({i.s.L}, c_μ): a block vanishes where μᵢ does not")
-    tails = np.append(np.cumsum(squares[::-1])[::-1], 0.0)
-    printed = _class_constant(tails[(i.s.L - 1) * blocks] - tails[i.s.L * blocks], squares[: blocks.size])
+    tails = modes.tails(squares)
+    printed = _class_constant(
+        modes.beyond(tails, (L - 1) * k) - modes.beyond(tails, L * k), squares[: k.size]
+    )
     note = f"With L = {i.s.L} and c_μ = {c_mu:.3g} ({printed:.3g} for the blocks as printed)."
     return realised(i.samples.strong_loss, i.exact.strong_risk, float(i.strong.strong_risk), note)

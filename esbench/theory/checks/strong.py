@@ -43,7 +43,7 @@ def tail_check(
 
 
 def drift_threshold(i: Instance, x: float) -> float:
-    return x * float(i.lam[min(int(x), i.dim) - 1]) ** -2
+    return x * i.engine.spectrum.at(np.array([min(int(x), i.dim)])).item() ** -2
 
 
 def _bias_deviation(i: Instance) -> float:

@@ -40,7 +40,7 @@ class Efficiency:
         """The best fixed stop, its risk, and the floor."""
         model, engine = run.sampler.true_model, run.engine
         best = best_stops(model, engine, oracles_on(model, engine, 0.0, None, C_CIRC))
-        floor = (model.noise_level / (engine.spectrum.values[0] if self._norm == "strong" else 1.0)) ** 2
+        floor = (model.noise_level / (engine.spectrum.ends[0] if self._norm == "strong" else 1.0)) ** 2
         return best.times[self._norm], best.risks[self._norm], floor
 
     def rough(self, run: Run) -> float:

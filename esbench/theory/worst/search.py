@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,18 @@ from ...errors import InputError, unknown
 from ...experiments.montecarlo import Run
 from ...experiments.sampling import COMPRESSED, MODES, Sampler
 from ...experiments.statistics import NORMS
+from ...kernels.jit import Array
 from ...model import validate
 from ...model.filters import FilterLike
-from ...model.oracles import C_CIRC, Start, circ_exists, oracles_on
+from ...model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
 from ...model.threads import Progress
 from ...problems.problem import Problem, describe
 from ...result import Result, with_drawn
 from ...rules.inputs import Rule
 from ...rules.registry import RuleLike, as_rule, rule_name
 from ..efficiency import checked_minima
-from ..paths import path_and_stops
+from ..modes import geometric_ranks
+from ..paths import PathAndStops, path_and_stops
 from ..registry import Statement
 from ..verdicts import FAIL, Check
 from ..verify import require_white, select
@@ -83,6 +85,12 @@ class WorstCase(Result):
     note: str
     config: dict[str, Any]
     seed: int
+
+
+class Drawn(NamedTuple):
+    oracles: Oracles
+    stops: PathAndStops
+    modes: Array  # those at which the signal is shown
 
 
 def _statement(check: str) -> Statement:
@@ -255,5 +263,7 @@ def worst_case(
         last.sampler.true_model,
         last.with_sampler(replicates=min(source.replicates, 8 * few)).outcome(chosen)[0],
     )
+    ends = [float(end) for piece in signal.pieces for end in (piece.first, piece.last)]
+    modes = np.union1d(geometric_ranks(problem.dim, math.log(problem.dim + 1) / 600), ends)
     oracles = oracles_on(model, last.engine, last.setting.t0, kappa, c_circ)
-    return with_drawn(result, (oracles, path_and_stops(model, last.engine, oracles, np.asarray(stops))))
+    return with_drawn(result, Drawn(oracles, path_and_stops(model, last.engine, oracles, stops), modes))

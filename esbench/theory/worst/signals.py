@@ -9,8 +9,9 @@ import numpy as np
 from ...errors import InputError, at_most, look_up
 from ...kernels.jit import Array
 from ...model import validate
-from ...model.diagonal import sorted_modes
-from ...problems.problem import Problem, with_signal
+from ...model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
+from ...model.formula import Formula, sum_of_squares
+from ...problems.problem import Problem, with_own_signal
 
 PLACE, SIZE, WIDTH, FALL = AXES = range(4)  # of one piece. A point has those of each piece, and then OWN
 OWN = -1  # the share of the problem's own signal
@@ -91,9 +92,13 @@ class Signal(NamedTuple):
 
 class Family:
     def __init__(self, problem: Problem, within: Within) -> None:
-        spectrum, self._own = sorted_modes(problem)
-        self._problem, self._lam, self._within = problem, spectrum.values, within
-        self._own_modes = np.count_nonzero(self._own)
+        self._problem, self._within, self._formula = problem, within, formula_of(problem)
+        own = (
+            risk_weights(problem, spectrum_of(problem).layout(0)).strong_bias2
+            if self._formula
+            else problem.signal
+        )
+        self._own_modes = problem.dim * own.any() if self._formula else np.count_nonzero(own)
 
     def place_of(self, mode: Array) -> Array:
         return np.log(mode + 0.5) / math.log(self._problem.dim + 1)
@@ -119,21 +124,40 @@ class Family:
             pieces = [pieces[0]._replace(size=math.hypot(pieces[0].size, pieces[1].size))]
         return self._shrunk(Signal(tuple(sorted(pieces)), own))
 
-    def _values(self, signal: Signal) -> Array:
-        squares = np.square(signal.own * self._own)
+    def _values(self, signal: Signal, i: Array, own: Array, lam: Array) -> Array:
+        """At the ranks i, from the problem's own signal and the singular values there."""
+        squares = np.square(signal.own * own)
         for first, last, size, fall in signal.pieces:
-            data = size * self._problem.noise_level * (np.arange(first, last + 1) / first) ** -fall
-            squares[first - 1 : last] += np.minimum(data / self._lam[first - 1 : last], validate.LARGEST) ** 2
-        return np.copysign(np.minimum(np.sqrt(squares), validate.LARGEST), self._own)
+            inside = (i > first - 0.5) & (i < last + 0.5)
+            data = size * self._problem.noise_level * (i[inside] / first) ** -fall
+            squares[inside] += np.minimum(data / lam[inside], validate.LARGEST) ** 2
+        return np.copysign(np.minimum(np.sqrt(squares), validate.LARGEST), own)
+
+    def _given(self, signal: Signal, power: float = 0.0) -> Array | Formula:
+        """Times i^power."""
+        if (own := self._formula) is None:
+            (spectrum, mu), i = sorted_modes(self._problem), np.arange(1.0, self._problem.dim + 1)
+            return self._values(signal, i, mu, spectrum.values) * (i**power if power else 1.0)
+        waved = own.waved if signal.own else None
+        return own._replace(
+            signal=lambda i: self._values(signal, i, own.signal(i) + 0 * i, own.lam(i)) * i**power,
+            waved=waved and (lambda i: signal.own * waved(i) * i**power),
+            breaks=(*own.breaks, *(end for piece in signal.pieces for end in (piece.first, piece.last + 1))),
+        )
 
     def _shrunk(self, signal: Signal) -> Signal:
         """Onto the ellipsoid, if it lies outside."""
         beta, radius, _ = self._within
         if radius == math.inf:
             return signal
-        norm = np.linalg.norm(np.arange(1.0, self._problem.dim + 1) ** beta * self._values(signal))
+        weighted = self._given(signal, beta)
+        norm = (
+            math.sqrt(sum_of_squares(weighted, self._problem.dim))
+            if isinstance(weighted, Formula)
+            else np.linalg.norm(weighted)
+        )
         factor = radius / norm * (1 - 1e-12) if norm > radius * (1 + 1e-12) else 1.0
         return Signal(tuple(p._replace(size=p.size * factor) for p in signal.pieces), signal.own * factor)
 
     def problem(self, signal: Signal) -> Problem:
-        return with_signal(self._problem, self._values(signal), f"The signal is {signal}.")
+        return with_own_signal(self._problem, self._given(signal), f"The signal is {signal}.")
