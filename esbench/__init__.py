@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from .theory.verify import Verification, verify
     from .theory.worst.search import WorstCase, worst_case
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Check",

@@ -14,7 +14,19 @@ USER_ERRORS = (Exception, SystemExit)
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the fix."""
+    """The input cannot be used. The message names the cause and the fix.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> try:
+    ...     es.Problem([1.0, 0.5], [1.0, 1.0], noise_level=-1)
+    ... except es.InputError as error:
+    ...     print(error)
+    the noise level must be positive, not -1.
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -12,7 +12,10 @@ def _views() -> ModuleType:
 
 
 class Result:
-    _drawn: Any = None  # what a plot needs beyond the fields; it is in no report
+    _drawn: Any = None  # what a plot needs beyond the fields; or a function that gives it
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({"_drawn": drawn_of(self)} if callable(self._drawn) else {})
 
     def __repr__(self) -> str:
         return _views().text(self)
@@ -21,13 +24,35 @@ class Result:
         return _views().notebook(self)
 
     def plot(self) -> Any:
-        """A Matplotlib figure. It needs the `plot` extra."""
+        """Draw the result. This needs the `plot` extra.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> len(es.oracles(es.Problem.named("smooth"), "landweber").plot().axes)
+        1
+        """
         return _views().figure(self)
 
 
 class Tabular(Result):
     def to_pandas(self) -> Any:
-        """The result's table as a data frame."""
+        """The result's table. This needs the `pandas` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> len(es.simulate(es.Problem.named("smooth"), "landweber", 5).to_pandas())
+        5
+        """
         return _views().frame(self)
 
 
@@ -37,4 +62,4 @@ def with_drawn(result: R, drawn: Any) -> R:
 
 
 def drawn_of(result: Result) -> Any:
-    return result._drawn
+    return result._drawn() if callable(result._drawn) else result._drawn

@@ -1,5 +1,7 @@
 """Problems by formula: against their arrays where those fit, and against mpmath beyond."""
 
+import pickle
+
 import mpmath
 import numpy as np
 import pytest
@@ -175,3 +177,11 @@ def test_the_local_exponent_tends_to_the_minimax_one():
     assert rate.descent[-1].noise_level < 1e-10 * rate.descent[0].noise_level and gaps[-1] < min(
         1e-3, gaps[0] / 10
     )
+
+
+@pytest.mark.parametrize("dim", [100, 10**15])
+def test_problems_and_results_can_be_pickled(dim):
+    p = es.Problem.named("smooth", dim, spectrum="polynomial:1")
+    assert vars(es.oracles(pickle.loads(pickle.dumps(p)), "tikhonov")) == vars(es.oracles(p, "tikhonov"))
+    result = es.verify(p, lambda t, lam: -np.expm1(-((t * lam) ** 2)), 2, checks="eq-1.20", rule="gcv")
+    assert pickle.loads(pickle.dumps(result)).plot().axes[0].lines

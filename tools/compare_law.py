@@ -1,30 +1,16 @@
-"""The exact law and the compressed sampler against the modes, the first release and the package gx2."""
+"""The exact law and the compressed sampler against the modes and gx2; and problems of any size."""
 
-import shutil
-import subprocess
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import gx2
 import numpy as np
 
 import esbench as es
-from benchmarks.common import RULES
+from benchmarks.any_size import AnySize
 from benchmarks.law import Ratios
 from esbench.report.document import Document, Heading, Table
 
-from .timing import Job, duration, factor, process, race
-
-FIRST_RELEASE = "2ac8576"
-ROOT = Path(__file__).resolve().parent.parent
-_SMALL = f"""
-import esbench as es, timeit
-p = es.Problem.named("smooth", 100, 0.1)
-for job in (lambda: es.simulate(p, "landweber", 20_000), lambda: es.compare(p, "landweber", {RULES}, 10_000)):
-    print(min(timeit.repeat(job, number=1, repeat=4)))
-"""
+from .timing import duration, factor, process, race
 
 
 def _ratios() -> list[list[str]]:
@@ -71,42 +57,36 @@ def _against_gx2() -> list[str]:
     ]
 
 
-def _against_first_release(old: Path) -> list[list[str]]:
-    def small(folder: Path) -> list[float]:
-        done = subprocess.run([sys.executable, "-c", _SMALL], cwd=folder, check=True, capture_output=True)
-        return [float(line) for line in done.stdout.split()]
-
-    then, now = np.min([[small(old), small(ROOT)] for _ in range(2)], axis=0)
-    verify = ("verify", "--problem", "rough", "--dim", "1e6", "--noise-level", "0.001")
-    compressed = (*verify, "--sampler", "compressed", "--replicates")
-    jobs: dict[str, Job] = {
-        "then": partial(process, *verify, folder=old),
-        "now": partial(process, *compressed, "1e5"),
-    }
-    times = race(jobs, rounds=4, budget=30)
+def _many_replicates() -> list[list[str]]:
+    verify = (
+        "verify",
+        "--problem",
+        "rough",
+        "--dim",
+        "1e6",
+        "--noise-level",
+        "0.001",
+        "--sampler",
+        "compressed",
+    )
+    seconds = race({"verify": partial(process, *verify, "--replicates", "1e5")}, rounds=3, budget=30)[
+        "verify"
+    ]
     return [
-        [
-            f"a replicate at D = 100: {duration(now[0] / 20_000)}",
-            f"{factor(then[0] / now[0])} faster than at {FIRST_RELEASE}",
-        ],
-        [f"the same for its 13 rules: {duration(now[1] / 10_000)}", f"{factor(then[1] / now[1])} faster"],
-        [
-            f"esbench verify, 10^5 compressed replicates: {duration(times['now'])}",
-            f"{factor(times['now'] / times['then'])} 1000 replicates at {FIRST_RELEASE}",
-        ],
-        ["the same with 10^6", f"peak memory {process(*compressed, '1e6'):.0f} MB"],
+        ["esbench verify, 10^5 compressed replicates", duration(seconds)],
+        ["the same with 10^6", f"peak memory {process(*verify, '--replicates', '1e6'):.0f} MB"],
     ]
 
 
 def law_and_sampler() -> Document:
-    with tempfile.TemporaryDirectory() as scratch:
-        archive, old = Path(scratch, "old.tar"), Path(scratch, "old")
-        subprocess.run(
-            ["git", "archive", "--output", archive, FIRST_RELEASE, "esbench"], cwd=ROOT, check=True
-        )
-        shutil.unpack_archive(archive, old)
-        rows = [*_ratios(), _against_gx2(), *_against_first_release(old)]
     return [
         Heading("The exact law and the compressed sampler (D = 10^6 unless stated)"),
-        Table(["job", "measured"], rows, "ll"),
+        Table(["job", "measured"], [*_ratios(), _against_gx2(), *_many_replicates()], "ll"),
     ]
+
+
+def any_size() -> Document:
+    (suite := AnySize()).setup()
+    jobs = [name for name in vars(AnySize) if name.startswith("track_")]
+    rows = [[name.removeprefix("track_").replace("_", " "), factor(getattr(suite, name)())] for name in jobs]
+    return [Heading("Any size, and the first run"), Table(["job", "ratio"], rows, "lr")]

@@ -23,7 +23,7 @@ from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
 
 from .baselines import NumbaLoop, NumPy, PlainNumPy, draw_normals
-from .compare_law import law_and_sampler
+from .compare_law import any_size, law_and_sampler
 from .timing import Job, duration, factor, process, race
 
 THREADS = 2
@@ -225,7 +225,7 @@ def commands(small: Case, large: Case) -> Document:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/compare-peers", description=__doc__)
     parser.add_argument("--markdown", action="store_true")
-    parser.add_argument("--law", action="store_true", help="only the exact law and the compressed sampler")
+    parser.add_argument("--law", action="store_true", help="only the exact law, the sampler and any size")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # EarlyStoppingPy warns of its own defaults
     os.environ["ESBENCH_THREADS"] = str(THREADS)
@@ -241,7 +241,7 @@ def main() -> None:
         draws,
         partial(commands, small, large),
     ]
-    for part in [*([] if arguments.law else parts), law_and_sampler]:
+    for part in [*([] if arguments.law else parts), law_and_sampler, any_size]:
         document = part()
         print(to_markdown(document), flush=True) if arguments.markdown else to_console(document, Console())
 

@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from esbench.report.document import number
@@ -42,8 +41,8 @@ def factor(ratio: float) -> str:
     return f"{float(f'{ratio:.3g}'):,g}×"
 
 
-def process(*arguments: str, cold: bool = False, folder: Path | None = None) -> float:
-    """Run esbench, or that in `folder`, with these arguments; without any, only import its dependencies.
+def process(*arguments: str, cold: bool = False) -> float:
+    """Run esbench with these arguments; without any, only import its dependencies.
     Returns the peak memory in MB."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
@@ -59,7 +58,6 @@ def process(*arguments: str, cold: bool = False, folder: Path | None = None) -> 
         output = subprocess.run(
             [sys.executable, "-c", code, *arguments],
             env=environment,
-            cwd=folder,
             check=True,
             capture_output=True,
             text=True,

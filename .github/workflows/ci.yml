@@ -23,11 +23,18 @@ jobs:
     runs-on: ubuntu-latest
     env:
       BASE: ${{ github.event.pull_request.base.sha }}
+      NUMBA_CACHE_DIR: ${{ github.workspace }}/.numba
     steps:
       - uses: actions/checkout@v4
         with: { fetch-depth: 0 }
       - uses: actions/setup-python@v5
         with: { python-version: "3.11" }
+      - name: Keep the compiled kernels
+        uses: actions/cache@v4
+        with:
+          path: .numba
+          key: numba-${{ runner.os }}-${{ github.run_id }}
+          restore-keys: numba-${{ runner.os }}-
       - name: Statistical gate
         run: |
           git worktree add "$RUNNER_TEMP/base" "$BASE"

@@ -48,7 +48,7 @@ def command(
     from ..experiments.compare import compare
     from ..problems.catalogue import expanded
     from ..report.comparison import comparison_document
-    from ..report.figures import save
+    from ..report.figures import drawn_once, save
     from ..report.page import html_page
     from ..report.plots import comparison_figure
     from ..report.render import to_csv
@@ -75,6 +75,7 @@ def command(
             sampler=sampler,
             search=search,
         )
+    figure = drawn_once(comparison_figure, result, norm)
     document = comparison_document(result, norm)
     emit(
         format,
@@ -83,7 +84,7 @@ def command(
         "compare",
         result,
         csv=lambda: to_csv([row.flat() for row in result.rows]),
-        html=lambda: html_page("esbench compare", document, lambda: [comparison_figure(result, norm)], []),
+        html=lambda: html_page("esbench compare", document, lambda: [figure()], []),
     )
     if plot:
-        save(comparison_figure(result, norm), plot)
+        save(figure(), plot)

@@ -32,7 +32,7 @@ def command(
     """Compute the exact law of the stop τ, its risks, and the best κ."""
     from ..experiments.kappa_sweep import summarise_law
     from ..io.records import plain
-    from ..report.figures import save
+    from ..report.figures import drawn_once, save
     from ..report.law import law_document, law_figure
     from ..report.page import html_page
     from ..report.render import to_csv
@@ -42,6 +42,7 @@ def command(
         law, summary = summarise_law(
             options.build_problem(**problem), filter, t0, kappa, threads, progress, rule
         )
+    figure = drawn_once(law_figure, law, summary)
     document = law_document(summary)
     emit(
         format,
@@ -50,7 +51,7 @@ def command(
         "law",
         summary,
         csv=lambda: to_csv(plain(summary.sweep)),
-        html=lambda: html_page("esbench law", document, lambda: [law_figure(law, summary)], []),
+        html=lambda: html_page("esbench law", document, lambda: [figure()], []),
     )
     if plot:
-        save(law_figure(law, summary), plot)
+        save(figure(), plot)

@@ -70,7 +70,7 @@ def command(
     """Set the paper's bounds beside simulated errors."""
     from ..experiments.rare.search import is_settled
     from ..io.records import plain
-    from ..report.figures import save
+    from ..report.figures import drawn_once, save
     from ..report.indices import problem_line
     from ..report.overview import overview_document
     from ..report.page import html_page
@@ -100,6 +100,7 @@ def command(
         result = with_gates(result, against(stored, result, run, rule) if stored else ())
         result = with_gates(result, something_applies(result, run, rule) if strict else ())
     title, brief = f"{config['filter']} on {problem_line(config)}", format == "table" and not (all or check)
+    figure = drawn_once(verification_figure, result)
     checks = [*result.checks, *result.gate]
     failed = bool(failing(checks, strict))
     emit(
@@ -113,12 +114,12 @@ def command(
         html=lambda: html_page(
             title,
             overview_document(result, strict),
-            lambda: [verification_figure(result)],
+            lambda: [figure()],
             details(result, strict),
         ),
     )
     if plot:
-        save(verification_figure(result), plot)
+        save(figure(), plot)
     if output:
         say(summary(checks, strict).text)
     return int(failed)

@@ -58,6 +58,7 @@ def command(
         )
     if save:
         write_text(save, to_json(record("problem", problem_body(result.problem))))
+    figure = figures.drawn_once(worst_figure, result)
     document = worst_document(result)
     emit(
         format,
@@ -65,10 +66,10 @@ def command(
         document,
         "worst",
         worst_body(result) if format == "json" else None,
-        html=lambda: html_page("esbench worst", document, lambda: [worst_figure(result)], []),
+        html=lambda: html_page("esbench worst", document, lambda: [figure()], []),
     )
     if plot:
-        figures.save(worst_figure(result), plot)
+        figures.save(figure(), plot)
     if not result.ok and (output or format != "table"):
         say(f"FAILED for {result.signal}.")
     return int(not result.ok)

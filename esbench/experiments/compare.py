@@ -1,5 +1,7 @@
 """Rules and methods side by side, on the same noise."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +25,28 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
+    """Rules side by side, as `compare` gives them.
+
+    Attributes
+    ----------
+    rows : tuple of Score
+        One for each problem, method and rule or oracle. Within a problem the best comes first.
+    notes : tuple of str
+        What was left out or done in another way.
+    config : dict
+        The settings of the run.
+    seed : int
+        Its seed.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> ranking = es.compare(p, rules=["discrepancy", "auto"], replicates=100)
+    >>> [row.rule for row in ranking.rows if row.kind != "oracle"]
+    ['auto', 'discrepancy']
+    """
+
     config: dict[str, Any]
     seed: int
     notes: tuple[str, ...]
@@ -58,10 +82,52 @@ def compare(
     sampler: str = MODES,
     search: bool = False,
 ) -> Comparison:
-    """Score each rule (by default all built-in ones) with each filter or iteration on each problem.
+    """Run rules and methods on the same noise, and rank them by their error in strong norm.
 
-    Within a problem the rows are ranked by their error in strong norm. `search=True` also looks for failures
-    that are too rare for the replicates, and counts them in the efficiencies.
+    Parameters
+    ----------
+    problems : Problem or list of Problem
+        What to run them on.
+    filters : str, filter, function, or a list of those
+        Filters such as "landweber", or iterations such as "cgls".
+    rules : str, function, or a list of those, optional
+        As for `simulate`. By default all built-in rules run.
+    replicates : int
+        How many data sets to simulate.
+    seed : int
+        Fixes the noise.
+    t0 : float or "circ"
+        The earliest stop, as a time. "circ" is the paper's t∘.
+    kappa : float, optional
+        The threshold for the squared residual; Dδ² by default.
+    threads : int, optional
+        By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
+    noise : str
+        The law of the noise, such as "student-t"; `esbench list noises` has all.
+    progress : function, optional
+        Called with the work done so far, and its total.
+    sampler : {"modes", "compressed"}
+        "compressed" draws other replicates of the same law, at a cost that does not depend on D. Beyond 10^8
+        modes it is always taken.
+    search : bool
+        Whether to look for failures that are too rare for the replicates, too.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or your own rule raises an error or returns no time.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> ranking = es.compare(p, rules=["discrepancy", "auto"], replicates=100)
+    >>> next(round(row.strong_exact, 3) for row in ranking.rows if row.rule == "discrepancy")
+    0.947
     """
     models: list[Problem] = _several(problems, "problem")
     methods: list[FilterLike] = _several(filters, "filter")

@@ -1,5 +1,7 @@
 """The exact law of each rule that is a threshold on the residual."""
 
+from __future__ import annotations
+
 from ..errors import InputError
 from ..model.diagonal import DiagonalModel, risk_weights
 from ..model.filters import FilterLike
@@ -64,6 +66,7 @@ def stopping_law(
     Parameters
     ----------
     problem : Problem
+        The singular values, the signal and the noise level.
     filter : str, filter or function
         A filter that is smooth and rises with t.
     t0 : float or "circ"
@@ -77,6 +80,11 @@ def stopping_law(
     -------
     StoppingLaw
         Its `kappa` and `t0` are those that the rule makes of the given ones.
+
+    Raises
+    ------
+    InputError
+        If the rule is no threshold on the residual, or the filter is not smooth.
 
     Examples
     --------

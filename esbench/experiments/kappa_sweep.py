@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
-from ..model.law import StoppingLaw, law_on, means_of, stop_of
+from ..model.law import StoppingLaw, law_on, means_within, stop_of
 from ..model.oracles import C_CIRC, Oracles, Start, best_stops, oracles_on
 from ..model.paths import engine_for, risk_at
 from ..model.risk_at_tau import ITERATIONS, STRONG, WEAK
@@ -21,6 +22,7 @@ from ..rules.registry import rule_name
 from .exact import ENOUGH, stopping_law
 from .statistics import NORMS, efficiency
 
+_ROUGH = 1e-2  # the tolerance of a scan that only brackets the best κ
 QUANTILES = (1e-6, 0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999, 1 - 1e-6)
 # On a severely ill-posed problem the best κ lies many standard deviations above the residual's mean.
 _DEVIATIONS = np.array([-4, -2, -1, 0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 200, 400, 800])
@@ -68,20 +70,25 @@ class _Sweep:
         efficiencies = efficiency(strong, self.least["strong"]), efficiency(weak, self.least["weak"])
         return KappaRisks(float(kappa), float(iterations), float(strong), float(weak), *efficiencies)
 
+    def _risks(self, kappa: float, tolerance: float) -> KappaRisks | None:
+        law = law_on(self.problem, self.engine, self.stop._replace(kappa=kappa))
+        values, errors = (row[[ITERATIONS, STRONG, WEAK]] for row in means_within(law, tolerance))
+        return self.threshold(kappa, *values) if errors.max() <= tolerance else None
+
     def at(self, kappa: float) -> KappaRisks | None:
         """None where the law has under six digits."""
-        if kappa not in self.tried:
-            values, errors = means_of(law_on(self.problem, self.engine, self.stop._replace(kappa=kappa)))
-            if not errors[[ITERATIONS, STRONG, WEAK]].max() <= ENOUGH:
-                return None
-            self.tried[kappa] = self.threshold(kappa, *values[[ITERATIONS, STRONG, WEAK]])
-        return self.tried[kappa]
+        if kappa not in self.tried and (found := self._risks(kappa, ENOUGH)):
+            self.tried[kappa] = found
+        return self.tried.get(kappa)
 
-    def scan(self, kappas: Array, progress: Progress | None) -> None:
-        chosen = np.unique(kappas[kappas > 1e-300]).tolist()
-        for done, _ in enumerate(in_order(self.at, chosen, self.engine.threads), 1):
+    def scan(self, kappas: Array, progress: Progress | None, rough: bool = False) -> list[KappaRisks]:
+        chosen, found = np.unique(kappas[kappas > 1e-300]).tolist(), list[KappaRisks]()
+        work = partial(self._risks, tolerance=_ROUGH) if rough else self.at
+        for done, risks in enumerate(in_order(work, chosen, self.engine.threads), 1):
+            found += [risks] if risks else []
             if progress:
                 progress(done, len(chosen))
+        return found
 
     def candidates(self) -> Array:
         """The κ that put t* around the best times, and those some deviations from the residual there."""
@@ -92,13 +99,14 @@ class _Sweep:
         spreads = residual_deviation(self.problem, self.engine.basis(0), best, power)
         return np.append(means, means[:2] + np.outer(_DEVIATIONS, spreads))
 
-    def best(self, norm: str, scanned: list[float]) -> KappaRisks:
+    def best(self, norm: str, rough: list[KappaRisks]) -> KappaRisks:
         """The least of the scan, refined between its neighbours."""
 
         def risk(kappa: float) -> float:
             return getattr(self.at(kappa), f"{norm}_risk", math.inf)
 
-        k = int(np.argmin([risk(kappa) for kappa in scanned]))
+        scanned = [entry.kappa for entry in rough]
+        k = int(np.argmin([getattr(entry, f"{norm}_risk") for entry in rough]))
         if risk(scanned[k]) >= getattr(self.at_once, f"{norm}_risk") * (1 - 1e-9):
             return self.at_once
         low, high = scanned[k - 1] if k else scanned[0] * 1e-6, scanned[min(k + 1, len(scanned) - 1)]
@@ -126,12 +134,12 @@ def summarise_law(
         given = sweep.threshold(law.kappa, law.mean_iterations, law.strong_risk, law.weak_risk)
         atom, quantiles = float(law.cdf(law.t0)), law.ppf(QUANTILES).tolist()
     sweep.tried[law.kappa] = given
-    sweep.scan(sweep.candidates(), progress)
-    scanned = sorted(sweep.tried)
-    best = {norm: sweep.best(norm, scanned) for norm in NORMS}
+    rough = sweep.scan(np.setdiff1d(sweep.candidates(), law.kappa), progress, rough=True)
+    search = partial(sweep.best, rough=sorted([given, *rough], key=lambda entry: entry.kappa))
+    best = dict(zip(NORMS, in_order(search, NORMS, sweep.engine.threads), strict=True))
     marked = [entry.kappa for entry in (given, *best.values()) if entry.kappa < math.inf]
     reach = max(math.sqrt(max(marked) / min(marked)), 1 + 4 * math.sqrt(2 / problem.dim))
-    shown = np.union1d(np.geomspace(min(marked) / reach, max(marked) * reach, 40), marked)
+    shown = np.union1d(np.geomspace(min(marked) / reach, max(marked) * reach, 25), marked)
     sweep.scan(shown, progress)
     config = describe(problem) | {
         "filter": law.filter,

@@ -1,5 +1,7 @@
 """Efficiencies and quantiles of rules and oracles, tallied as their replicates come in."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,20 +28,49 @@ _BUFFER = 8192  # replicates that are tallied at once
 
 @dataclass(frozen=True)
 class Score:
-    """One rule, or one oracle, with one method on one problem.
+    """One row of a `Comparison`: a rule or an oracle, with one method on one problem.
 
-    An efficiency is √(least risk/mean loss); low and high lie 1.96 standard errors from it. A q99 is the
-    99% quantile of the loss over the least risk. A box holds the quantiles BOX of √(least risk/loss). Where a
-    handful of replicates carry the mean loss, no interval can be trusted, and its lower end is 0.
+    An efficiency is √(least risk/mean loss), so the best fixed stop has 1. With the search, the efficiencies,
+    their intervals and the root mean squared errors count the rare failures too.
 
-    A threshold on the residual also has its exact efficiency. With the search, the efficiency, its interval
-    and the RMSE come from that or from the search, and `failure` tells what the search found.
+    Attributes
+    ----------
+    problem, filter, rule : str
+        Their names.
+    kind : str
+        "sequential", "whole-path", "user" or "oracle".
+    strong_efficiency, weak_efficiency : float
+        In each norm.
+    strong_low, strong_high, weak_low, weak_high : float
+        1.96 standard errors to each side. The lower end is 0 if a handful of replicates carry the mean loss.
+    strong_q99, weak_q99 : float
+        The 99% quantile of the loss, over the least risk.
+    strong_rmse, weak_rmse : float
+        The root mean squared error.
+    strong_box, weak_box : tuple of float
+        The quantiles 1%, 25%, 50%, 75% and 99% of √(least risk/loss).
+    median_t : float
+        The median time of the stop.
+    median_looked_t : float
+        The median of the last time that the rule had to compute.
+    strong_exact, weak_exact : float or None
+        The exact efficiency, for a threshold on the residual.
+    failure : str
+        What the search found; else empty.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> ranking = es.compare(p, rules=["discrepancy", "auto"], replicates=100)
+    >>> next(row for row in ranking.rows if row.rule == "auto").strong_efficiency > 0.99
+    True
     """
 
     problem: str
     filter: str
     rule: str
-    kind: str  # sequential, whole-path, user or oracle
+    kind: str
     strong_efficiency: float
     strong_low: float
     strong_high: float
@@ -59,7 +90,20 @@ class Score:
     failure: str = ""
 
     def flat(self) -> dict[str, Any]:
-        """A row of a table: all but the boxes."""
+        """The row without its boxes, for a table.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> p = es.Problem.named("smooth")
+        >>> ranking = es.compare(p, rules=["discrepancy", "auto"], replicates=100)
+        >>> ranking.rows[0].flat()["problem"]
+        'smooth'
+        """
         return {key: value for key, value in vars(self).items() if not key.endswith("_box")}
 
 

@@ -1,5 +1,7 @@
 """One rule on many replicates."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,7 +22,32 @@ from .sampling import MODES, Sampler
 
 @dataclass(frozen=True, repr=False)
 class Simulation(Tabular):
-    """One entry per replicate. The losses are squared norms."""
+    """The stops and the errors of one rule, as `simulate` gives them. Each array has an entry for each
+    replicate.
+
+    Attributes
+    ----------
+    tau : ndarray
+        The time at which the rule stopped.
+    iterations : ndarray
+        ⌈τ²⌉, as floats.
+    strong_loss, weak_loss : ndarray
+        The squared errors of μ̂ and of Aμ̂.
+    sampler : str
+        The sampler that was used.
+    note : str
+        Why that is not the one that was asked for; else empty.
+    search : dict or None
+        With the search: for "strong" and "weak", a `risk`, its `standard_error`, and the `failure` that was
+        found, if any.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> es.simulate(p, "landweber", 100).tau.shape
+    (100,)
+    """
 
     tau: Array
     strong_loss: Array
@@ -60,15 +87,55 @@ def simulate(
     sampler: str = MODES,
     search: bool = False,
 ) -> Simulation:
-    """Draw data, stop by `rule`, and measure both losses.
+    """Draw data, stop by a rule, and measure the errors.
 
-    With the default sampler a seed gives the same noise whatever the rule, the filter or the number of
-    threads. The filter may also be an iteration, such as "cgls". `sampler="compressed"` gives other
-    replicates of the same law, at a cost that does not depend on D; the result's `sampler` and `note` say if
-    it could not serve.
+    With the default sampler a seed gives the same noise whatever the rule and the filter.
 
-    `search=True` also looks for failures that are too rare for the replicates. The result's `search` then
-    maps "strong" and "weak" to a `risk`, its `standard_error`, and the `failure` that was found, if any.
+    Parameters
+    ----------
+    problem : Problem
+        The singular values, the signal and the noise level.
+    filter : str, filter or function
+        A filter such as "landweber", your own function g(t, lam), or an iteration such as "cgls".
+    replicates : int
+        How many data sets to simulate.
+    seed : int
+        Fixes the noise.
+    t0 : float or "circ"
+        The earliest stop, as a time. "circ" is the paper's t∘.
+    kappa : float, optional
+        The threshold for the squared residual; Dδ² by default.
+    rule : str or function
+        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own function, which takes
+        an observation and returns a time. The observation has `y`, `singular_values`, `noise_level`, `kappa`,
+        `t0` and `residual2(t)`.
+    threads : int, optional
+        By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
+    noise : str
+        The law of the noise, such as "student-t"; `esbench list noises` has all.
+    progress : function, optional
+        Called with the work done so far, and its total.
+    sampler : {"modes", "compressed"}
+        "compressed" draws other replicates of the same law, at a cost that does not depend on D. Beyond 10^8
+        modes it is always taken.
+    search : bool
+        Whether to look for failures that are too rare for the replicates, too.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or your own rule raises an error or returns no time.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> round(es.simulate(p, "landweber").strong_loss.mean())
+    43
     """
     source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
     if kappa is not None and (text := ignored_kappa(rule)):

@@ -1,5 +1,6 @@
 """The JIT options of every kernel, and the few LLVM instructions that Numba does not expose."""
 
+import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -31,6 +32,10 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 class _ForgivingCache(FunctionCache):
     """A damaged file or a full disk costs a compilation, and nothing more."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _DIGEST  # and not the file's time, which each checkout changes
+
     def load_overload(self, *key: Any) -> Any:
         try:
             return super().load_overload(*key)
@@ -55,12 +60,24 @@ def _with_jit() -> Iterator[None]:
             numba.config.DISABLE_JIT = disabled
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking among them for cycles takes much of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 @_with_jit()
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled.compile = _with_jit()(compiled.compile)
+    compiled.compile = _with_jit()(_without_collection()(compiled.compile))
     with suppress(RuntimeError, OSError):
         compiled._cache = _ForgivingCache(function)
     return compiled

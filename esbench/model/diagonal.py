@@ -1,8 +1,10 @@
 """The diagonal model Yᵢ = λᵢμᵢ + δεᵢ of (1.8)."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +36,7 @@ class _Arrays(NamedTuple):
     sorted_signal: Array
 
     @classmethod
-    def checked(cls, singular_values: ArrayLike, signal: ArrayLike) -> "_Arrays":
+    def checked(cls, singular_values: ArrayLike, signal: ArrayLike) -> _Arrays:
         values = validate.singular_values(singular_values).copy()
         given, spectrum = validate.vector("signal", signal, values.size).copy(), Spectrum(values)
         return cls(values, given, spectrum, spectrum.sort(given))
@@ -71,9 +73,14 @@ class DiagonalModel:
             if dim > validate.MAX_DIM:
                 raise
         self._spectrum()
+        del self._formula
+
+    def __copy__(self) -> Self:
+        vars(other := object.__new__(type(self))).update(vars(self))
+        return other
 
     @lazy
-    def _arrays(self) -> "_Arrays":
+    def _arrays(self) -> _Arrays:
         require_modes(self, "this needs the modes one by one")
         i = np.arange(1.0, self._dim + 1)
         return _Arrays.checked(self._formula.lam(i), self._formula.mu(i))

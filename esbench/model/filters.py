@@ -1,5 +1,7 @@
 """The filters γ = g(t, λ) of Example 2.4, truncated SVD, and users' own."""
 
+from __future__ import annotations
+
 import importlib
 import inspect
 import math
@@ -47,7 +49,7 @@ class Filter:
         values = [getattr(self, field.name) for field in fields(self)]
         return self.name + "".join(f":{value:.12g}" for value in values if value not in (None, 1))
 
-    def fitted(self, largest: float) -> "Filter":
+    def fitted(self, largest: float) -> Filter:
         """This filter for a spectrum with the given largest singular value."""
         return self
 
@@ -116,7 +118,26 @@ class Filter:
 
 @dataclass(frozen=True)
 class Landweber(Filter):
-    """γ = 1 − (1 − step·λ²)^(t²), and step·(tλ)² for t ≤ 1. The default step is min(1, 1/λ₁²)."""
+    """Landweber's iteration, whose filter is γ = 1 − (1 − step·λ²)^(t²).
+
+    For t ≤ 1 it is step·(tλ)².
+
+    Parameters
+    ----------
+    step : float, optional
+        At most 1/λ₁². The default is min(1, 1/λ₁²).
+
+    Raises
+    ------
+    InputError
+        If the step is not positive.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.filter_values([1.0], es.Landweber(step=0.5), 2**0.5)
+    array([0.75])
+    """
 
     step: float | None = None
     name = "landweber"
@@ -127,7 +148,7 @@ class Landweber(Filter):
         if self.step is not None:
             object.__setattr__(self, "step", validate.number("the step", self.step, 1e-51, 1e240))
 
-    def fitted(self, largest: float) -> "Filter":
+    def fitted(self, largest: float) -> Filter:
         if self.step is None:
             return _FittedLandweber(max(largest, 1.0) ** -2, max(largest, 1.0))
         if self.step * largest**2 > 1 + 1e-12:
@@ -150,7 +171,7 @@ class _FittedLandweber(Landweber):
     def label(self) -> str:
         return Landweber(self.step).label
 
-    def fitted(self, largest: float) -> "Filter":
+    def fitted(self, largest: float) -> Filter:
         return self if largest <= self.unit else super().fitted(largest)
 
     def rates(self, lam: Array) -> Array:
@@ -177,7 +198,24 @@ class Tikhonov(Filter):
 
 @dataclass(frozen=True)
 class IteratedTikhonov(Filter):
-    """γ = 1 − (1 + λ²/α²)^(−t²). The default α is 1."""
+    """Tikhonov's method, iterated. Its filter is γ = 1 − (1 + λ²/α²)^(−t²).
+
+    Parameters
+    ----------
+    alpha : float
+        α. A larger one takes smaller steps.
+
+    Raises
+    ------
+    InputError
+        If alpha is not positive.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.filter_values([2.0], es.IteratedTikhonov(alpha=2), 1.0)
+    array([0.5])
+    """
 
     alpha: float = 1.0
     name = "iterated-tikhonov"
@@ -247,7 +285,7 @@ class FunctionFilter(Filter):
     def label(self) -> str:
         return function_name(self.function)
 
-    def fitted(self, largest: float) -> "Filter":
+    def fitted(self, largest: float) -> Filter:
         try:
             self._call(1 / largest, np.array([largest, largest / 2]))
         except InputError as error:

@@ -1,5 +1,7 @@
 """The law of a stop τ by a threshold on the residual, under Gaussian noise, without random numbers."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import dataclass, field
@@ -30,7 +32,29 @@ _SAMPLED_MODES = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoppingLaw(Result):
-    """τ = inf{t ≥ t0: R_t² ≤ κ}. It has an atom at t0, of size cdf(t0)."""
+    """The exact distribution of the stop τ, as `stopping_law` gives it.
+
+    τ is the first time from t0 on at which the squared residual is at most κ. It equals t0 with the chance
+    `cdf(t0)`.
+
+    Attributes
+    ----------
+    filter : str
+        The method.
+    t0, kappa : float
+        The earliest stop, and the threshold.
+    mean_iterations : float
+        The mean of τ².
+    strong_risk, weak_risk : float
+        The mean squared errors at τ, of μ̂ and of Aμ̂.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> law = es.stopping_law(es.Problem.named("smooth"), "landweber")
+    >>> round(law.mean_iterations), round(law.strong_risk, 1)
+    (213, 42.7)
+    """
 
     filter: str
     t0: float
@@ -40,15 +64,84 @@ class StoppingLaw(Result):
     _power: float = field(default=0.0, repr=False)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """P(τ ≤ t), in the shape of t."""
+        """P(τ ≤ t).
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, each at least 0. Iteration m is the time √m.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of t.
+
+        Raises
+        ------
+        InputError
+            If the result has under three correct digits. With under eight you get a warning.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> law = es.stopping_law(es.Problem.named("smooth"), "landweber")
+        >>> law.cdf([10, 20]).round(3)
+        array([0., 1.])
+        """
         return self._probability(t, upper=False)
 
     def sf(self, t: ArrayLike) -> Any:
-        """P(τ > t), with its own relative accuracy."""
+        """P(τ > t), to full relative accuracy also where it is tiny.
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, each at least 0. Iteration m is the time √m.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of t.
+
+        Raises
+        ------
+        InputError
+            If the result has under three correct digits. With under eight you get a warning.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> law = es.stopping_law(es.Problem.named("smooth"), "landweber")
+        >>> f"{law.sf(260**0.5):.1e}"
+        '3.2e-15'
+        """
         return self._probability(t, upper=True)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least t with P(τ ≤ t) ≥ q, in the shape of q."""
+        """The quantile: the least time t with P(τ ≤ t) ≥ q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of q.
+
+        Raises
+        ------
+        InputError
+            If the result has under three correct digits. With under eight you get a warning.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> law = es.stopping_law(es.Problem.named("smooth"), "landweber")
+        >>> (law.ppf([0.05, 0.95]) ** 2).round()
+        array([205., 220.])
+        """
         levels = validate.real_array("q", q)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("q must lie between 0 and 1.")
@@ -164,6 +257,11 @@ def law_on(model: DiagonalModel, engine: Engine, stop: Threshold) -> StoppingLaw
 def means_of(law: StoppingLaw) -> Means:
     """The means with their errors, for callers that judge those themselves."""
     return law._means
+
+
+def means_within(law: StoppingLaw, tolerance: float) -> Means:
+    """The same to fewer digits, and sooner."""
+    return stopped_means(law._model, law._engine, law._stop, law._t_star, tolerance)
 
 
 def stop_of(law: StoppingLaw) -> Threshold:

@@ -1,5 +1,7 @@
 """The deterministic indices of the paper."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -23,14 +25,37 @@ Start = float | str  # a time, or "circ"
 
 @dataclass(frozen=True, repr=False)
 class Oracles(Result):
-    """Times t, each at least t0; an iteration count is t²."""
+    """The stops that someone who knew the signal would choose, as `oracles` gives them.
 
-    t_circ: float | None  # (2.4): V_{t,λ} = C∘√D δ². None if C∘ ≥ √D, as the variance never gets there
-    t_star: float  # (1.16): the oracle proxy, E R_t² = κ
-    t_weak: float  # (1.18): weak bias meets weak variance
-    t_strong: float  # (1.19): strong bias meets strong variance
-    t_best_weak: float  # the global minimiser of the weak risk
-    t_best_strong: float  # the global minimiser of the strong risk
+    Each is a time t, and the iteration count is t².
+
+    Attributes
+    ----------
+    t_circ : float or None
+        t∘, the paper's earliest stop (2.4). There the weak variance is C∘√D δ². None if C∘ ≥ √D.
+    t_star : float
+        t*, where the expected squared residual falls to κ (1.16).
+    t_weak, t_strong : float
+        Where the squared bias meets the variance, in each norm: (1.18) and (1.19).
+    t_best_weak, t_best_strong : float
+        Where the risk is least, in each norm.
+    t0 : float
+        The earliest stop. Only t∘ can lie before it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> round(es.oracles(p, "landweber").t_best_strong ** 2)
+    268
+    """
+
+    t_circ: float | None
+    t_star: float
+    t_weak: float
+    t_strong: float
+    t_best_weak: float
+    t_best_strong: float
     t0: float
 
 
@@ -129,5 +154,36 @@ def oracles(
     kappa: float | None = None,
     c_circ: float = C_CIRC,
 ) -> Oracles:
-    """All oracle indices. `kappa=None` means Dδ²; `t0` is a time or "circ"."""
+    """The stops that someone who knew the signal would choose.
+
+    Parameters
+    ----------
+    problem : Problem
+        The singular values, the signal and the noise level.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    t0 : float or "circ"
+        The earliest stop, as a time. "circ" is the paper's t∘.
+    kappa : float, optional
+        The threshold for the squared residual; Dδ² by default.
+    c_circ : float
+        The constant C∘ that defines t∘.
+
+    Returns
+    -------
+    Oracles
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> round(es.oracles(p, "landweber").t_star, 3)
+    14.578
+    """
     return oracles_on(problem, engine_for(problem, filter), t0, kappa, c_circ)

@@ -1,5 +1,7 @@
 """Filter arrays, estimates, residual and risk paths, and the stopping time for given data."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import TypeVar
@@ -27,7 +29,28 @@ _COLUMNS_PER_TASK = 2**16
 
 @dataclass(frozen=True, repr=False)
 class RiskPath(Tabular):
-    """Bias and variance, (1.10), (1.12) and (1.13), and E R_t², each in the shape of t."""
+    """The mean squared errors at fixed times, as `risk_path` gives them.
+
+    The strong norm is that of μ̂ − μ, and the weak norm that of A(μ̂ − μ). Each array has the shape of t.
+
+    Attributes
+    ----------
+    t : ndarray
+        The times.
+    strong_bias2, strong_variance, strong_risk : ndarray
+        The squared bias, the variance and their sum, in strong norm.
+    weak_bias2, weak_variance, weak_risk : ndarray
+        The same in weak norm.
+    expected_residual2 : ndarray
+        The mean of the squared residual.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> es.risk_path(p, "landweber", [10, 16, 30]).strong_risk.argmin().item()
+    1
+    """
 
     t: Array
     strong_bias2: Array
@@ -46,7 +69,34 @@ class RiskPath(Tabular):
 
 
 def filter_values(singular_values: ArrayLike, filter: FilterLike, t: ArrayLike) -> Array:
-    """γᵢ = g(t, λᵢ) in the caller's order: shape (D,) for one time, (len(t), D) for several."""
+    """The share γᵢ = g(t, λᵢ) of each mode that the method has recovered at time t.
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    t : float or array_like
+        One time or several, each at least 0. Iteration m is the time √m.
+
+    Returns
+    -------
+    ndarray
+        Of shape (D,) for one time, and (len(t), D) for several.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.filter_values([1.0, 0.5], "tikhonov", 2.0)
+    array([0.8, 0.5])
+    """
     lam, (times, shape) = validate.singular_values(singular_values), validate.times(t)
     if times.size * lam.size > _MAX_FILTER_VALUES:
         raise InputError(
@@ -69,7 +119,36 @@ def filter_values(singular_values: ArrayLike, filter: FilterLike, t: ArrayLike) 
 
 
 def estimate(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, t: ArrayLike) -> Array:
-    """The estimate γᵢYᵢ/λᵢ of (1.9), in the shape of `filter_values`."""
+    """The estimate γᵢYᵢ/λᵢ of the signal at time t: formula (1.9) of the paper.
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order.
+    y : array_like
+        The data Yᵢ in the singular basis, in the same order.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    t : float or array_like
+        One time or several, each at least 0. Iteration m is the time √m.
+
+    Returns
+    -------
+    ndarray
+        Of shape (D,) for one time, and (len(t), D) for several.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.estimate([1.0, 0.5], [1.0, 1.0], "tikhonov", 2.0)
+    array([0.8, 1. ])
+    """
     lam = validate.singular_values(singular_values)
     ratio = validate.vector("y", y, lam.size) / lam
     return filter_values(lam, filter, t) * ratio
@@ -112,7 +191,36 @@ def found(what: str, engine: Engine, t: Times) -> Times:
 
 
 def residual_path(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, t: ArrayLike) -> Array:
-    """R_t² = Σ(1 − γᵢ)²Yᵢ² of (1.11), in the shape of t."""
+    """The squared residual Σ(1 − γᵢ)²Yᵢ² at each time: formula (1.11) of the paper.
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order.
+    y : array_like
+        The data Yᵢ in the singular basis, in the same order.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    t : float or array_like
+        One time or several, each at least 0. Iteration m is the time √m.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of t.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.residual_path([1.0, 0.5], [1.0, 1.0], "tikhonov", [0.0, 2.0])
+    array([2.  , 0.29])
+    """
     data, (times, shape) = _Data(singular_values, y, filter), validate.times(t)
     return data.engine.path(data.residual, times).reshape(shape)[()]
 
@@ -120,14 +228,75 @@ def residual_path(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, 
 def stopping_time(
     singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, kappa: float, t0: float = 0.0
 ) -> float:
-    """τ = inf{t ≥ t0: R_t² ≤ κ} of (1.15). The paper's κ is Dδ²."""
+    """The paper's stop τ: the first time from t0 on at which the squared residual is at most κ.
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order.
+    y : array_like
+        The data Yᵢ in the singular basis, in the same order.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    kappa : float
+        The threshold for the squared residual. The paper takes Dδ².
+    t0 : float
+        The earliest stop, as a time.
+
+    Returns
+    -------
+    float
+        The time τ. The iteration count is τ².
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the residual never reaches κ.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> round(es.stopping_time([1.0, 0.5], [1.0, 1.0], "tikhonov", kappa=0.29), 9)
+    2.0
+    """
     return _Data(singular_values, y, filter).stop(kappa, t0)
 
 
 def stopping_iteration(
     singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, kappa: float, t0: float = 0.0
 ) -> int:
-    """The first whole iteration m ≥ t0² whose squared residual is at most κ (Remark 2.2)."""
+    """The first whole iteration from t0² on whose squared residual is at most κ (Remark 2.2).
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order.
+    y : array_like
+        The data Yᵢ in the singular basis, in the same order.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    kappa : float
+        The threshold for the squared residual. The paper takes Dδ².
+    t0 : float
+        The earliest stop, as a time.
+
+    Returns
+    -------
+    int
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the residual never reaches κ.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.stopping_iteration([1.0, 0.5], [1.0, 1.0], "landweber", kappa=0.01)
+    9
+    """
     data = _Data(singular_values, y, filter)
     m = data.stop(kappa, t0) ** 2
     nearest = round(m)
@@ -174,7 +343,34 @@ def engine_for(
 
 
 def risk_path(problem: DiagonalModel, filter: FilterLike, t: ArrayLike) -> RiskPath:
-    """Squared bias and variance in both norms, and the expected squared residual."""
+    """The exact bias, variance and risk of stopping at fixed times.
+
+    Parameters
+    ----------
+    problem : Problem
+        The singular values, the signal and the noise level.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    t : float or array_like
+        One time or several, each at least 0. Iteration m is the time √m.
+
+    Returns
+    -------
+    RiskPath
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> es.risk_path(p, "landweber", [16.0]).strong_risk.round(1)
+    array([38.5])
+    """
     times, shape = validate.times(t)
     flat = risk_on(problem, engine_for(problem, filter), times)
     return RiskPath(*(values.reshape(shape)[()] for values in vars(flat).values()))

@@ -25,7 +25,7 @@ from .tails import Threshold, residual_deviation, residual_mean, residual_tail, 
 # The four functions L: t², the two losses, and the weak distance to the estimate at the pivot.
 ITERATIONS, STRONG, WEAK, DISTANCE = range(4)
 _TOLERANCE = 1e-9  # for a panel's coarse rule; the fine one, which is used, is far better
-_NEGLIGIBLE = 1e-11
+_NEGLIGIBLE = 0.01  # of the tolerance
 _RAREST = 2e3  # on an event of probability 1e-308, ε² is at most about this many times its mean
 _NARROWEST, _WIDEST, _MOST_PANELS, _LOG_LIMIT = 1e-12, 4.0, 1000, 708.0
 _ORDER = 32
@@ -68,7 +68,10 @@ def _panels(start: float, end: float, width: float) -> Iterator[tuple[float, flo
 class _Integral:
     """The four means on one basis. `total` and its absolute errors grow panel by panel."""
 
-    def __init__(self, model: DiagonalModel, basis: Basis, stop: Threshold, pivot: float) -> None:
+    def __init__(
+        self, model: DiagonalModel, basis: Basis, stop: Threshold, pivot: float, tolerance: float
+    ) -> None:
+        self.tolerance = tolerance
         self.model, self.basis, self.stop, self.pivot = model, basis, stop, np.array([pivot])
         self.w = w = risk_weights(model, basis.layout)
         self.norms, self.y2 = (w[:2], w[2:]), w.weak_bias2 + w.weak_variance
@@ -132,7 +135,7 @@ class _Integral:
         # Two tests: against the coarse rule, and that the plain slopes add up to the change in the means.
         error = np.abs(value - length * inside[:, ::2] @ _COARSE)
         error += likely * np.abs((stop - start) * plain @ _FINE - (ends[:, 1] - ends[:, 0]))
-        allowed = _TOLERANCE * (self.scale + np.abs(value)) + 4 * (rounding + compression)
+        allowed = self.tolerance * (self.scale + np.abs(value)) + 4 * (rounding + compression)
         if (error > allowed).any():
             self.budget = self.budget - 1 if length > _NARROWEST else 0  # a jump: no more halving helps
             if self.budget > 0:
@@ -150,7 +153,9 @@ class _Integral:
 
     def negligible(self, probability: float, changes: list[float]) -> bool:
         """Whether these mean changes of the four L cannot matter on an event of that probability."""
-        return bool((probability * _RAREST * np.array(changes) <= _NEGLIGIBLE * self.scale).all())
+        return bool(
+            (probability * _RAREST * np.array(changes) <= _NEGLIGIBLE * self.tolerance * self.scale).all()
+        )
 
     def changes_before(self, t: float) -> list[float]:
         """Bounds on how much each L can change between 0 and t."""
@@ -161,9 +166,11 @@ class _Integral:
         return [t * t, strong, weak, 2 * np.abs(self.y2) @ gamma]
 
 
-def stopped_means(model: DiagonalModel, engine: Engine, rule: Threshold, t_star: float) -> Means:
+def stopped_means(
+    model: DiagonalModel, engine: Engine, rule: Threshold, t_star: float, tolerance: float = _TOLERANCE
+) -> Means:
     def integrate(basis: Basis) -> Means:
-        integral = _Integral(model, basis, rule, t_star)
+        integral = _Integral(model, basis, rule, t_star, tolerance)
         strong, weak = (float(np.sum(bias + variance)) for bias, variance in integral.norms)
         centre, width = 2 * math.log(t_star or engine.span.start), integral.first_width()
         for start, stop in _panels(centre, _LOG_LIMIT, width):
@@ -178,7 +185,7 @@ def stopped_means(model: DiagonalModel, engine: Engine, rule: Threshold, t_star:
             if integral.negligible(probability, integral.changes_before(math.exp(stop / 2))):
                 break
         scale = np.maximum(integral.scale, 1e-300)
-        if not basis.exact and not (integral.compression <= _TOLERANCE * scale + integral.error).all():
+        if not basis.exact and not (integral.compression <= tolerance * scale + integral.error).all():
             raise Unresolved
         return Means(integral.total, np.fmin((integral.error + integral.compression) / scale, 1.0))
 

@@ -1,8 +1,11 @@
 """The public Problem: a diagonal model that knows where it came from."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +28,37 @@ def _digest(*arrays: Any) -> str:
 
 
 class Problem(DiagonalModel):
-    """Yᵢ = λᵢμᵢ + δεᵢ. The singular values may come in any order, with ties; the signal in the same."""
+    """An inverse problem in the singular basis of its operator: Yᵢ = λᵢμᵢ + δεᵢ for i = 1, …, D.
+
+    `named`, `from_matrix` and `from_formula` are other ways to make one.
+
+    Parameters
+    ----------
+    singular_values : array_like
+        The λᵢ: positive, in any order, with ties allowed.
+    signal : array_like
+        The μᵢ, in the same order.
+    noise_level : float
+        δ, the standard deviation of the noise on each mode.
+
+    Attributes
+    ----------
+    dim : int
+        The number of modes D.
+    note : str
+        What was left out on the way to this form; empty if nothing was.
+
+    Raises
+    ------
+    InputError
+        If the lengths differ, or a value is not finite or out of range.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.Problem([1.0, 0.5, 0.1], [2.0, 1.0, 0.0], noise_level=0.01)
+    <Problem arrays, D = 3, δ = 0.01>
+    """
 
     _name = "arrays"
     _spectrum_name: str | None = None
@@ -41,8 +74,38 @@ class Problem(DiagonalModel):
         *,
         spectrum: str | None = None,
         image: ArrayLike | None = None,
-    ) -> "Problem":
-        """A problem of the catalogue (`esbench list problems`); what is omitted takes its default."""
+    ) -> Problem:
+        """A problem of the catalogue. `esbench list problems` shows them all.
+
+        Parameters
+        ----------
+        name : str
+            Such as "smooth", "sobolev:2" or "gravity". Also "module:function", or a .json file that `esbench
+            worst --save` wrote.
+        dim : int, optional
+            The number of modes, or of grid points. Each problem has its default.
+        noise_level : float, optional
+            δ. Each problem has its default.
+        spectrum : str, optional
+            Such as "polynomial:1", for a problem that does not bring its own.
+        image : array_like, optional
+            Your own image, for the problem "deblur".
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, or an option does not go with it.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> es.Problem.named("rough", 1000, spectrum="polynomial:1")
+        <Problem rough, D = 1000, δ = 0.01>
+        """
         if noise_level is not None:
             validate.noise_level(noise_level)
         request = request_for(name, dim, spectrum, image)
@@ -60,10 +123,34 @@ class Problem(DiagonalModel):
         return problem
 
     @classmethod
-    def from_matrix(cls, A: Any, x: ArrayLike, noise_level: float) -> "Problem":
-        """y = Ax + noise in its singular basis, where `noise_level` is the deviation of one observation.
+    def from_matrix(cls, A: Any, x: ArrayLike, noise_level: float) -> Problem:
+        """The problem y = Ax + noise, taken to its singular basis.
 
-        Numerically null modes are left out, so D is the rank; `note` says what that drops.
+        Numerically null modes are left out, so D is the rank. `note` says what that drops.
+
+        Parameters
+        ----------
+        A : array_like or sparse matrix
+            Real, with up to 25 million entries.
+        x : array_like
+            The true solution.
+        noise_level : float
+            The standard deviation of one observation.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If A is too large, or x does not fit it.
+
+        Examples
+        --------
+        >>> import esbench as es
+        >>> es.Problem.from_matrix([[3, 0], [0, 2], [0, 0]], [1, 1], 0.1).singular_values
+        array([3., 2.])
         """
         validate.noise_level(noise_level)
         matrix, signal = checked_system(A, x)
@@ -80,7 +167,7 @@ class Problem(DiagonalModel):
         signal: Callable[[Array], ArrayLike],
         noise_level: float,
         dim: int,
-    ) -> "Problem":
+    ) -> Problem:
         """A problem with up to 10^15 modes, whose cost hardly depends on their number.
 
         Parameters
@@ -123,6 +210,12 @@ class Problem(DiagonalModel):
     def note(self) -> str:
         """What was left out on the way to the diagonal model; empty if nothing was."""
         return self._note
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """A named formula is pickled by its name."""
+        if not (self._by_formula and self._name not in ("arrays", "formula")):
+            return super().__reduce_ex__(protocol)
+        return partial(self.named, spectrum=self._spectrum_name), (self._name, self.dim, self.noise_level)
 
     def __repr__(self) -> str:
         return f"<Problem {self._name}, D = {self.dim}, δ = {self.noise_level:g}>"

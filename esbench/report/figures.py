@@ -1,7 +1,8 @@
 """Figures, made without pyplot, so that no window or global state is involved."""
 
 import io
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,22 @@ def literal(text: str) -> str:
 
 
 def figure_bytes(figure: Any, format: str = "png") -> bytes:
-    stream = io.BytesIO()
-    figure.savefig(stream, format=format, dpi=110)
-    return stream.getvalue()
+    rendered = getattr(figure, "_rendered", {})
+    if format not in rendered:
+        figure.savefig(stream := io.BytesIO(), format=format, dpi=110)
+        rendered[format] = stream.getvalue()
+    return rendered[format]
+
+
+def drawn_once(make: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """A figure for both a page and a file, made when one of them asks."""
+
+    @cache
+    def figure() -> Any:
+        (made := make(*arguments))._rendered = {}
+        return made
+
+    return figure
 
 
 def save(figure: Any, path: Path) -> None:

@@ -10,12 +10,12 @@ from .document import DASH, Document, Heading, Note, Table, count, iterations, n
 from .figures import COLOURS
 
 INDICES = {
-    "t_circ": ("t∘", "weak variance reaches C∘√D δ²"),
+    "t_circ": ("t∘", "the paper's earliest stop"),
     "t_star": ("t*", "expected residual falls to κ"),
     "t_weak": ("t_w", "weak bias meets variance"),
     "t_strong": ("t_s", "strong bias meets variance"),
-    "t_best_weak": ("best weak", "least weak risk"),
-    "t_best_strong": ("best strong", "least strong risk"),
+    "t_best_weak": ("best weak", "least error of the fit Aμ"),
+    "t_best_strong": ("best strong", "least error of the solution μ"),
 }
 NO_CIRC = "t∘ does not exist: the weak variance stays below C∘√D δ², as C∘ ≥ √D."
 

@@ -65,12 +65,14 @@ def _unmet(checks: Sequence[Check]) -> Document:
 
 def _stop(result: Verification) -> Document:
     low, _, median, _, high = (iterations(t, 4) for t in result.tau_quantiles.values())
-    indices = [iterations(getattr(result.oracles, name), 4).replace(DASH, "none") for name in INDICES]
     strong, weak = map(efficiency_of, result.losses.values())
-    columns = ["τ", "90% of τ", *(symbol for symbol, _ in INDICES.values())]
+    rows = [["τ", median, f"the rule's median stop; 90% lie in {low}…{high}"]] + [
+        [symbol, iterations(getattr(result.oracles, name), 4).replace(DASH, "none"), meaning]
+        for name, (symbol, meaning) in INDICES.items()
+    ]
     return [
-        Heading("The stop τ against the oracles, in iterations"),
-        Table(columns, [[median, f"{low}…{high}", *indices]], "r" * len(columns)),
+        Heading("The stop against the oracles, which know the signal, in iterations"),
+        Table([], rows, "lrl"),
         Note(f"Efficiency, where 1 is the best fixed stop: {strong} strong, {weak} weak.", close=True),
         *searched(result),
     ]

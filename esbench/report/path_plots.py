@@ -104,8 +104,9 @@ def verification_figure(result: Verification) -> Any:
     spare.remove()
     right.set_subplotspec(right.get_gridspec()[:, 1])
     _draw_ratios(right, result)
+    drawn = drawn_of(result)
     for ax, norm in zip((strong, weak), NORMS, strict=True):
-        draw_stops(ax, result.oracles, drawn_of(result), norm)
+        draw_stops(ax, result.oracles, drawn, norm)
     strong.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     config = result.config
     figure.suptitle(

@@ -1,5 +1,7 @@
 """Blur by a point spread function in any number of dimensions, as an operator on flattened arrays."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The result of a run, and the words that go with it."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,21 +17,66 @@ from .vectors import Vector
 
 @dataclass(frozen=True, repr=False)
 class Solution(Tabular):
+    """What `solve` and `stop` return.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution.
+    iterations : int
+        Its iteration count.
+    stopped : bool
+        Whether the rule ended the run.
+    reason : str
+        The rule's name, or "stalled", "max_iter" or "callback".
+    message : str
+        What happened, in words.
+    counts, residuals2 : ndarray
+        The counts that were visited, and the squared residual at each. They may go past `iterations`.
+    method : str
+        The method's name.
+    t : float
+        The time at which that method gives the same x in the singular basis.
+    kappa : float
+        The threshold for the squared residual.
+    noise_level : float
+        As given or estimated; NaN if the data cannot tell it.
+    noise_level_error : float
+        The standard error of an estimated level; else 0.
+    parts : tuple of Solution
+        One for each right-hand side, if there are several.
+    products : int
+        How many matrix-vector products were taken, with A and with its adjoint.
+    outliers : ndarray or None
+        With noise="outliers": the mask of those that were left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import esbench as es
+    >>> A = es.convolution(np.hanning(15), (500,))
+    >>> x = np.sin(np.arange(500) / 20)
+    >>> y = A @ x + 0.05 * np.random.default_rng(0).standard_normal(500)
+    >>> found = es.solve(A, y)
+    >>> found.reason, round(found.noise_level, 2)
+    ('auto-blind', 0.05)
+    """
+
     x: Vector
-    iterations: int  # the count of x
-    stopped: bool  # whether the rule ended the run
-    reason: str  # the rule's name, or "stalled", "max_iter" or "callback"
+    iterations: int
+    stopped: bool
+    reason: str
     message: str
-    residuals2: Array  # one for each count visited, which may go past `iterations`
+    residuals2: Array
     counts: np.ndarray
-    method: str  # x is the diagonal model's estimate with this filter at time t
+    method: str
     t: float
     kappa: float
-    noise_level: float  # NaN if none was given and the data cannot tell it
-    noise_level_error: float  # the standard error of an estimated noise level, else 0
-    parts: tuple["Solution", ...] = ()  # for several right-hand sides, the solution of each
-    products: int = 0  # with A and with its adjoint
-    outliers: np.ndarray | None = None  # with noise="outliers": those left out, as a mask in the shape of y
+    noise_level: float
+    noise_level_error: float
+    parts: tuple[Solution, ...] = ()
+    products: int = 0
+    outliers: np.ndarray | None = None
 
 
 class Remark(NamedTuple):

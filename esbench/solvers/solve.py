@@ -1,5 +1,7 @@
 """y = Ax + noise for a real operator: iterate, and stop in time."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -98,20 +100,69 @@ def solve(
     noise: NoiseModel | str | None = None,
     prior: str | None = None,
 ) -> Solution:
-    """Solve y = Ax + noise, and stop in time.
+    """Solve y = Ax + noise by iterating, and stop near the best iterate.
 
-    A is an array, a sparse matrix, or has `shape`, `matvec` and `rmatvec`. y is flat or in its own shape,
-    may be masked, and may hold several right-hand sides along a last axis. `noise_level` is the standard
-    deviation σ of one observation: a number, one for each, or "auto". With it the default is Landweber's
-    iteration until the squared residual falls to κ = nσ²; without it, CGLS with the rule auto-blind.
-    `method` may be any filter or iteration, and `rule` a name or a function; "auto" is the one to take for x.
+    A warning tells of a run that the rule did not end, and of data that contradict the noise level or the
+    model.
 
-    `noise` is "poisson", "outliers", a `PoissonNoise` or a `CorrelatedNoise`, if the noise is not white.
-    `prior="smooth"` prefers a smooth x, for one on a grid. With either, the default rule is "auto".
+    Parameters
+    ----------
+    A : array_like, sparse matrix or linear operator
+        An operator needs `shape`, `matvec` and `rmatvec`.
+    y : array_like
+        The data, flat or in their own shape. Masked entries are left out. A last axis may hold several
+        right-hand sides.
+    noise_level : float, array_like or "auto", optional
+        The standard deviation σ of one observation: a number, or one for each. "auto" estimates it first.
+    method : str, filter or function, optional
+        Such as "cgls", "landweber", "tikhonov" or "nu-method"; or an `Iteration`. The default is "landweber"
+        with a noise level, and "cgls" without.
+    rule : str or function, optional
+        The default is the paper's rule with a noise level, and "auto-blind" without. With a level, "auto"
+        gives the best x.
+    x0 : array_like, optional
+        The start value; 0 by default.
+    t0 : float or "circ"
+        The earliest stop, as a time. "circ" is the paper's t∘.
+    kappa : float, optional
+        The threshold for the squared residual; nσ² for n observations by default.
+    max_iter : int, optional
+        The most iterations. The default is 100,000, or 10^14 for a method that doubles its count.
+    callback : function, optional
+        Called as callback(count, x, residual2) at each count that is visited. Returning True ends the run.
+    seed : int
+        Fixes the random vectors that the rule uses.
+    check_adjoint : bool
+        Pass False if `rmatvec` is only close to the adjoint.
+    nonnegative : bool
+        Whether to keep x ≥ 0, by projected gradients. Best with the rule "auto" or "auto-blind".
+    progress : function, optional
+        Called with the number of matrix-vector products so far.
+    noise : str, PoissonNoise or CorrelatedNoise, optional
+        For noise that is not white: "poisson", "outliers", or one of those objects. The default rule is then
+        "auto", or "auto-blind" if the level is unknown.
+    prior : "smooth", optional
+        Prefer a smooth x, for one on a grid.
 
-    `callback(count, x, residual2)` ends the run by returning True. `progress(products)` is called at each
-    product with A or its adjoint. A warning tells of a run that the rule did not end, and of data that
-    contradict σ or the model.
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, an entry is not finite, the adjoint is wrong, or the options do not go
+        together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import esbench as es
+    >>> A = es.convolution(np.hanning(15), (500,))
+    >>> x = np.sin(np.arange(500) / 20)
+    >>> y = A @ x + 0.05 * np.random.default_rng(0).standard_normal(500)
+    >>> print(np.std(es.solve(A, y).x - x) < 0.03)
+    True
     """
     _, chosen, rule = defaults(noise_level, method, rule, nonnegative, noise, prior)
     model, estimates = as_noise_model(noise), isinstance(noise_level, str) and noise_level == "auto"
@@ -143,10 +194,53 @@ def stop(
 ) -> Solution:
     """Run your own iteration for y = Ax + noise, and return the iterate that the rule chooses.
 
-    `iterate(y)` yields successive x. It is called twice, once on slightly perturbed data, and the two runs
-    take turns, so it must be deterministic and keep no state between calls. A is a matrix, an operator with
-    `matvec` or a function of x; it needs no adjoint. Take the rule "auto" for x, or "auto-blind" without the
-    noise level. The defaults, ure-weak and gcv, judge Ax. `noise` is as for `solve`.
+    Parameters
+    ----------
+    iterate : function
+        iterate(y) yields successive x. It is also called on slightly changed data, and the runs take turns.
+        So it must be deterministic, and keep no state between calls.
+    A : array_like, linear operator or function
+        It needs no adjoint.
+    y : array_like
+        The data, flat or in their own shape. Masked entries are left out. A last axis may hold several
+        right-hand sides.
+    noise_level : float or array_like, optional
+        The standard deviation of one observation.
+    rule : str or function, optional
+        Take "auto" for the best x, or "auto-blind" without a noise level. The defaults, "ure-weak" and "gcv",
+        aim at the best Ax.
+    max_iter : int, optional
+        The most iterations. The default is 100,000, or 10^14 for a method that doubles its count.
+    callback : function, optional
+        Called as callback(count, x, residual2) at each count that is visited. Returning True ends the run.
+    seed : int
+        Fixes the random vectors that the rule uses.
+    noise : str, PoissonNoise or CorrelatedNoise, optional
+        For noise that is not white: "poisson", "outliers", or one of those objects. The default rule is then
+        "auto", or "auto-blind" if the level is unknown.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the iteration is not deterministic.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import esbench as es
+    >>> A = es.convolution(np.hanning(15), (500,))
+    >>> x = np.sin(np.arange(500) / 20)
+    >>> y = A @ x + 0.05 * np.random.default_rng(0).standard_normal(500)
+    >>> def landweber(y):
+    ...     x = 0 * y
+    ...     while True:
+    ...         yield (x := x + A.T @ (y - A @ x))
+    >>> print(np.std(es.stop(landweber, A, y, 0.05, rule="auto").x - x) < 0.03)
+    True
     """
     noise_level = None if isinstance(noise_level, str) and noise_level == "auto" else noise_level
     method, model = UsersMethod(Iteration(iterate), takes_operator=False), as_noise_model(noise)

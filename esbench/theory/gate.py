@@ -13,7 +13,7 @@ from ..experiments.rare.estimate import SETTLED, SearchedRisk
 from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.searching import searched_on
 from ..experiments.statistics import standard_error
-from ..result import drawn_of, with_drawn
+from ..result import with_drawn
 from ..rules.registry import RuleLike, as_rule
 from .baseline import NORMS, Baseline, StoredLoss, same
 from .checks import all_statements
@@ -193,7 +193,7 @@ def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) 
 
 
 def with_gates(result: Verification, checks: tuple[Check, ...]) -> Verification:
-    return with_drawn(replace(result, gate=(*result.gate, *checks)), drawn_of(result))
+    return with_drawn(replace(result, gate=(*result.gate, *checks)), result._drawn)
 
 
 def something_applies(result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:

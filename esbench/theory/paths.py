@@ -6,9 +6,9 @@ import numpy as np
 
 from ..kernels.jit import Array
 from ..model.diagonal import DiagonalModel
-from ..model.engine import Engine
+from ..model.filters import Filter
 from ..model.oracles import Oracles
-from ..model.paths import RiskPath, risk_on
+from ..model.paths import RiskPath, engine_for, risk_on
 
 
 class PathAndStops(NamedTuple):
@@ -19,7 +19,8 @@ class PathAndStops(NamedTuple):
     shares: Array
 
 
-def path_and_stops(model: DiagonalModel, engine: Engine, oracles: Oracles, tau: Array) -> PathAndStops:
+def path_and_stops(model: DiagonalModel, filter: Filter, oracles: Oracles, tau: Array) -> PathAndStops:
+    engine = engine_for(model, filter)
     marks = [t for t in (*vars(oracles).values(), *np.quantile(tau, [0.001, 0.999])) if t] or [engine.guess]
     low, high = max(min(marks) / 2, 1e-150), min(2 * max(marks), 1e150)
     edges = np.geomspace(low, high, 241)

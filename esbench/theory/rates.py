@@ -1,5 +1,7 @@
 """δ → 0 on Sobolev ellipsoids: the exponent of Corollary 3.7, the realised constants, and Example 3.4."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -42,7 +44,35 @@ _LEVEL = 0.999  # of the exponent's interval
 
 @dataclass(frozen=True)
 class Scenario:
-    """λᵢ = i^(−p/d), μ in H^β_d(1), and D = δ^(−2d/(2p + d)), which suffices for every β."""
+    """A family of problems in which the noise level δ falls to 0, for `rates`.
+
+    λᵢ = i^(−p/d), and the signal lies in the Sobolev ellipsoid of order β and radius 1. D is δ^(−2d/(2p +
+    d)), which suffices for every β.
+
+    Parameters
+    ----------
+    name : str
+        For the report.
+    filter : str
+        The method.
+    beta : float
+        The smoothness β of the signal.
+    p : float
+        The degree of ill-posedness.
+    d : float
+        The dimension of the domain.
+
+    Attributes
+    ----------
+    minimax_exponent : float
+        4β/(2β + 2p + d): the best power of δ that any method's risk can fall with.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.Scenario(beta=1, p=1, d=1).minimax_exponent
+    0.8
+    """
 
     name: str = "scenario"
     filter: str = "landweber"
@@ -99,6 +129,30 @@ class Counterexample:
 
 @dataclass(frozen=True, repr=False)
 class Rates(Tabular):
+    """How fast the risk falls with the noise level, as `rates` gives it.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether no check failed.
+    rates : tuple
+        For each scenario: the `scenario`; its simulated `points`; its `checks`; and the `descent`, whose
+        steps have the exact `risk` and the local `exponent` much further down in δ.
+    counterexample : object or None
+        For Example 3.4: the `noise_levels`, the `ratios` of the weak oracle to the strong one, and a `check`.
+    config : dict
+        The settings of the run.
+    seed : int
+        Its seed.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> (rate,) = es.rates(es.Scenario(beta=1), max_dim=1000, replicates=10).rates
+    >>> len(rate.points), rate.checks[0].id
+    (7, 'cor-3.7')
+    """
+
     config: dict[str, Any]
     seed: int
     rates: tuple[Rate, ...]
@@ -278,7 +332,39 @@ def rates(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Rates:
-    """One scenario, or by default those of SCENARIOS and Example 3.4."""
+    """Measure how fast the risk of the paper's rule falls with the noise level.
+
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        By default three run, and Example 3.4.
+    max_dim : int
+        The number of modes at the least noise level that is simulated.
+    replicates : int
+        How many data sets to simulate.
+    seed : int
+        Fixes the noise.
+    threads : int, optional
+        By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
+    progress : function, optional
+        Called with the work done so far, and its total.
+
+    Returns
+    -------
+    Rates
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. The message names it.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> (rate,) = es.rates(es.Scenario(beta=1), max_dim=1000, replicates=10).rates
+    >>> round(rate.descent[-1].exponent, 2)
+    0.8
+    """
     top = validate.whole("dim", max_dim, 1000, validate.MAX_DIM_BY_FORMULA)
     dims = [2 * round(dim / 2) for dim in np.geomspace(max(top / 1000, 64), top, _STEPS)]
     scenarios: Sequence[Scenario] = SCENARIOS

@@ -1,5 +1,7 @@
 """From evidence to a verdict. Every statement is put in the form observed ≤ bound, or observed = bound."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -25,17 +27,51 @@ ROUNDING = 1e-9  # the accuracy of the engine
 
 @dataclass(frozen=True)
 class Check:
+    """The verdict on one statement, in the form observed ≤ bound or observed = bound.
+
+    Attributes
+    ----------
+    id : str
+        Such as "prop-3.1".
+    status : str
+        "pass", "fail", "inconclusive", "not-applicable" or "measured".
+    statement : str
+        The formula.
+    observed, bound : float or None
+        Its two sides. A measured constant has no bound.
+    low, high : float or None
+        The interval of `observed`, if that was simulated.
+    replicates : int or None
+        How many it rests on.
+    reason : str
+        Why it does not apply, or what else there is to know.
+    exact : float or None
+        What `observed` estimates, by the exact law. It decides the verdict.
+    uninformative : bool
+        Whether a pass could hardly have been anything else.
+    ratio, decisive_ratio : float or None
+        Observed over bound. The second takes `exact` where there is one.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> report = es.verify(p, "landweber", checks="prop-3.1")
+    >>> report.checks[0].status, round(report.checks[0].decisive_ratio, 2)
+    ('pass', 0.2)
+    """
+
     id: str
     status: str
     statement: str = ""
     observed: float | None = None
     bound: float | None = None
-    low: float | None = None  # the confidence interval of `observed`
+    low: float | None = None
     high: float | None = None
     replicates: int | None = None
     reason: str = ""
-    exact: float | None = None  # what `observed` estimates, by the law of τ; it decides the verdict
-    uninformative: bool = False  # a pass that could hardly have been anything else; `reason` says why
+    exact: float | None = None
+    uninformative: bool = False
 
     @property
     def ratio(self) -> float | None:

@@ -1,9 +1,12 @@
 """Every statement of the paper on one problem."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +45,43 @@ class Constant:
 
 @dataclass(frozen=True, repr=False)
 class Verification(Tabular):
+    """The paper's statements on one problem, as `verify` gives them.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether no check and no gate failed.
+    checks : tuple of Check
+        The verdicts on the statements.
+    gate : tuple of Check
+        The verdicts on what you asked for beyond those.
+    oracles : Oracles
+        The stops to compare with.
+    tau_quantiles : dict
+        The rule's stop at "0.05", "0.25", "0.5", "0.75" and "0.95", as times.
+    losses : dict
+        For "strong" and "weak": the `mean`, its `standard_error`, `best_risk` and `efficiency`; `exact_risk`
+        and `exact_efficiency` if known; and the `search` if one ran.
+    constants : tuple
+        Each constant's `name`, its `measured` value, and that of the paper's `proof`.
+    sampler : str
+        The sampler that was used.
+    note : str
+        What was left out or done in another way.
+    config : dict
+        The settings of the run.
+    seed : int
+        Its seed.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> report = es.verify(p, "landweber", checks="prop-3.1")
+    >>> report.ok, round(report.losses["strong"].exact_efficiency, 3)
+    (True, 0.947)
+    """
+
     config: dict[str, Any]
     seed: int
     note: str
@@ -50,8 +90,8 @@ class Verification(Tabular):
     losses: dict[str, Loss]
     constants: tuple[Constant, ...]
     checks: tuple[Check, ...]
-    sampler: str = MODES  # the one that was used; the configuration has the one asked for
-    gate: tuple[Check, ...] = ()  # what the user asked for beyond the paper's statements
+    sampler: str = MODES
+    gate: tuple[Check, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -205,7 +245,7 @@ def conclude(
         run.sampler_used,
         gate,
     )
-    return with_drawn(result, path_and_stops(i.model, i.engine, i.oracles, stops))
+    return with_drawn(result, partial(path_and_stops, i.model, i.engine.filter, i.oracles, stops))
 
 
 def verify(
@@ -226,12 +266,61 @@ def verify(
     min_efficiency: Mapping[str, float] | None = None,
     search: bool = False,
 ) -> Verification:
-    """Hold `rule` to the paper's bounds. `checks` selects by id, with shell-style patterns.
+    """Set the paper's bounds beside the errors of a rule, and judge each.
 
-    Where t∘ does not exist the run starts at 0, and the statements that need t∘ are not applicable.
-    `min_efficiency={"strong": 0.9}` fails the run if the rule may be less efficient than that. The exact law
-    decides for a threshold on the residual. For any other rule the gate searches for rare failures, as
-    `search=True` does without a gate; each of the result's `losses` then has a `search`.
+    Parameters
+    ----------
+    problem : Problem
+        The singular values, the signal and the noise level.
+    filter : str, filter or function
+        "landweber", "tikhonov", "iterated-tikhonov", "showalter" or "truncated-svd"; a `Landweber` or an
+        `IteratedTikhonov`; or your own function g(t, lam).
+    replicates : int
+        How many data sets to simulate.
+    seed : int
+        Fixes the noise.
+    rule : str or function
+        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own function, which takes
+        an observation and returns a time. The observation has `y`, `singular_values`, `noise_level`, `kappa`,
+        `t0` and `residual2(t)`.
+    t0 : float or "circ"
+        The earliest stop, as a time. "circ" is the paper's t∘, or 0 where that does not exist.
+    kappa : float, optional
+        The threshold for the squared residual; Dδ² by default.
+    threads : int, optional
+        By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
+    noise : str
+        The law of the noise, such as "student-t"; `esbench list noises` has all.
+    c_circ : float
+        The constant C∘ that defines t∘.
+    checks : str or list of str, optional
+        Ids or patterns, such as "prop-2.*". By default all checks run.
+    progress : function, optional
+        Called with the work done so far, and its total.
+    sampler : {"modes", "compressed"}
+        "compressed" draws other replicates of the same law, at a cost that does not depend on D. Beyond 10^8
+        modes it is always taken.
+    min_efficiency : dict, optional
+        As in {"strong": 0.9}. The result is not `ok` if the rule may be less efficient. The exact law decides
+        for a threshold on the residual, and the search for any other rule.
+    search : bool
+        Whether to look for failures that are too rare for the replicates, too.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the method is no filter. A check that fails raises nothing.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> p = es.Problem.named("smooth")
+    >>> es.verify(p, "landweber", min_efficiency={"strong": 0.9}).ok
+    True
     """
     run, config = prepare(
         problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks, sampler

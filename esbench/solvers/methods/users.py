@@ -1,5 +1,7 @@
 """A user's own iteration, linear or not. It needs no adjoint, and works in the user's units."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -30,6 +32,11 @@ class Iteration:
     iterate : callable
         ``iterate(A, y)`` yields successive x. It is called several times, and the runs take turns, so it must
         be deterministic and keep no state between calls.
+
+    Raises
+    ------
+    InputError
+        If `iterate` is no function.
 
     Examples
     --------
@@ -102,7 +109,7 @@ class _Images(Counted):
 
 
 class _Steps(Steps):
-    def __init__(self, method: "UsersMethod", operator: LinearMap, y: Vector) -> None:
+    def __init__(self, method: UsersMethod, operator: LinearMap, y: Vector) -> None:
         self._method = method
         super().__init__(operator, y)
 

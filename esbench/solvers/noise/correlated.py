@@ -1,5 +1,7 @@
 """Gaussian noise whose entries are correlated."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

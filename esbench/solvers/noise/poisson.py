@@ -1,5 +1,7 @@
 """Counts of photons, or of anything else that arrives at random."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The worst signal for one rule or one statement."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -266,4 +268,6 @@ def worst_case(
     ends = [float(end) for piece in signal.pieces for end in (piece.first, piece.last)]
     modes = np.union1d(geometric_ranks(problem.dim, math.log(problem.dim + 1) / 600), ends)
     oracles = oracles_on(model, last.engine, last.setting.t0, kappa, c_circ)
-    return with_drawn(result, Drawn(oracles, path_and_stops(model, last.engine, oracles, stops), modes))
+    return with_drawn(
+        result, Drawn(oracles, path_and_stops(model, last.engine.filter, oracles, stops), modes)
+    )
