@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.jit import Array, Indices
-from .bands import Bands
+from .bands import LOUD, Bands
 from .inputs import Choice, RuleInputs
 
 PATIENCE = 3.0  # look this many times as far, in iterations, as the choice
@@ -27,10 +27,10 @@ def _search(data: RuleInputs, blind: bool, tail: float) -> Choice:
         data.y2, data.outside2 if blind else data.filled(data.setting.surplus * data.setting.noise_level**2)
     )
     variances = (
-        bands.noise_variances(energies) if blind else np.full(energies.shape, data.setting.noise_level**2)
+        bands.blind_variances(energies) if blind else np.full(energies.shape, data.setting.noise_level**2)
     )
-    variances = np.minimum(variances, bands.most_variances(energies)) if blind else variances
-    quiet = bands.quiet_horizons(energies, variances)
+    # Far down the blind rule has few modes left to tell the noise by, so it goes there on sure evidence only.
+    quiet = bands.quiet_horizons(energies, variances, bands.sure if blind else LOUD)
     horizons: Indices = quiet[:, 0].copy()
     ends = np.append(times[1:] * (1 - 1e-6), grid[-1])  # until then no further band is seen
     t, looked = times[horizons - 1], data.filled(0.0)

@@ -16,8 +16,7 @@ DECAYS = np.array([0.35, 0.9, 1.5, 2.1, 2.8, 3.5, 4.4, 5.3])
 NOISE_MODES = 3.0  # the fewest from which the noise level is estimated
 LOUD, LOUD_AHEAD = 3.1, 1.4  # normal quantiles: false alarms of 0.1% and 8%
 DEGREE = 4  # two spikes can mimic three moments of white noise
-STRETCH = 30.0  # modes. Fewer are too often far quieter than their noise
-SURE = 1e-6  # the chance that a stretch of noise is quieter than it is taken to be at most
+SURE = 4.75  # the normal quantile of one in a million
 
 
 def _memberships(depth: Array) -> tuple[Array, Indices]:
@@ -82,27 +81,21 @@ class Bands:
         return np.maximum(_tails(energies, self._ones)[:, beyond] / self.left[beyond], 1e-300)
 
     @lazy
-    def _stretches(self) -> tuple[Indices, Indices, Array]:
-        """Runs of 1, 2, 4, … bands: where each begins and ends, and what its χ² all but surely exceeds."""
-        from scipy.special import gammaincinv
+    def sure(self) -> float:
+        """The normal quantile of a chance as small as the harm of fitting every mode is large."""
+        return max(math.sqrt(2 * math.log(self._variances.sum() / self._variances[0])), SURE)
 
+    def blind_variances(self, energies: Array) -> Array:
+        """`noise_variances`, but no more than any run of 1, 2, 4, … bands before the horizon allows. Signal
+        only adds to a band, so a quiet one shows that a loud residual is no noise."""
         ends, lengths = np.meshgrid(np.arange(1, self.size + 1), 2 ** np.arange(self.size.bit_length() + 1))
-        starts = np.maximum(ends - lengths, 0)
+        starts, sums = np.maximum(ends - lengths, 0), _tails(energies, self._ones)
         modes = self.left[starts] - self.left[ends]
-        return starts, ends, 2 * gammaincinv(np.maximum(modes, 1e-3) / 2, SURE) * (modes >= STRETCH)
-
-    def most_variances(self, energies: Array) -> Array:
-        """For each horizon: the most noise that the bands before it allow. Signal only adds to a band, so a
-        quiet one shows that a loud residual is no noise."""
-        starts, ends, least = self._stretches
-        sums = np.pad(_tails(energies[:, :-1], self._ones), ((0, 0), (0, 1)))
-        rounding = 1e-12 * sums[:, starts] + 1e-300
-        with np.errstate(divide="ignore"):
-            most = ((sums[:, starts] - sums[:, ends] + rounding) / least).min(axis=1)
-        most = np.maximum(
-            most, energies[:, -1:] / max(self._all_counts[-1], 1.0)
-        )  # outside there is no signal
-        return np.minimum.accumulate(np.pad(most, ((0, 0), (1, 0)), constant_values=np.inf), axis=1)
+        least = modes * _exceeded(modes, -self.sure).clip(0) * (modes >= NOISE_MODES)
+        with np.errstate(divide="ignore", over="ignore"):
+            most = ((sums[:, starts] * (1 + 1e-12) - sums[:, ends] + 1e-300) / least).min(axis=1)
+        most = np.pad(np.minimum.accumulate(most, axis=1), ((0, 0), (1, 0)), constant_values=np.inf)
+        return np.minimum(self.noise_variances(energies), most)
 
     @lazy
     def _contrasts(self) -> Array:
@@ -117,17 +110,13 @@ class Bands:
             weights[beyond, h, : basis.shape[1]] = basis / roots[beyond, None]
         return weights
 
-    def _is_uneven(self, energies: Array, variances: Array) -> np.ndarray:
-        """For each horizon: whether the residual is not white, by Neyman's smooth test."""
+    def quiet_horizons(self, energies: Array, variances: Array, uneven: float) -> Indices:
+        """For each horizon: the first from there on beyond which the data look like noise of that variance.
+        The residual shows much signal anywhere, and the smoothed residual Σλ²Y² a little in the next bands.
+        Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more noise."""
         with np.errstate(over="ignore"):
             scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None]
-            return np.sum(scores**2, axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), LOUD)
-
-    def quiet_horizons(self, energies: Array, variances: Array) -> Indices:
-        """For each horizon: the first from there on beyond which the data look like noise of that variance.
-        The residual shows much signal anywhere, the smoothed residual Σλ²Y² a little in the next bands, and
-        the test of whiteness a little in any one place."""
-        loud = self._is_uneven(energies, variances)
+            loud = np.sum(scores**2, axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), uneven)
         for ratios, quantile in ((self._ones, LOUD), (self._falls, LOUD_AHEAD)):
             mean, square = (_tails(self.counts, r)[0] for r in (ratios, ratios**2))
             limits = mean * _exceeded(mean * mean / square, quantile)
