@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
+import esbench
 from esbench.rules.registry import RULES
 from esbench.studies.spec import read_study
 
@@ -36,7 +37,7 @@ def run_line(run, line):
 @pytest.mark.slow
 def test_page(run, page, capsys):
     shutil.copytree(ROOT / "examples", "examples")
-    for name in ("leaderboard", "unseen"):  # in miniature
+    for name in ("leaderboard", "unseen", "coloured"):  # in miniature
         path = Path(f"examples/{name}.toml")
         small = re.sub(r"replicates = .*", "replicates = 3", path.read_text(encoding="utf-8"))
         small = small.replace("search = true", "")
@@ -73,5 +74,9 @@ def test_the_rivals_study_is_valid():
 
 
 def test_every_rule_is_described():
-    text = (ROOT / "docs/rules.md").read_text(encoding="utf-8").split("## The rules")[1]
+    text = (ROOT / "docs/catalogue.md").read_text(encoding="utf-8").split("## Rules")[1]
     assert all(f"`{name}`" in text for name in RULES)
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {esbench.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
