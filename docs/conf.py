@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from html import escape
 from pathlib import Path
 
 from docutils import nodes
@@ -17,6 +16,7 @@ root_doc, include_patterns = "README", ["README.md", "docs/*.md", "docs/*.rst", 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
 default_role, autodoc_typehints, napoleon_use_ivar, napoleon_use_rtype = "code", "none", True, False
+smartquotes, html_static_path, html_css_files = False, ["site.css"], ["site.css"]
 toc_object_entries_show_parents, html_math_renderer = "hide", "mathml"
 
 
@@ -48,9 +48,7 @@ def _complete(app, name, source):
 def _mathml(writer, node):
     """Browsers draw MathML themselves, so no script is loaded."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(
-        f'<span title="{escape(node.astext())}">{convert(node.astext(), display=display)}</span>'
-    )
+    writer.body.append(convert(node.astext(), display=display))
     raise nodes.SkipNode
 
 

@@ -58,7 +58,7 @@ def test_reports_fit_80_columns_and_come_as_strict_json(run, line):
         ("verify --noise-level 0", "must be positive"),
         ("verify --noise-level nan", "finite"),
         ("verify --kappa -1", "kappa must be positive"),
-        ("verify --dim 1e15", "at most"),
+        ("verify --dim 1e16", "at most"),
         ("verify --dim many", "must be a number"),
         ("verify --replicates 1", "at least 2"),
         ("verify --threads 0", "threads"),

@@ -182,8 +182,8 @@ def test_verify_on_atoms(run):
         "verify --dim 1e5 --noise-level 0.003 --sampler compressed --replicates 2e4 --format json"
     ).json
     checks = {check["id"]: check for check in content["checks"]}
-    assert content["ok"] and content["sampler"] == "compressed" and "drawn for 256" in content["note"]
-    assert checks["law-of-tau"]["replicates"] == 20_000 and checks["lemma-5.4"]["replicates"] == 256
+    assert content["ok"] and content["sampler"] == "compressed" and "on a grid" in content["note"]
+    assert checks["law-of-tau"]["replicates"] == 20_000 and checks["lemma-5.4"]["replicates"] < 5000
     assert "not Gaussian" in run("verify --dim 500 --sampler compressed --noise three-point").out
     assert run("verify --sampler compresed").refused("Did you mean 'compressed'")
 

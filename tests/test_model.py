@@ -186,7 +186,7 @@ def test_shapes_and_ownership():
         (lambda: es.Problem([1j], [1], 1), "real numbers"),
         (lambda: es.Problem([1], [1], 0), "noise level must be positive"),
         (lambda: es.Problem.named("smoth"), "Did you mean 'smooth'"),
-        (lambda: es.Problem.named("smooth", dim=1e12), "at most 1e"),
+        (lambda: es.Problem.named("smooth", dim=1e16), "at most 1e"),
         (lambda: es.Problem.named("smooth", dim=2.5), "whole number"),
         (lambda: es.Problem.named("smooth", spectrum="exponential:1"), "falls below"),
         (lambda: es.stopping_time([1], [1], "landweber", kappa=0), "kappa must be positive"),

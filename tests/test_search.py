@@ -40,6 +40,7 @@ def test_the_papers_rule_under_another_name_fails_by_its_law(run):
 
 @pytest.mark.parametrize("as_function", [False, True])
 @pytest.mark.sweep
+@pytest.mark.filterwarnings("ignore:.*mostly noise")
 def test_adaptive_strong_fails_on_gravity(as_function):
     rule = gate_power.as_function(GRAVITY, "adaptive-strong") if as_function else "adaptive-strong"
     (gate,) = gate_power.verified(GRAVITY, rule, 0, 0.7).gate

@@ -35,7 +35,10 @@ class Engine:
 
     @lazy
     def span(self) -> Span:
-        return self._span or self.filter.span(self.spectrum.ends)
+        spectrum = self.spectrum  # a smooth filter reads only the ends
+        return self._span or self.filter.span(
+            spectrum.values if isinstance(spectrum, Spectrum) else spectrum.ends
+        )
 
     @property
     def guess(self) -> float:

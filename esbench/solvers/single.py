@@ -148,6 +148,8 @@ def _doubts(
         if found.cut or level is None:
             return [wrong_model(heeded)]
         return [other_level(level, NoiseEstimate(*system.outward(np.array(found.reading.noise), 1)), heeded)]
+    if found and found.reading and found.reading.slopes and not heeded:
+        return [wrong_model(False), correlated(False)]
     # The twin of a method with nodes can be far off, and a search has checked its level already.
     if (
         level
