@@ -429,6 +429,9 @@ def test_a_tiff_solution_keeps_its_channels_and_pixel_size(run, kind):
     np.save("first.npy", stored)
     solved(run, "--data first.npy:channels=first --channels --output x.npy")
     assert same(np.load("x.npy"), tifffile.imread("x.tif"), 1e-4)
+    Image.fromarray(np.moveaxis(CUBE, 0, -1).astype("u1")).save("rgb.png")
+    solved(run, "--data rgb.png --channels --output x.nc")
+    assert arrays.read_array("x.nc").shape == (18, 20, 3)
     assert "channels=first" in run("solve --psf psf.npy --data first.npy --channels").err
 
 

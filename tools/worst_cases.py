@@ -39,9 +39,7 @@ def bounds(evaluations: int | None) -> Table:
                 + number(top.value, 3)
                 + ", fails" * (not top.ok)
             )
-            rows.append(
-                [f"`{check}`", value, f"{top.config['filter']}, {top.config['spectrum']}", top.signal]
-            )
+            rows.append([check, value, f"{top.config['filter']}, {top.config['spectrum']}", top.signal])
     return Table(["check", "largest", "under", "signal"], rows, "lrll")
 
 
@@ -53,7 +51,7 @@ def rules(evaluations: int | None) -> Table:
         found = (
             es.worst_case(problem(p), f, rule=rule, within=within, evaluations=evaluations) for f, p in cases
         )
-        rows.append([f"`{rule}`", *(f"{case.value:.2f}" for case in found)])
+        rows.append([rule, *(f"{case.value:.2f}" for case in found)])
     return Table(
         ["rule", *(f"{filter}, p = {power}" for filter, power in cases)], rows, "l" + "r" * len(cases)
     )

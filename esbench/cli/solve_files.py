@@ -162,7 +162,7 @@ def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         raise InputError(
             f"the point spread function has the shape {psf.shape}, and the data {shape}. Give it as many"
             " axes; or take a plane of the data, as in FILE[0]; or, if one axis holds channels, add"
-            " --channels."
+            " --channels, and if need be FILE:channels=first."
         )
     return psf
 

@@ -50,7 +50,7 @@ def _with_channels(source: Source, kind: Format, found: Stored, colour: bool) ->
     """With `colour` the channels go on the last axis, and the frame says where they were."""
     values, frame = found
     stated = {"first": 0, "last": values.ndim - 1}.get(source.options.get("channels", ""))
-    k = frame.axes.index("RGB") if "RGB" in frame.axes else None
+    k = frame.axes.index("RGB") if kind.is_picture and "RGB" in frame.axes else None
     if k is not None and not (colour and k == (frame.channel if stated is None else stated)):
         if values.shape[k] != 3:
             raise InputError(f"{source.path}{source.slice}: take one colour, or all three.")

@@ -25,10 +25,11 @@ def _method(summary: LawSummary) -> str:
 
 
 def _row(name: str, entry: KappaRisks, noise: float) -> list[str]:
-    finite = entry.kappa < math.inf
+    finite, excess = entry.kappa < math.inf, entry.kappa / noise - 1
+    ratio = f"1{excess:+.2e}" if 1e-14 < abs(excess) < 1e-3 else number(1 + excess, 5)
     return [
         name,
-        *((number(entry.kappa, 6), number(entry.kappa / noise, 5)) if finite else ("∞", "∞")),
+        *((number(entry.kappa, 6), ratio) if finite else ("∞", "∞")),
         number(entry.mean_iterations, 5),
         *(
             text
