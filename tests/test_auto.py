@@ -79,8 +79,8 @@ def naive_choice(rule, blind):
         beyond = (energies[h:].sum() + rule.outside2) / (counts[h:].sum() + rule.surplus)
         return min([beyond, *(mean / root**3 for mean, root in roots if root > 0)]) if blind else rule.d2
 
-    def uneven(h):
-        """The squares that a polynomial in the log of the rank explains of the bands' mean squares."""
+    def uneven(h, scale):
+        """The squares that a polynomial in the scaled rank explains of the bands' mean squares."""
         outside = rule.outside2 if blind else rule.surplus * rule.d2
         modes, sums = (
             np.append(v[h:], last)[: None if rule.surplus else -1]
@@ -88,7 +88,7 @@ def naive_choice(rule, blind):
         )
         if modes.size < 2:
             return False
-        x, squares = np.log(counts[:h].sum() + modes.cumsum() - modes / 2), sums / modes / variance(h)
+        x, squares = scale(counts[:h].sum() + modes.cumsum() - modes / 2), sums / modes / variance(h)
         fit = np.polynomial.Polynomial.fit(x, squares, min(bands.DEGREE, x.size - 1), w=modes**0.5)(x)
         spread = 2 / 9 / bands.DEGREE
         limit = bands.DEGREE * (1 - spread + (sure if blind else bands.LOUD) * spread**0.5) ** 3
@@ -100,7 +100,7 @@ def naive_choice(rule, blind):
             spread = 2 / 9 / max(mean**2 / (weights**2 @ counts[h:]), 1)
             if weights @ energies[h:] > mean * variance(h) * (1 - spread + quantile * spread**0.5) ** 3:
                 return True
-        return uneven(h)
+        return uneven(h, np.log) or uneven(h, np.positive)
 
     fitted = np.array([naive.factors(centres, rule.name, t)[1] for t in rule.grid])
     seen = [*(rule.grid[np.argmax(column >= auto.SEEN)] for column in fitted.T), np.inf]

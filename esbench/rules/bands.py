@@ -1,5 +1,6 @@
 """The data's energy in bands of log λ, and what it says of the signal and the noise there."""
 
+import itertools
 import math
 
 import numpy as np
@@ -99,15 +100,16 @@ class Bands:
 
     @lazy
     def _contrasts(self) -> Array:
-        """For each horizon, weights on the bands beyond it: orthonormal polynomials in log rank."""
-        weights, roots = np.zeros((self.size + 1, self.size + 1, DEGREE)), np.sqrt(self._all_counts)
-        for h in range(1, self.size):
+        """For each horizon, two sets of weights on the bands beyond it. They are orthonormal polynomials in
+        the rank, which tells the far bands apart, and in its log, which does so for the near ones."""
+        weights, roots = np.zeros((self.size + 1, self.size + 1, 2, DEGREE)), np.sqrt(self._all_counts)
+        middles = self.left[0] - self.left + self._all_counts / 2
+        for h, (k, ranks) in itertools.product(range(1, self.size), enumerate((middles, np.log(middles)))):
             beyond = h + np.flatnonzero(roots[h:])
-            ranks = np.log(self.left[0] - self.left[beyond] + self._all_counts[beyond] / 2)
-            ranks = (ranks - ranks[0]) / max(ranks[-1] - ranks[0], 1e-9)
-            powers = np.vander(2 * ranks - 1, min(DEGREE + 1, beyond.size), increasing=True)
+            places = (ranks[beyond] - ranks[h]) / max(ranks[beyond[-1]] - ranks[h], 1e-9)
+            powers = np.vander(2 * places - 1, min(DEGREE + 1, beyond.size), increasing=True)
             basis = np.linalg.qr(roots[beyond, None] * powers)[0][:, 1:]
-            weights[beyond, h, : basis.shape[1]] = basis / roots[beyond, None]
+            weights[beyond, h, k, : basis.shape[1]] = basis / roots[beyond, None]
         return weights
 
     def quiet_horizons(self, energies: Array, variances: Array, uneven: float) -> Indices:
@@ -115,8 +117,8 @@ class Bands:
         The residual shows much signal anywhere, and the smoothed residual Σλ²Y² a little in the next bands.
         Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more noise."""
         with np.errstate(over="ignore"):
-            scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None]
-            loud = np.sum(scores**2, axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), uneven)
+            scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None, None]
+            loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), uneven)
         for ratios, quantile in ((self._ones, LOUD), (self._falls, LOUD_AHEAD)):
             mean, square = (_tails(self.counts, r)[0] for r in (ratios, ratios**2))
             limits = mean * _exceeded(mean * mean / square, quantile)
