@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from ..errors import InputError
-from ..model.diagonal import DiagonalModel, risk_weights
+from ..model.diagonal import DiagonalModel, risk_weights, threshold
 from ..model.filters import FilterLike
 from ..model.law import StoppingLaw, law_on, means_of, why_no_law
-from ..model.oracles import Start
+from ..model.oracles import Start, circ_time, start_time
 from ..model.paths import engine_for
 from ..model.risk_at_tau import STRONG, WEAK
 from ..model.tails import Threshold
 from ..rules.inputs import Known, Rule, Setting
 from ..rules.registry import RULES, RuleLike, as_rule, rule_name
 from ..rules.users import UserRule
-from .montecarlo import Run, setting_for
+from .montecarlo import Run
 
 ENOUGH = 1e-6  # a value with a larger relative error is left to the simulation
 
@@ -93,8 +93,14 @@ def stopping_law(
     >>> round(law.kappa, 4), round(law.mean_iterations)
     (0.9025, 260)
     """
-    engine = engine_for(problem, filter)
-    if (stop := threshold_of(problem, setting_for(problem, engine, t0, kappa), as_rule(rule))) is None:
+    engine, chosen = engine_for(problem, filter), as_rule(rule)
+    t_circ = (
+        circ_time(problem, engine) if isinstance(t0, str) or getattr(chosen, "from_circ", False) else None
+    )
+    setting = Setting(
+        engine, problem.noise_level, threshold(problem, kappa), start_time(t0, t_circ), t_circ or 0.0
+    )
+    if (stop := threshold_of(problem, setting, chosen)) is None:
         names = ", ".join(name for name, entry in RULES.items() if entry.is_threshold)
         raise InputError(
             f"the rule {rule_name(rule)} has no exact law, as it is no threshold on the residual. Take one of"

@@ -106,7 +106,7 @@ def measure_decay(engine: Engine, modes: Examined, rho: float) -> Decay | str:
     holding, dim, at = [], engine.spectrum.size, engine.spectrum.at
     for L in (L for L in _BLOCK_FACTORS if dim >= L):
         # Both ratios are extreme at the multiples of L, but for the last, incomplete block.
-        k = np.append(modes.ranks[modes.ranks < dim // L], dim // L)
+        k = modes.up_to(dim // L)
         ratios = at(L * k) / at(k)
         least, most = min(ratios.min(), modes.lam[-1] / at(np.array([(dim - 1) // L + 1]))[0]), ratios.max()
         if most < 1:
@@ -138,7 +138,7 @@ def log_variance_constant(strong: Array, weak: Array, pi: float) -> float:
 
 def polynomial_exponent(modes: Examined) -> float | None:
     """ν, if λᵢ = c·i^(−1/ν)."""
-    ranks, lam, _ = modes
+    lam, ranks = modes.lam, modes.ranks
     if lam[-1] == lam[0]:
         return None
     p = math.log(lam[0] / lam[-1]) / math.log(ranks[-1])

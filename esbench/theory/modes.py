@@ -18,34 +18,38 @@ def geometric_ranks(dim: int, step: float) -> Array:
 
 
 class Examined(NamedTuple):
-    """All modes of an array, or a geometric grid of those of a formula. Each stands for `widths` modes."""
+    """All modes of an array, or a geometric grid of those of a formula."""
 
-    ranks: Array
     lam: Array
-    widths: Array | float
+    grid: Array | None = None
 
     @classmethod
     def of(cls, engine: Engine) -> "Examined":
         spectrum = engine.spectrum
         if isinstance(spectrum, Spectrum):
-            return cls(np.arange(1.0, spectrum.size + 1), spectrum.values, 1.0)
+            return cls(spectrum.values)
         ranks = geometric_ranks(spectrum.size, _STEP)
-        return cls(ranks, spectrum.at(ranks), np.diff(ranks, append=spectrum.size + 1))
+        return cls(spectrum.at(ranks), ranks)
 
     @property
-    def is_grid(self) -> bool:
-        return isinstance(self.widths, np.ndarray)
+    def ranks(self) -> Array:
+        return np.arange(1.0, self.lam.size + 1) if self.grid is None else self.grid
+
+    def up_to(self, last: int) -> Array:
+        return np.arange(1.0, last + 1) if self.grid is None else np.append(self.grid[self.grid < last], last)
 
     def heads(self, values: Array) -> Array:
         """Their sums over j ≤ k. On a grid this and `tails` are rectangle rules."""
-        terms = values * self.widths
-        return np.cumsum(terms) - (terms - values)
+        if self.grid is None:
+            return np.cumsum(values)
+        return np.append(0.0, np.cumsum(values[:-1] * np.diff(self.grid))) + values
 
     def tails(self, values: Array) -> Array:
-        return np.cumsum((values * self.widths)[::-1])[::-1]
+        terms = values if self.grid is None else values * np.diff(self.grid, append=self.grid[-1] + 1)
+        return np.cumsum(terms[::-1])[::-1]
 
     def beyond(self, tails: Array, k: Array) -> Array:
         """The sums over j > k, for any k."""
-        if not self.is_grid:
-            return np.append(tails, 0.0)[k.astype(np.int64)]
+        if self.grid is None:
+            return tails.take(k.astype(np.int64), mode="clip") * (k < tails.size)
         return np.interp(k + 1, np.append(self.ranks, self.ranks[-1] + 1), np.append(tails, 0.0))

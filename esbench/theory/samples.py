@@ -102,7 +102,9 @@ class Scans(NamedTuple):
     chi_max: Array  # of Σ_{i≤k} q*²(ε² − 1)
     chi_min: Array
     drift_max: Array  # of Σ_{i≤k} λ⁻²(ε² − 2)
-    weights: Array  # q*², for each mode that was scanned
+    modes: int  # how many were scanned
+    largest_weight: float  # of q*² on those
+    weights_norm: float
 
 
 def _scanned_modes(run: Run) -> tuple[Array, Array, Array]:
@@ -151,5 +153,7 @@ def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, t_star: float) -> Sc
         chi_max,
         chi_min,
         drift_max,
-        star2,
+        mean.size,
+        largest := float(star2.max()),
+        largest * float(np.linalg.norm(star2 / (largest or 1.0))),
     )

@@ -116,13 +116,13 @@ def select(patterns: Iterable[str]) -> list[Statement]:
 def _note(i: Instance) -> str:
     notes = [getattr(i.model, "note", ""), fallback_note(i.run.fallback)]
     if i.run.atoms and "scans" in vars(i):
-        count, modes = i.scans.tau.size, i.scans.weights.size
+        count, modes = i.scans.tau.size, i.scans.modes
         notes.append(
             f"Lemmas 2.12, 5.3 and 5.4 need all modes, which were drawn for {count:,} replicates."
             if modes == i.dim
             else f"Lemmas 2.12 and 5.3 ran on a grid of {modes:,} modes, and 5.4 on as many leading ones."
         )
-    if "modes" in vars(i) and i.modes.is_grid:
+    if "modes" in vars(i) and i.modes.grid is not None:
         notes.append(f"Statements for all k were examined on a grid of {i.modes.ranks.size:,}.")
     return " ".join(filter(None, notes))
 

@@ -22,9 +22,11 @@ def _head(i: Instance) -> Check:
 @statement("lemma-5.1:block", "k λ_k^p / Σ_{k<j≤Lk} λⱼ^p ≤ L^(p/ν₋)/(L − 1)", h.s)
 def _block(i: Instance) -> Check:
     """(5.2) for p = 2, over all k ≤ D/L."""
-    modes, squares = i.modes, i.modes.lam**2
-    tails, k = modes.tails(squares), modes.ranks[modes.ranks <= i.dim // i.s.L]
-    observed = (k * squares[: k.size] / (modes.beyond(tails, k) - modes.beyond(tails, i.s.L * k))).max()
+    modes = i.modes
+    tails, k = modes.tails(modes.lam**2), modes.up_to(i.dim // i.s.L)
+    observed = (
+        k * i.engine.spectrum.at(k) ** 2 / (modes.beyond(tails, k) - modes.beyond(tails, i.s.L * k))
+    ).max()
     return exact(observed, proofs.power(i.s.L, 2 / i.s.nu_minus) / (i.s.L - 1))
 
 
@@ -33,7 +35,7 @@ def _tail(i: Instance) -> Check:
     """(5.3) for p = 2ν₊, over all k."""
     p = 2 * i.s.nu_plus
     powers = (i.modes.lam / i.largest) ** p
-    kept = powers > 1e-290
+    kept = slice(np.count_nonzero(powers > 1e-290))
     return exact(
         (i.modes.tails(powers)[kept] / powers[kept] / i.modes.ranks[kept]).max(), proofs.karamata(i.s, p)
     )
@@ -57,10 +59,9 @@ def _variance(i: Instance) -> Check:
 
 
 def _chi_square(i: Instance, values: Array, heavy_side: bool) -> Check:
-    weights = i.scans.weights
-    if (largest := float(weights.max())) < 1e-280:
+    if i.scans.largest_weight < 1e-280:
         return not_applicable("all weights vanish")
-    threshold = 2 * largest * (math.sqrt(np.sum((weights / largest) ** 2)) + heavy_side)
+    threshold = 2 * (i.scans.weights_norm + i.scans.largest_weight * heavy_side)
     return tail_check(values, threshold, math.exp(-1), 1.0)
 
 

@@ -1,6 +1,7 @@
 """Sections 3 and 4: from the oracle proxy to the balanced oracles."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -152,15 +153,14 @@ def _landweber(i: Instance) -> Check:
     if i.dim % i.s.L:
         return not_applicable(f"needs D/L to be whole; here D = {i.dim}, L = {i.s.L}")
     modes, L = i.modes, i.s.L
-    squares, k = signal_at(i.model, modes.ranks) ** 2, modes.ranks[modes.ranks <= i.dim // L]
+    k = modes.up_to(i.dim // L)
     c_mu = _class_constant(
-        np.sum([signal_at(i.model, L * k - j) ** 2 for j in range(L)], axis=0), squares[: k.size]
+        reduce(np.add, (signal_at(i.model, L * k - j) ** 2 for j in range(L))),
+        heads := signal_at(i.model, k) ** 2,
     )
     if not exceeds(c_mu, 0.0):
         return not_applicable(f"μ is in no class C({i.s.L}, c_μ): a block vanishes where μᵢ does not")
-    tails = modes.tails(squares)
-    printed = _class_constant(
-        modes.beyond(tails, (L - 1) * k) - modes.beyond(tails, L * k), squares[: k.size]
-    )
+    tails = modes.tails(signal_at(i.model, modes.ranks) ** 2)
+    printed = _class_constant(modes.beyond(tails, (L - 1) * k) - modes.beyond(tails, L * k), heads)
     note = f"With L = {i.s.L} and c_μ = {c_mu:.3g} ({printed:.3g} for the blocks as printed)."
     return realised(i.samples.strong_loss, i.exact.strong_risk, float(i.strong.strong_risk), note)
