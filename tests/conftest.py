@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,15 +12,19 @@ def pytest_addoption(parser):
     parser.addoption(
         "--slow", action="store_true", help="also run the slow tests, and all cases of each sweep"
     )
+    parser.addoption("--every", type=int, default=1, metavar="N", help="of each sweep, only every Nth case")
 
 
 def pytest_collection_modifyitems(config, items):
-    swept = set()
+    cases, skipped = Counter(), set()
     for item in items:
         if item.get_closest_marker("sweep"):
-            if item.function in swept:
+            if cases[item.function]:
                 item.add_marker("slow")
-            swept.add(item.function)
+            if cases[item.function] % config.getoption("--every") and item.path.name != "test_released.py":
+                skipped.add(item)
+            cases[item.function] += 1
+    items[:] = [item for item in items if item not in skipped]
     if not config.getoption("--slow"):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
