@@ -8,7 +8,6 @@ on a contour that crosses the positive axis before the first pole. On the negati
 −P(X ≤ k). Points of the contour are written s(1 + η), with s the saddle, so that nothing has a scale.
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -124,26 +123,35 @@ def _along_contour(
 ) -> float:
     """out[0] = the integral over exp(K(s) − sk), and out[f] the same with form f. `width` has the sign of
     s, and ηv = η·largest·ratio. Returns the relative error of the trapezoid rule."""
-    radius = min(_RADIUS, 12 * abs(width * largest))
-    terms = min(_TERMS, 4 + int(-34.0 / math.log(radius)))
+    radius = 12 * abs(width * largest)
+    radius = radius if radius < _RADIUS else _RADIUS
+    terms = 4 + math.floor(-34.0 / math.log(radius))
+    terms = terms if terms < _TERMS else _TERMS
     series, values = np.empty((out.size, terms)), np.empty(out.size, np.complex128)
     _expand(ratio, rows, power, series)
     coarse = 0.0
     for j in range(_MOST_STEPS):
         cosh, sinh = math.cosh(j * _STEP), math.sinh(j * _STEP)
         eta = _WIDTH * width * complex(_BEND * (cosh - 1.0), _RISE * sinh)
-        if abs(eta * largest) <= radius:
-            _sum_series(series, eta * largest, values)
+        z = eta * largest
+        if math.hypot(z.real, z.imag) <= radius:
+            _sum_series(series, z, values)
         else:
-            _sum_nodes(ratio, rows, eta * largest, values)
+            _sum_nodes(ratio, rows, z, values)
         stride = _WIDTH * abs(width) * _STEP / math.pi * complex(_BEND * sinh, _RISE * cosh)
-        term = cmath.exp(values[0] + eta * linear) * stride / (1.0 + eta) * (1.0 if j else 0.5)
+        # exp(exponent)·stride/(1 + η). Numba's complex exp, abs and division would take a second to compile.
+        exponent, x, y = values[0] + eta * linear, 1.0 + eta.real, eta.imag
+        size = math.exp(exponent.real) / (x * x + y * y) * (1.0 if j else 0.5)
+        term = (
+            complex(math.cos(exponent.imag), math.sin(exponent.imag)) * stride * complex(size * x, -size * y)
+        )
         out[0] += term.imag
         coarse += 0.0 if j % 2 else 2 * term.imag
         for f in range(1, out.size):
             out[f] += (term * values[f]).imag
-        if abs(term) < 1e-14 * out[0]:
-            return (coarse / out[0] - 1.0) ** 2  # halving the step squares the error
+        if math.hypot(term.real, term.imag) < 1e-14 * out[0]:
+            error = coarse / out[0] - 1.0
+            return error * error  # halving the step squares it
     return math.inf
 
 
