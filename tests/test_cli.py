@@ -242,3 +242,16 @@ def test_ctrl_c_ends_a_long_run(sampler, kernel):
         finally:
             process.kill()
     assert process.returncode == 130 and "interrupted" in errors and "Traceback" not in errors
+
+
+def test_a_rule_that_warns_on_each_replicate_does_not_flood_the_log(run, tmp_path):
+    (tmp_path / "wordy.py").write_text(
+        "import warnings\n"
+        "def rule(o):\n"
+        "    warnings.warn(f'The first datum is {abs(o.y[0]):.9e}.')\n"
+        "    warnings.warn('Something else.')\n"
+        "    return 3.0\n"
+    )
+    done = run("verify --dim 50 --replicates 40 --rule wordy:rule --check eq-1.*")
+    assert done.status == 0 and done.err.count("The first datum") == 10
+    assert done.err.count("are not shown") == done.err.count("Something else") == 1

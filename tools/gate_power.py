@@ -4,6 +4,7 @@ import argparse
 import itertools
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -162,6 +163,7 @@ def main() -> None:
     parser.add_argument("--table", action="append", choices=TABLES, help="only this one; repeatable")
     parser.add_argument("--seeds", type=int, help="in place of each table's own number")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "The rule .* chose")  # `solve` on the noise that the search makes up
     for name in arguments.table or TABLES:
         make, seeds = TABLES[name]
         print(to_markdown([make(arguments.seeds or seeds)]), flush=True)

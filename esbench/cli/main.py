@@ -2,10 +2,13 @@
 
 import io
 import os
+import re
 import sys
 import traceback
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import rich_click as click
 
@@ -16,6 +19,8 @@ from ..report.document import printable
 from . import compare, law, listing, oracles, rates, reproduce, solve, study, verify, worst
 from .help import arrange
 from .terminal import ReaderGone, discard, say
+
+_MOST_ALIKE = 10  # warnings that differ only in their figures; a rule may give one for each replicate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -41,15 +46,18 @@ def _complain(message: str) -> int:
     return 2
 
 
-def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    _say(f"warning: {message}")
+def _show_warning(seen: Counter[str], message: Warning | str, *details: object, **more: object) -> None:
+    seen[kind := re.sub(r"\d[\d,.e+-]*", "", str(message))] += 1
+    if seen[kind] <= _MOST_ALIKE:
+        rest = " More warnings like this are not shown." if seen[kind] == _MOST_ALIKE else ""
+        _say(f"warning: {message}{rest}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.filterwarnings("default", category=UserWarning)
         warnings.filterwarnings("ignore", category=DeprecationWarning)  # among libraries; some are both
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, Counter())
         return _run(arguments)
 
 
