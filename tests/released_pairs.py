@@ -26,15 +26,17 @@ METHODS = {
 LEVEL = 0.03
 
 
-def _system():
-    """Mild, as over many iterations CGLS amplifies the processor's rounding."""
+def _system(singular_values):
     rng = np.random.default_rng(0)
     left, right = (np.linalg.qr(rng.standard_normal((rows, 60)))[0] for rows in (90, 60))
-    A, x = 3 * left * np.arange(1, 61) ** -0.5 @ right.T, np.abs(right @ np.arange(1.0, 61) ** -1)
+    A, x = 3 * left * singular_values @ right.T, np.abs(right @ np.arange(1.0, 61) ** -1)
     return A, A @ x + LEVEL * rng.standard_normal(90), rng.standard_normal(60)
 
 
-A, Y, DIRECTION = _system()
+A, Y, DIRECTION = _system(np.arange(1, 61) ** -0.5)
+# CGLS amplifies the processor's rounding once it has found a singular value. Of Chebyshev's nodes it finds
+# none early. The other methods need a largest value that stands apart, so that their step is exact.
+FOR_CGLS = _system(np.cos((np.arange(60) + 0.5) * np.pi / 120))[:2]
 
 
 def summary(call):
@@ -50,9 +52,10 @@ def summary(call):
 
 def solved(method, rule):
     """On the matrix and on the operator, each without and with a callback."""
+    matrix, y = FOR_CGLS if method == "cgls" else (A, Y)
     return [
-        summary(lambda B=B, look=look: es.solve(B, Y, LEVEL, rule=rule, callback=look, **METHODS[method]))
-        for B, look in itertools.product((A, aslinearoperator(A)), (None, lambda *_: False))
+        summary(lambda B=B, look=look: es.solve(B, y, LEVEL, rule=rule, callback=look, **METHODS[method]))
+        for B, look in itertools.product((matrix, aslinearoperator(matrix)), (None, lambda *_: False))
     ]
 
 

@@ -26,7 +26,10 @@ def test_released_numbers(name):
 @pytest.mark.parametrize("pair", PAIRS)
 @pytest.mark.sweep
 def test_released_pairs_of_method_and_rule(pair):
-    for old, new in zip(PAIRS[pair], released_pairs.CALLS[pair](), strict=True):
+    for call, (old, new) in enumerate(zip(PAIRS[pair], released_pairs.CALLS[pair](), strict=True)):
+        # On an operator, the processor's rounding can move `auto` to the next count of its grid, 9% away.
+        # That moves x by 1.5%. There is room for two such steps.
+        count, x = (0.2, 0.03) if "auto" in pair and call >= 2 else (1e-5, 1e-5)
         if old:
-            assert new[:3] == pytest.approx(old[:3], rel=1e-5) and new[3] == old[3]
-            assert new[4] <= 1.2 * old[4]
+            assert new[0] == pytest.approx(old[0], rel=count) and new[1:3] == pytest.approx(old[1:3], rel=x)
+            assert new[3] == old[3] and new[4] <= 1.2 * old[4]
