@@ -33,6 +33,12 @@ def run_line(run, line):
         return outcome.out
 
 
+def lines_of(text):
+    """A whole number of over four digits is rounded to four, as its last ones can depend on the processor."""
+    text = re.sub(r"(?<![\d.])\d{5,}", lambda number: f"{int(number[0]):.4g}", text)
+    return {" ".join(line.split()) for line in text.splitlines() if "──" not in line}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
 def test_page(run, page, capsys):
@@ -46,10 +52,7 @@ def test_page(run, page, capsys):
     printed = ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, flags=re.S):
         if language == "text":  # lines of the output of the block before it
-            shown = {" ".join(line.split()) for line in printed.splitlines()}
-            assert {
-                " ".join(line.split()) for line in block.splitlines() if "──" not in line
-            } - shown == set()
+            assert lines_of(block) - lines_of(printed) == set()
         elif language == "sh":
             printed = "".join(run_line(run, line) or "" for line in block.splitlines())
         elif language == "toml":
