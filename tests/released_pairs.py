@@ -26,6 +26,11 @@ METHODS = {
 LEVEL = 0.03
 
 
+def chebyshev_spectrum(size):
+    """CGLS amplifies the processor's rounding once it finds a singular value. Here it finds none early."""
+    return np.cos((np.arange(size) + 0.5) * np.pi / (2 * size))
+
+
 def _system(singular_values):
     rng = np.random.default_rng(0)
     left, right = (np.linalg.qr(rng.standard_normal((rows, 60)))[0] for rows in (90, 60))
@@ -34,9 +39,8 @@ def _system(singular_values):
 
 
 A, Y, DIRECTION = _system(np.arange(1, 61) ** -0.5)
-# CGLS amplifies the processor's rounding once it has found a singular value. Of Chebyshev's nodes it finds
-# none early. The other methods need a largest value that stands apart, so that their step is exact.
-FOR_CGLS = _system(np.cos((np.arange(60) + 0.5) * np.pi / 120))[:2]
+# The other methods need a largest singular value that stands apart, so that their step is exact.
+FOR_CGLS = _system(chebyshev_spectrum(60))[:2]
 
 
 def summary(call):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import user_code
+from released_pairs import chebyshev_spectrum
 from scipy import sparse, special
 from scipy.sparse.linalg import aslinearoperator
 from test_solve import system
@@ -66,9 +67,9 @@ def test_simulate_has_the_same_polynomials(method):
 def test_each_iteration_takes_each_rule_that_it_can_serve(method, rule):
     matrix, y = A, Y
     if (method, rule) == ("cgls", "gcv"):
-        # On A rounding decides among stops from 6 to 16. On Chebyshev's nodes CGLS does not amplify it.
+        # On A rounding decides among stops from 6 to 16.
         left, _, right = np.linalg.svd(A, full_matrices=False)
-        matrix = left * np.cos((np.arange(120) + 0.5) * np.pi / 240) @ right
+        matrix = left * chebyshev_spectrum(120) @ right
         y = Y + (matrix - A) @ X
     both = matrix, aslinearoperator(matrix)
     (one, seen), (other, also_seen) = (visits(B, y, LEVEL, method, rule=rule) for B in both)
