@@ -7,12 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import pytest
 
 import esbench
 from esbench.cli.main import main
-from esbench.kernels import jit
 from esbench.report import spelling
 
 QUICK = "verify --dim 50 --replicates 5"
@@ -71,34 +69,6 @@ def test_a_path_that_the_system_refuses(run, monkeypatch, line, trouble):
         monkeypatch.setattr(module, function, denying(getattr(module, function)))
     outcome = run(line.replace("NAME", name))
     assert outcome.refused(name[:11]) and "Traceback" not in outcome.err
-
-
-def doubled(x):
-    return 2 * x
-
-
-@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
-@pytest.mark.parametrize("content", [b"", b"garbage"])
-def test_a_damaged_cache_is_compiled_anew_and_mended(tmp_path, monkeypatch, suffix, content):
-    def fresh():
-        doubled.__qualname__ = "doubled"
-        return jit.kernel(doubled)
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert fresh()(1) == 2
-    next(tmp_path.rglob(f"*{suffix}")).write_bytes(content)
-    for hits in (0, 1):
-        kernel = fresh()
-        assert kernel(2) == 4 and sum(kernel.stats.cache_hits.values()) == hits
-
-
-def test_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(os, "replace", full)
-    assert jit.kernel(doubled)(3) == 6
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])

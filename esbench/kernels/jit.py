@@ -1,19 +1,18 @@
 """The JIT options of every kernel, and the few LLVM instructions that Numba does not expose."""
 
 import gc
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from .digest import DIGEST
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -22,31 +21,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No `parallel`: kernels release the GIL and run under a thread pool, which survives forks and
 # concurrent callers. No `fastmath`: rates can be infinite, and the order of products prevents underflow.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-# Numba rebuilds a cached kernel only when its own file changes. The digest of all kernel files goes
-# into the cache's file name, so that a change to a function it calls is seen too.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
-
-
-class _ForgivingCache(FunctionCache):
-    """A damaged file or a full disk costs a compilation, and nothing more."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _DIGEST  # and not the file's time, which each checkout changes
-
-    def load_overload(self, *key: Any) -> Any:
-        try:
-            return super().load_overload(*key)
-        except Exception:
-            with suppress(OSError):
-                self.flush()  # an empty index, to which the new code can be added
-            return None
-
-    def save_overload(self, *entry: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*entry)
 
 
 @contextmanager
@@ -72,14 +46,25 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _with_cache(function: Callable[..., Any]) -> Any:
+    """With our cache; else with Numba's own, which is tied to the installed path; else with none."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(Exception):
+        from .cache import keep_compiled
+
+        keep_compiled(compiled)
+        return compiled
+    with suppress(RuntimeError, OSError):  # there is nowhere to write
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    return compiled
+
+
 @_with_jit()
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk if any cache folder is writable."""
-    function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += f"_{DIGEST}"
+    compiled = _with_cache(function)
     compiled.compile = _with_jit()(_without_collection()(compiled.compile))
-    with suppress(RuntimeError, OSError):
-        compiled._cache = _ForgivingCache(function)
     return compiled
 
 
