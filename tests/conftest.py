@@ -1,5 +1,4 @@
 import json
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,19 +11,15 @@ def pytest_addoption(parser):
     parser.addoption(
         "--slow", action="store_true", help="also run the slow tests, and all cases of each sweep"
     )
-    parser.addoption("--every", type=int, default=1, metavar="N", help="of each sweep, only every Nth case")
 
 
 def pytest_collection_modifyitems(config, items):
-    cases, skipped = Counter(), set()
+    seen = set()
     for item in items:
         if item.get_closest_marker("sweep"):
-            if cases[item.function]:
+            if item.function in seen:
                 item.add_marker("slow")
-            if cases[item.function] % config.getoption("--every") and item.path.name != "test_released.py":
-                skipped.add(item)
-            cases[item.function] += 1
-    items[:] = [item for item in items if item not in skipped]
+            seen.add(item.function)
     if not config.getoption("--slow"):
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 

@@ -12,8 +12,8 @@ from skimage import data, transform
 from test_solve import system
 
 import esbench as es
-from benchmarks.operators import Metered, cgls_path
-from benchmarks.systems import observed, spread, systems
+from benchmarks.quality.operators import Metered, cgls_path
+from benchmarks.support.systems import observed, spread, systems
 from esbench.rules.registry import RULES
 from esbench.solvers import bidiagonal
 from esbench.solvers.bidiagonal import Bidiagonalisation

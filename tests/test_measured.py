@@ -8,8 +8,7 @@ from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import esbench as es
-from benchmarks.measured import least_loss
-from benchmarks.systems import coloured, observed, sky
+from benchmarks.support.systems import coloured, least_loss, observed, sky
 from esbench.solvers.bidiagonal import Bidiagonalisation
 from esbench.solvers.noise import spectra
 from esbench.solvers.prior import smoothing
@@ -34,9 +33,9 @@ def error(found, x):
     return np.linalg.norm(found.x.ravel() - x.ravel())
 
 
-def efficiency(found, A, x, y, *arguments, **options):
+def efficiency(found, A, x, y, method="cgls", level=1.0, **options):
     with warnings.catch_warnings(action="ignore"):
-        return np.sqrt(least_loss(A, x.ravel(), y, *arguments, **options)) / error(found, x)
+        return np.sqrt(least_loss(A, x.ravel(), y, level, method=method, **options)) / error(found, x)
 
 
 def lucy(y):

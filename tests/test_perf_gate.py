@@ -26,7 +26,7 @@ def test_real_workers_time_a_benchmark():
     assert (
         list(timing) == ["model.Sums.time_stopping_time(1000, 'tikhonov')"] and min(*timing.popitem()[1]) > 0
     )
-    with pytest.raises(perf_gate.GateError, match="no timing benchmark"):
+    with pytest.raises(perf_gate.BenchError, match="no timing benchmark"):
         perf_gate.measure([sys.executable] * 2, ["nothing"], 1)
 
 

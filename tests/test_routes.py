@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 from test_solve import system
 
 import esbench as es
-from benchmarks.systems import observed
+from benchmarks.support.systems import observed
 from esbench.model.filters import Filter
 from esbench.problems.fredholm import EQUATIONS
 from esbench.rules.registry import RULES

@@ -10,7 +10,7 @@ from skimage import data, transform
 from test_solve import system
 
 import esbench as es
-from benchmarks.systems import observed
+from benchmarks.support.systems import observed
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:Radon transform")
 A, X, Y, _ = system(200, 120, scale=1.0)

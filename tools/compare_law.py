@@ -6,11 +6,12 @@ import gx2
 import numpy as np
 
 import esbench as es
-from benchmarks.any_size import AnySize
-from benchmarks.law import Ratios
+from benchmarks.quality.any_size import AnySize
+from benchmarks.quality.law import Ratios
+from benchmarks.support.process import command
 from esbench.report.document import Document, Heading, Table
 
-from .timing import duration, factor, process, race
+from .timing import duration, factor, race
 
 
 def _ratios() -> list[list[str]]:
@@ -58,23 +59,11 @@ def _against_gx2() -> list[str]:
 
 
 def _many_replicates() -> list[list[str]]:
-    verify = (
-        "verify",
-        "--problem",
-        "rough",
-        "--dim",
-        "1e6",
-        "--noise-level",
-        "0.001",
-        "--sampler",
-        "compressed",
-    )
-    seconds = race({"verify": partial(process, *verify, "--replicates", "1e5")}, rounds=3, budget=30)[
-        "verify"
-    ]
+    verify = "verify --problem rough --dim 1e6 --noise-level 0.001 --sampler compressed --replicates"
+    times = race({"verify": partial(command, f"{verify} 1e5")}, rounds=3, budget=30)
     return [
-        ["esbench verify, 10^5 compressed replicates", duration(seconds)],
-        ["the same with 10^6", f"peak memory {process(*verify, '--replicates', '1e6'):.0f} MB"],
+        ["esbench verify, 10^5 compressed replicates", duration(times["verify"])],
+        ["the same with 10^6", f"peak memory {command(f'{verify} 1e6') / 1e6:.0f} MB"],
     ]
 
 

@@ -3,6 +3,8 @@
 import argparse
 import math
 import os
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +17,8 @@ from rich.console import Console
 from scipy import sparse
 
 import esbench as es
+from benchmarks.support.baselines import NumbaLoop, NumPy, PlainNumPy, draw_normals
+from benchmarks.support.process import command
 from esbench.kernels import noise
 from esbench.model.noise import streams
 from esbench.model.paths import _Data
@@ -22,9 +26,8 @@ from esbench.model.spectrum import DIRECT
 from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
 
-from .baselines import NumbaLoop, NumPy, PlainNumPy, draw_normals
 from .compare_law import any_size, law_and_sampler
-from .timing import Job, duration, factor, process, race
+from .timing import Job, duration, factor, race
 
 THREADS = 2
 FILTER = "landweber"
@@ -171,20 +174,20 @@ def commands(small: Case, large: Case) -> Document:
     for name in jobs:
         getattr(es, name)(small.problem(), FILTER)
     t = race(jobs, rounds=3, budget=20)
-    rough = ("verify", "--problem", "rough", "--noise-level", "0.001", "--dim")
+    rough = "verify --problem rough --noise-level 0.001 --dim"
     cold: dict[str, Job] = {
-        f"cold {name}": partial(process, name, cold=True) for name in ("oracles", "verify")
+        f"cold {name}": partial(command, name, cold=True) for name in ("oracles", "verify")
     }
     t |= race(
         {
             **cold,
-            "import": process,
-            "oracles": partial(process, "oracles"),
-            "reproduce": partial(process, "reproduce"),
+            "import": partial(subprocess.check_call, [sys.executable, "-c", "import numba, scipy.optimize"]),
+            "oracles": partial(command, "oracles"),
+            "reproduce": partial(command, "reproduce"),
             "peer": small.peer_oracles,
         }
     )
-    t |= race({dim: partial(process, *rough, dim) for dim in ("1e6", "1e7")}, rounds=2)
+    t |= race({dim: partial(command, f"{rough} {dim}") for dim in ("1e6", "1e7")}, rounds=2)
     rows = [
         ["verify", duration(t["verify"]), f"{factor(t['verify'] / t['simulate'])} simulate"],
         [
@@ -192,7 +195,7 @@ def commands(small: Case, large: Case) -> Document:
             duration(t["compare"]),
             f"{factor(t['compare'] / t['simulate'])} simulate",
         ],
-        ["esbench verify", duration(t["1e6"]), f"peak memory {process(*rough, '1e6'):.0f} MB"],
+        ["esbench verify", duration(t["1e6"]), f"peak memory {command(f'{rough} 1e6') / 1e6:.0f} MB"],
         ["esbench verify, D = 10^7", duration(t["1e7"]), f"{factor(t['1e7'] / t['1e6'])} D = 10^6"],
         [
             "esbench reproduce",

@@ -8,9 +8,8 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -18,7 +17,9 @@ from rich.console import Console
 from esbench.report.document import Note, Table, number
 from esbench.report.render import to_console
 
-# One case for each kernel. Large filter arrays are left out: they time the memory system.
+from .asv_suites import ROOT, BenchError, install, resolve
+
+# One case for each kernel and job. Large filter arrays are left out: they time the memory system.
 DEFAULT_BENCHMARKS = (
     r"time_filter_array\(10000, '(landweber|tikhonov)', 1\)",
     r"time_(residual_path|residual_tail|risk_path|stopping_time|oracles)\((10000|1000000), 'landweber'\)",
@@ -26,40 +27,15 @@ DEFAULT_BENCHMARKS = (
     r"time_(all_rules|cgls)\(10000\)",
     r"time_(risks|compressed)\(10000\)",
     r"time_verify\(10000, 'landweber'\)",
+    r"time_(auto|solve|solve_blind)\(",
 )
 Timing = dict[str, tuple[float, float]]  # a benchmark's time on BASE, and HEAD's time over that
 # Left alone, glibc decides from a process's history whether large arrays get fresh pages each time.
-_STEADY_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
-ROOT = Path(__file__).resolve().parent.parent
-
-
-class GateError(Exception):
-    pass
-
-
-def resolve(revision: str) -> str:
-    found = subprocess.run(
-        ["git", "rev-parse", "--verify", "--quiet", f"{revision}^{{commit}}"], capture_output=True, text=True
-    )
-    if found.returncode:
-        raise GateError(f"{revision!r} is not a commit of this repository.")
-    return found.stdout.strip()
-
-
-def install(commit: str, side: int) -> str:
-    """The Python of an asv environment that holds this commit. Each side keeps its own."""
-    from asv import config, environment, repo, util
-
-    settings = config.Config.load(str(ROOT / "asv.conf.json"))
-    settings.env_dir = str(ROOT / f".asv/gate-{side}")
-    try:
-        with redirect_stdout(sys.stderr):
-            venv = next(iter(environment.get_environments(settings, None)))
-            venv.create()
-            venv.install_project(settings, repo.get_repo(settings), commit)
-    except (util.UserError, util.ProcessError) as error:
-        raise GateError(f"asv cannot install {commit[:8]}: {error}") from error
-    return venv.find_executable("python")
+_STEADY = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+    "OPENBLAS_NUM_THREADS": "1",
+}
 
 
 def _answer(worker: "subprocess.Popen[str]", question: str | None = None) -> Any:
@@ -67,7 +43,7 @@ def _answer(worker: "subprocess.Popen[str]", question: str | None = None) -> Any
     if question:
         print(question, file=worker.stdin, flush=True)
     if not (line := worker.stdout.readline()):
-        raise GateError(f"{question or 'loading the benchmarks'} failed; the error is above.")
+        raise BenchError(f"{question or 'loading the benchmarks'} failed; the error is above.")
     return json.loads(line)
 
 
@@ -75,7 +51,7 @@ def measure(pythons: list[str], patterns: list[str], rounds: int) -> Timing:
     """A shared machine changes speed from second to second. So each round times the two sides right after
     one another, in two fresh processes, and the ratio is the median over the rounds."""
     with ExitStack() as stack:
-        command = ["-I", str(ROOT / "tools/perf_worker.py"), str(ROOT)]
+        command = ["-I", str(ROOT / "tools/perf_worker.py"), str(ROOT / "benchmarks/speed")]
         workers = [
             stack.enter_context(
                 subprocess.Popen(
@@ -83,7 +59,7 @@ def measure(pythons: list[str], patterns: list[str], rounds: int) -> Timing:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
-                    env=os.environ | _STEADY_MALLOC,
+                    env=os.environ | _STEADY,
                 )
             )
             for python in pythons
@@ -97,11 +73,11 @@ def measure(pythons: list[str], patterns: list[str], rounds: int) -> Timing:
                 for side in (k % 2, 1 - k % 2):
                     times[side].append(_answer(workers[side], name))
             if None not in base and None in head:
-                raise GateError(f"HEAD can no longer run {name}.")
+                raise BenchError(f"HEAD can no longer run {name}.")
             if None not in base:
                 timing[name] = min(base), statistics.median(h / b for b, h in zip(base, head, strict=True))
     if not timing:
-        raise GateError("no timing benchmark matches and runs on both commits.")
+        raise BenchError("no timing benchmark matches and runs on both commits.")
     return timing
 
 
@@ -130,10 +106,12 @@ def main(arguments: list[str] | None = None) -> int:
         parser.error("the threshold must exceed 1, and there must be at least one round")
     try:
         commits = resolve(options.base), resolve(options.head)
-        pythons = [install(commit, side) for side, commit in enumerate(commits)]
+        pythons = [
+            install("speed", commit, ROOT / f".asv/gate-{side}") for side, commit in enumerate(commits)
+        ]
         patterns = options.bench or list(DEFAULT_BENCHMARKS)
         first, second, slower = judge(partial(measure, pythons), patterns, options.rounds, options.threshold)
-    except GateError as error:
+    except BenchError as error:
         print(f"perf-gate: error: {error}", file=sys.stderr)
         return 2
     rows = [

@@ -1,37 +1,33 @@
-"""Times benchmarks on request, inside an asv environment. Run as `python -I perf_worker.py ROOT`.
+"""Times benchmarks on request, inside an asv environment. Run as `python -I perf_worker.py SUITE_FOLDER`.
 
 It prints the benchmarks' names as a JSON list. Then, for each name on standard input, it prints the
 time of one call, or null if this commit cannot run it.
 """
 
-import importlib
-import inspect
 import itertools
 import json
 import os
-import pkgutil
 import random
 import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import lru_cache, partial
 from typing import Any
+
+from asv_runner.discovery import disc_benchmarks, update_sys_path
 
 _SAMPLE_SECONDS = 0.02
 
 
-def discover() -> dict[str, tuple[Any, str, tuple[Any, ...]]]:
-    """Each timing benchmark and choice of parameters, under the name that asv gives it."""
+def discover(folder: str) -> dict[str, tuple[Any, int]]:
+    """Each timing benchmark with the index of a choice of parameters, under the name that asv gives it."""
+    update_sys_path(folder)
     found = {}
-    for info in pkgutil.iter_modules(importlib.import_module("benchmarks").__path__):
-        for _, cls in inspect.getmembers(importlib.import_module(f"benchmarks.{info.name}"), inspect.isclass):
-            methods = [name for name in dir(cls) if name.startswith("time_")]
-            for method, values in itertools.product(methods, itertools.product(*getattr(cls, "params", []))):
-                found[f"{info.name}.{cls.__name__}.{method}({', '.join(map(repr, values))})"] = (
-                    cls,
-                    method,
-                    values,
-                )
+    for benchmark in disc_benchmarks(folder):
+        if benchmark.type == "time":
+            for index, values in enumerate(itertools.product(*benchmark.params)):
+                found[f"{benchmark.name}({', '.join(values)})"] = benchmark, index
     return found
 
 
@@ -44,24 +40,23 @@ def move_to_first_core() -> None:
 
 
 def main() -> None:
-    sys.path.append(sys.argv[1])  # last, so that esbench is the installed commit's and not the checkout's
-    benchmarks = discover()
+    benchmarks = discover(sys.argv[1])
 
     @lru_cache(maxsize=1)
     def prepared(name: str) -> Callable[[], Any] | None:
-        cls, method, values = benchmarks[name]
-        instance = cls()
-        try:
-            instance.setup(*values)
-        except NotImplementedError:
-            return None
-        job = partial(getattr(instance, method), *values)
+        benchmark, index = benchmarks[name]
+        benchmark.set_param_idx(index)
+        with redirect_stdout(sys.stderr):
+            if benchmark.do_setup():  # it is skipped
+                return None
+        job = partial(benchmark.func, *benchmark._current_params)
         job()
         return job
 
     print(json.dumps(list(benchmarks)), flush=True)
     for line in sys.stdin:
-        job, times = prepared(line.strip()), [0.0]
+        job = prepared(line.strip())
+        times = [0.0]
         move_to_first_core()
         while job and sum(times) < _SAMPLE_SECONDS:
             spacer = bytearray(random.randrange(2**18, 2**19))  # so that no unlucky alignment persists

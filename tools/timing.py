@@ -1,9 +1,6 @@
-"""Timing jobs against each other, in this process or in new ones."""
+"""Timing jobs against each other."""
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -39,27 +36,3 @@ def duration(seconds: float) -> str:
 
 def factor(ratio: float) -> str:
     return f"{float(f'{ratio:.3g}'):,g}×"
-
-
-def process(*arguments: str, cold: bool = False) -> float:
-    """Run esbench with these arguments; without any, only import its dependencies.
-    Returns the peak memory in MB."""
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cold else {})
-        report = (
-            "import atexit; atexit.register(lambda: print([l for l in open('/proc/self/status') if 'VmHWM' in"
-            " l][0]))"
-        )
-        code = (
-            f"{report}; import esbench.cli.main as m; raise SystemExit(m.main())"
-            if arguments
-            else "import numba, scipy.optimize; print(0, 'kB')"
-        )
-        output = subprocess.run(
-            [sys.executable, "-c", code, *arguments],
-            env=environment,
-            check=True,
-            capture_output=True,
-            text=True,
-        ).stdout
-    return float(output.split()[-2]) * 1024 / 1e6

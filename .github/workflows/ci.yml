@@ -8,6 +8,9 @@ on:
 permissions:
   contents: read
 
+env:
+  NUMBA_CACHE_DIR: ${{ github.workspace }}/.numba
+
 jobs:
   tests:
     runs-on: ubuntu-latest
@@ -16,25 +19,30 @@ jobs:
         with: { fetch-depth: 0 }
       - uses: actions/setup-python@v5
         with: { python-version: "3.11" }
+      - name: Restore the compiled kernels
+        uses: actions/cache/restore@v4
+        with: { path: .numba, key: kernels-tests, restore-keys: kernels-tests- }
       - run: bash .ci/run
+      - name: Save the compiled kernels
+        if: always()
+        uses: actions/cache/save@v4
+        with:
+          path: .numba
+          key: kernels-tests-${{ hashFiles('.numba/**') }}
 
+  # It runs on main too, as a pull request can read only its own caches and those of main.
   gates:
-    if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
     env:
-      BASE: ${{ github.event.pull_request.base.sha }}
-      NUMBA_CACHE_DIR: ${{ github.workspace }}/.numba
+      BASE: ${{ github.event.pull_request.base.sha || 'HEAD~1' }}
     steps:
       - uses: actions/checkout@v4
         with: { fetch-depth: 0 }
       - uses: actions/setup-python@v5
         with: { python-version: "3.11" }
-      - name: Keep the compiled kernels
-        uses: actions/cache@v4
-        with:
-          path: .numba
-          key: numba-${{ runner.os }}-${{ github.run_id }}
-          restore-keys: numba-${{ runner.os }}-
+      - name: Restore the compiled kernels
+        uses: actions/cache/restore@v4
+        with: { path: .numba, key: kernels-gates, restore-keys: kernels-gates- }
       - name: Statistical gate
         run: |
           git worktree add "$RUNNER_TEMP/base" "$BASE"
@@ -44,3 +52,9 @@ jobs:
       - name: Speed gate
         if: ${{ !cancelled() }}
         run: scripts/perf-gate "$BASE"
+      - name: Save the compiled kernels
+        if: always()
+        uses: actions/cache/save@v4
+        with:
+          path: .numba
+          key: kernels-gates-${{ hashFiles('.numba/**') }}

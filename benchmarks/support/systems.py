@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+import esbench as es
 from esbench.problems.blur import phantom
 from esbench.solvers.convolution import convolution
 
@@ -94,6 +95,18 @@ def observed(name, seed):
     clean = A @ x
     level = share * np.sqrt(np.mean(clean**2))
     return A, x, clean + level * np.random.default_rng(seed).standard_normal(clean.size), level
+
+
+def least_loss(A, x, y, level, **options):
+    """On the method's path, as far as three times its best iterate."""
+    least = [np.inf, 0]
+
+    def is_far(count, estimate, residual2):
+        least[:] = min(least, [np.sum((estimate.ravel() - x) ** 2), count])
+        return count > min(3 * least[1] + 30, 20_000)
+
+    es.solve(A, y, level, rule=lambda o: 1e3, callback=is_far, **options)
+    return least[0]
 
 
 def sky(kind, seed, side=64):

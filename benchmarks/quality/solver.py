@@ -8,20 +8,21 @@ import numpy as np
 from scipy import sparse
 
 import esbench as es
-
-from .common import need
+from benchmarks.support.declare import benchmark
 
 
 class SparseBlur:
-    params, param_names, timeout = [["landweber:1", "cgls"]], ["method"], 300
+    params = [["landweber:1", "cgls"]]
+    param_names = ["method"]
+    timeout = 300
 
     def setup(self, method):
-        need("solve")
         warnings.simplefilter("ignore")  # the runs end at max_iter on purpose
         line = sparse.diags_array(np.array([1, 4, 6, 4, 1]) / 16, offsets=range(-2, 3), shape=(1000, 1000))
         self.A = sparse.kron(line, line, format="csr")
         self.y = self.A @ np.random.default_rng(0).standard_normal(10**6)
 
+    @benchmark(version=1, unit="ratio")
     def track_iteration_over_products(self, method):
         """Each iteration is timed right beside the two products that it contains."""
         ratios, clock = [], [0.0]
@@ -36,8 +37,7 @@ class SparseBlur:
         es.solve(self.A, self.y, 1e-9, method, max_iter=60, callback=beside)
         return float(np.median(ratios[1:]))
 
-    track_iteration_over_products.unit = "ratio"
-
+    @benchmark(version=1, unit="ratio")
     def track_memory_of_100_over_10_iterations(self, method):
         peaks = []
         for count in (10, 100):
@@ -46,5 +46,3 @@ class SparseBlur:
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         return peaks[1] / peaks[0]
-
-    track_memory_of_100_over_10_iterations.unit = "ratio"

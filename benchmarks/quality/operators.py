@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 import esbench as es
-
-from .common import need
+from benchmarks.support.declare import benchmark, need
+from benchmarks.support.systems import least_loss, observed, periodic_blur, scene, spread, systems
+from benchmarks.support.tables import Tabulated, once_per_commit
 
 SEEDS, PATH = 5, 200
 
@@ -56,112 +57,114 @@ def one_run(A, x, y, level):
     return row
 
 
-class Stops:
+@once_per_commit
+def stop_table():
+    """For each key of `one_run`, a row for each problem and a column for each seed."""
+    runs = [[one_run(*observed(name, seed)) for seed in range(SEEDS)] for name in systems()]
+    return {key: np.array([[run[key] for run in row] for row in runs]) for key in runs[0][0]}
+
+
+class Stops(Tabulated):
     """On the twelve problems of `systems`. LSQR has the best of four factors of Morozov's."""
 
-    params, param_names, timeout = [["auto", "no-level", "lsqr", "probe-gcv"]], ["stop"], 600
+    params = [["auto", "no-level", "lsqr", "probe-gcv"]]
+    param_names = ["stop"]
+    unit = "1/efficiency"
 
-    def setup_cache(self):
-        if "stop" not in dir(es):
-            return None
-        from .systems import observed, systems
-
-        warnings.simplefilter("ignore")
-        runs = {name: [one_run(*observed(name, seed)) for seed in range(SEEDS)] for name in systems()}
-        keys = next(iter(runs.values()))[0]
-        return {key: np.array([[row[key] for row in rows] for rows in runs.values()]) for key in keys}
-
-    def setup(self, table, stop):
+    def setup(self, stop):
         need("stop")
+        warnings.simplefilter("ignore")
 
-    def _efficiency(self, table, stop, summary):
+    def _efficiency(self, stop, summary):
+        table = stop_table()
         variants = [losses for key, losses in table.items() if key == stop or key.startswith(f"{stop}-")]
         return max(float(summary(np.sqrt(table["least"].mean(axis=1) / v.mean(axis=1)))) for v in variants)
 
-    def track_worst(self, table, stop):
-        return 1 / self._efficiency(table, stop, np.min)
+    @benchmark(version=1)
+    def track_worst(self, stop):
+        return 1 / self._efficiency(stop, np.min)
 
-    def track_median(self, table, stop):
-        return 1 / self._efficiency(table, stop, np.median)
+    @benchmark(version=1)
+    def track_median(self, stop):
+        return 1 / self._efficiency(stop, np.median)
 
-    def track_products_over_the_best_iterates(self, table, stop):
-        return float(np.median(table.get(f"{stop} products", np.nan)))
+    @benchmark(version=1, unit="ratio", params=[["auto", "no-level"]])
+    def track_products_over_the_best_iterates(self, stop):
+        return float(np.median(stop_table()[f"{stop} products"]))
 
-    def track_error_of_the_noise_level(self, table, stop):
+    @benchmark(version=1, unit="ratio", params=[["no-level"]])
+    def track_error_of_the_noise_level(self, stop):
         """Of the mean over the seeds, on the worst of the blurs and scans."""
-        return float(np.abs(table["level"][:8].mean(axis=1) - 1).max()) if stop == "no-level" else np.nan
-
-    track_worst.unit = track_median.unit = "1/efficiency"
-    track_products_over_the_best_iterates.unit = track_error_of_the_noise_level.unit = "ratio"
+        return float(np.abs(stop_table()["level"][:8].mean(axis=1) - 1).max())
 
 
-class OwnPath:
+@once_per_commit
+def own_path_table(method):
+    """1/efficiency on each problem."""
+    if method == "nonnegative":
+        options = {"nonnegative": True}
+        names = [name for name, (_, x, _) in systems().items() if x.min() >= 0]
+    else:
+        options = {"method": method}
+        names = list(systems())
+
+    def losses(A, x, y, level):
+        found = es.solve(A, y, level, rule="auto", **options)
+        return least_loss(A, x, y, level, **options), np.sum((found.x - x) ** 2)
+
+    table = [[losses(*observed(name, seed)) for seed in range(SEEDS)] for name in names]
+    least, chosen = np.mean(table, axis=1).T
+    return np.sqrt(chosen / least)
+
+
+class OwnPath(Tabulated):
     """`auto` with the methods that have no filter, against the best iterate of their own path. For a
     nonnegative solution the problems are the ten with x ≥ 0."""
 
-    params, param_names, timeout = [["nu-method", "nesterov", "nonnegative"]], ["method"], 900
+    params = [["nu-method", "nesterov", "nonnegative"]]
+    param_names = ["method"]
+    unit = "1/efficiency"
 
-    def setup_cache(self):
-        if "Iteration" not in dir(es):
-            return None
-        from .systems import observed, systems
-
-        warnings.simplefilter("ignore")
-        found = {}
-        for method in self.params[0]:
-            options = {"nonnegative": True} if method == "nonnegative" else {"method": method}
-            names = [name for name, (_, x, _) in systems().items() if "method" in options or x.min() >= 0]
-            losses = [
-                [self._losses(*observed(name, seed), options) for seed in range(SEEDS)] for name in names
-            ]
-            least, chosen = np.mean(losses, axis=1).T
-            found[method] = np.sqrt(chosen / least)
-        return found
-
-    def _losses(self, A, x, y, level, options):
-        least = [np.inf, 0]
-
-        def is_far(count, estimate, residual2):
-            least[:] = min(least, [np.sum((estimate - x) ** 2), count])
-            return count > 3 * least[1] + 30
-
-        es.solve(A, y, level, rule=lambda o: 1e3, callback=is_far, **options)
-        return least[0], np.sum((es.solve(A, y, level, rule="auto", **options).x - x) ** 2)
-
-    def setup(self, found, method):
+    def setup(self, method):
         need("Iteration")
+        warnings.simplefilter("ignore")
 
-    def track_worst(self, found, method):
-        return float(found[method].max())
+    @benchmark(version=1)
+    def track_worst(self, method):
+        return float(own_path_table(method).max())
 
-    def track_median(self, found, method):
-        return float(np.median(found[method]))
+    @benchmark(version=1)
+    def track_median(self, method):
+        return float(np.median(own_path_table(method)))
 
-    track_worst.unit = track_median.unit = "1/efficiency"
+
+@once_per_commit
+def geometric_means(method, rule):
+    """Of the products and of the iterations."""
+    cases = (observed(name, 0) for name in systems())
+    runs = [es.solve(A, y, level, method, rule=rule) for A, _, y, level in cases]
+    counts = [(run.products, max(run.iterations, 1)) for run in runs]
+    return np.exp(np.log(counts).mean(axis=0))
 
 
-class Pairs:
-    """A method with a rule on the twelve problems, as geometric means. Between two commits their ratios say
-    whether a route has moved its stop, or become dearer."""
+class Pairs(Tabulated):
+    """A method with a rule on the twelve problems. Between two commits these figures say whether a route has
+    moved its stop, or become dearer."""
 
     params = [["landweber", "tikhonov", "iterated-tikhonov", "cgls"], ["discrepancy", "auto", "gcv"]]
-    param_names, timeout = ["method", "rule"], 600
+    param_names = ["method", "rule"]
 
     def setup(self, method, rule):
         need("stop")
-        from .systems import observed, systems
-
         warnings.simplefilter("ignore")
-        cases = (observed(name, 0) for name in systems())
-        self.runs = [es.solve(A, y, level, method, rule=rule) for A, _, y, level in cases]
 
+    @benchmark(version=1, unit="products")
     def track_products(self, method, rule):
-        return float(np.exp(np.mean(np.log([run.products for run in self.runs]))))
+        return float(geometric_means(method, rule)[0])
 
+    @benchmark(version=1, unit="iterations")
     def track_iterations(self, method, rule):
-        return float(np.exp(np.mean(np.log([max(run.iterations, 1) for run in self.runs]))))
-
-    track_products.unit, track_iterations.unit = "products", "iterations"
+        return float(geometric_means(method, rule)[1])
 
 
 class Metered(LinearOperator):
@@ -189,8 +192,6 @@ class Filters:
 
     def setup(self):
         need("stop")
-        from .systems import observed, systems
-
         warnings.simplefilter("ignore")
         self.cases = [observed(name, 0) for name in systems()]
 
@@ -198,6 +199,7 @@ class Filters:
         runs = ((A, y, level, es.solve(A, y, level, method)) for A, _, y, level in self.cases)
         return [run for run in runs if run[-1].stopped]
 
+    @benchmark(version=1, unit="ratio")
     def track_landweber_products_over_their_bound(self):
         """The worst, of 20√m + 100."""
         return max(
@@ -208,12 +210,15 @@ class Filters:
         for A, y, level, found in self._stopped("landweber"):
             yield found, es.solve(A, y, level, callback=lambda *_: False)
 
+    @benchmark(version=1, unit="ratio")
     def track_landweber_products_over_plain(self):
         return max(found.products / plain.products for found, plain in self._with_plain())
 
+    @benchmark(version=1, unit="ratio")
     def track_landweber_error(self):
         return max(float(np.linalg.norm(a.x - b.x) / np.linalg.norm(b.x)) for a, b in self._with_plain())
 
+    @benchmark(version=1, unit="ratio")
     def track_tikhonov_products_over_lsqr(self):
         """The worst, against finding ‖A‖ and then one LSQR solve for each count visited."""
         ratios = []
@@ -225,34 +230,31 @@ class Filters:
             ratios.append(found.products / metered.products)
         return max(ratios)
 
-    track_landweber_products_over_their_bound.unit = track_landweber_products_over_plain.unit = "ratio"
-    track_landweber_error.unit = track_tikhonov_products_over_lsqr.unit = "ratio"
-
 
 class LargeBlur:
     """No noise level is given."""
 
-    params, param_names, timeout = [[256, 1024]], ["side"], 300
+    params = [[256, 1024]]
+    param_names = ["side"]
+    timeout = 300
 
     def setup(self, side):
         need("stop")
-        from .systems import periodic_blur, scene, spread
-
         self.A = Metered(periodic_blur(spread("gauss", 1.6), side))
         self.y = self.A @ np.tile(scene(128, 0), (side // 128,) * 2).ravel()
         self.y += 0.005 * np.random.default_rng(0).standard_normal(side**2)
         es.solve(self.A, self.y, callback=lambda count, *_: count > 4)
 
+    @benchmark(version=1, unit="ratio")
     def track_time_over_products(self, side):
         self.A.seconds, start = 0.0, time.perf_counter()
         es.solve(self.A, self.y)
         return (time.perf_counter() - start) / self.A.seconds
 
+    @benchmark(version=1, unit="images")
     def track_memory(self, side):
         tracemalloc.start()
         es.solve(self.A, self.y)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak / self.y.nbytes
-
-    track_time_over_products.unit, track_memory.unit = "ratio", "images"

@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.support.declare import benchmark, private
+from benchmarks.support.timing import fastest
 from esbench.io.arrays import read_matrix
-
-from .common import fastest
 
 
 class Text:
     """Reading a clean file of `size` bytes."""
 
-    params, param_names, timeout = [[500_000, 10**8], ["column", "short", "matrix"]], ["size", "kind"], 300
+    params = [[500_000, 10**8], ["column", "short", "matrix"]]
+    param_names = ["size", "kind"]
+    timeout = 300
 
     def setup(self, size, kind):
         self.folder = tempfile.TemporaryDirectory()
@@ -33,12 +35,12 @@ class Text:
     def teardown(self, size, kind):
         self.folder.cleanup()
 
+    @benchmark(version=1, unit="ratio")
     def track_time_over_loadtxt(self, size, kind):
         ours, theirs = fastest(self.read, partial(np.loadtxt, self.path), rounds=2)
         return ours / theirs
 
-    track_time_over_loadtxt.unit = "ratio"
-
+    @benchmark(version=1, unit="ratio")
     def track_memory_over_file(self, size, kind):
         """Beyond the array that is returned."""
         tracemalloc.start()
@@ -47,10 +49,9 @@ class Text:
         tracemalloc.stop()
         return (peak - array.nbytes) / self.path.stat().st_size
 
-    track_memory_over_file.unit = "ratio"
-
 
 class QuotedRow:
+    @benchmark(version=1, unit="ratio")
     def track_memory_over_file(self):
         """With the array that is returned."""
         with tempfile.TemporaryDirectory() as folder:
@@ -61,21 +62,17 @@ class QuotedRow:
             tracemalloc.stop()
             return peak / path.stat().st_size
 
-    track_memory_over_file.unit = "ratio"
-
 
 class Cube:
     """One plane of 4 MiB from a cube of 4 GiB, of which the disk holds only that plane."""
 
-    params, param_names = [["hdf5", "fits"]], ["format"]
+    params = [["hdf5", "fits"]]
+    param_names = ["format"]
 
     def setup(self, kind):
-        try:
-            library = importlib.import_module({"hdf5": "h5py", "fits": "astropy.io.fits"}[kind])
-            self.read = getattr(importlib.import_module(f"esbench.io.{kind}"), f"read_{kind}")
-        except ImportError:
-            raise NotImplementedError("this needs the library, and a commit with slices") from None
-        self.folder = tempfile.TemporaryDirectory()
+        self.folder = tempfile.TemporaryDirectory()  # first, as `teardown` runs even after a skip
+        self.read = private(f"read_{kind}", f"io.{kind}")
+        library = importlib.import_module({"hdf5": "h5py", "fits": "astropy.io.fits"}[kind])
         self.path, plane = Path(self.folder.name, "cube"), np.ones((1024, 1024), ">f4")
         if kind == "hdf5":
             with library.File(self.path, "w") as file:
@@ -91,6 +88,7 @@ class Cube:
     def teardown(self, kind):
         self.folder.cleanup()
 
+    @benchmark(version=1, unit="ratio")
     def track_memory_over_the_plane(self, kind):
         from esbench.io.source import Source
 
@@ -100,5 +98,3 @@ class Cube:
         tracemalloc.stop()
         assert plane.all()
         return peak / plane.nbytes
-
-    track_memory_over_the_plane.unit = "ratio"

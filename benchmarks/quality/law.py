@@ -1,4 +1,4 @@
-"""The exact law of τ and the compressed sampler: times, memory, and ratios within one run."""
+"""The exact law of τ and the compressed sampler, against other ways to the same numbers."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,8 +6,9 @@ import numba
 import numpy as np
 
 import esbench as es
-
-from .common import RULES, Timed, fastest, need
+from benchmarks.support.declare import benchmark, need
+from benchmarks.support.inputs import paper_arrays
+from benchmarks.support.timing import fastest, use_threads
 
 THREADS = 2
 
@@ -28,82 +29,43 @@ def on_threads(work):
         list(pool.map(work, range(THREADS)))
 
 
-class Law(Timed):
-    params, param_names = [[10**4, 10**6]], ["dim"]
-
-    def setup(self, dim):
-        need("stopping_law")
-        self.prepare(dim)
-        self.time_risks(dim)
-        es.simulate(self.problem(), "landweber", 2, sampler="compressed")
-
-    def time_risks(self, dim):
-        law = es.stopping_law(self.problem(), "landweber")
-        return law.strong_risk, law.weak_risk
-
-    def time_tail(self, dim):
-        es.stopping_law(self.problem(), "landweber").sf(15.0 if dim == 10**4 else 24.0)
-
-    def time_compressed(self, dim):
-        es.simulate(self.problem(), "landweber", 10**4, sampler="compressed")
-
-    def time_compressed_all_rules(self, dim):
-        es.compare(self.problem(), rules=RULES, replicates=1000, sampler="compressed")
-
-
-class Memory(Timed):
-    params, param_names = [[10**4, 10**6]], ["dim"]
-
-    def setup(self, dim):
-        need("stopping_law")
-        self.prepare(dim)
-
-    def peakmem_verify_compressed(self, dim):
-        es.verify(self.problem(), "landweber", dim, sampler="compressed")
-
-
-class SmallProblem(Timed):
-    """D = 100, where a replicate is mostly the work after its draw."""
-
-    def setup(self):
-        need("simulate", "compare")
-        self.prepare(100)
-        es.compare(self.problem(), rules=RULES, replicates=20)
-
-    def time_discrepancy(self):
-        es.simulate(self.problem(), "landweber", 20_000)
-
-    def time_all_rules(self):
-        es.compare(self.problem(), rules=RULES, replicates=10_000)
-
-
-class Ratios(Timed):
+class Ratios:
     """Each is one time over another, so that a rise is a regression. There are D/10 replicates."""
 
-    params, param_names, unit = [[10**4, 10**6]], ["dim"], "ratio of times"
+    params = [[10**4, 10**6]]
+    param_names = ["dim"]
+    unit = "ratio of times"
+    timeout = 180
 
     def setup(self, dim):
         need("stopping_law")
-        self.prepare(dim, THREADS)
+        use_threads(THREADS)
+        self.data = paper_arrays(dim)
         self.replicates = dim // 10
 
     def compressed(self, problem=None, replicates=None):
         es.simulate(
-            problem or self.problem(), "landweber", replicates or self.replicates, sampler="compressed"
+            problem or self.data.problem(), "landweber", replicates or self.replicates, sampler="compressed"
         )
 
+    def risks(self):
+        law = es.stopping_law(self.data.problem(), "landweber")
+        return law.strong_risk, law.weak_risk
+
+    @benchmark(version=1)
     def track_compressed_over_modes(self, dim):
         """Per replicate; the compressed sampler pays for its set-up, the modes do not."""
-        problem = self.problem()
+        problem = self.data.problem()
         ours, modes = fastest(self.compressed, lambda: es.simulate(problem, "landweber", 256))
         return ours / self.replicates / (modes / 256)
 
     def _atoms(self):
         from esbench.experiments.montecarlo import Run, Sampler
 
-        sampler = Sampler.checked(self.problem(), "gaussian", 0, 1, kind="compressed")
+        sampler = Sampler.checked(self.data.problem(), "gaussian", 0, 1, kind="compressed")
         return Run(sampler, "landweber", 0.0, None, 1).atoms.layout
 
+    @benchmark(version=1)
     def track_compressed_over_generator_draw(self, dim):
         """Against its normal and χ² variables alone, from a NumPy Generator in Numba."""
         atoms, each = self._atoms(), self.replicates // THREADS
@@ -114,6 +76,7 @@ class Ratios(Timed):
         ours, floor = fastest(self.compressed, lambda: on_threads(draw))
         return ours / floor
 
+    @benchmark(version=1)
     def track_compressed_over_own_draw(self, dim):
         """The same from esbench's own kernel."""
         from esbench.kernels.noise import draw_atoms
@@ -124,11 +87,12 @@ class Ratios(Timed):
         def draw(k):
             states, out = streams(k, range(250)), np.empty((3, 250, atoms.nodes.size))
             for _ in range(self.replicates // THREADS // 250):
-                draw_atoms(states, atoms.mean, atoms.freedom, self.delta, *out)
+                draw_atoms(states, atoms.mean, atoms.freedom, self.data.delta, *out)
 
         ours, floor = fastest(self.compressed, lambda: on_threads(draw))
         return ours / floor
 
+    @benchmark(version=1)
     def track_tenfold_dimension(self, dim):
         """The compressed sampler at 10·D against D, each less the time of its set-up."""
         problems = [es.Problem.named("smooth", d, d**-0.5) for d in (10 * dim, dim)]
@@ -138,8 +102,9 @@ class Ratios(Timed):
         )
         return (large - large_start) / (small - small_start)
 
+    @benchmark(version=1)
     def track_law_over_50_replicates(self, dim):
         """Both risks, set-up included, against replicates on the modes without theirs."""
-        problem = self.problem()
-        law, modes = fastest(lambda: Law.time_risks(self, dim), lambda: es.simulate(problem, "landweber", 50))
+        problem = self.data.problem()
+        law, modes = fastest(self.risks, lambda: es.simulate(problem, "landweber", 50))
         return law / modes

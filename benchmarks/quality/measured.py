@@ -1,21 +1,19 @@
 """`solve` on data as instruments deliver them: with correlated noise, counted, or dirty."""
 
-import importlib.util
 import math
 import warnings
 
 import numpy as np
 
 import esbench as es
-
-from .common import need
+from benchmarks.support.declare import benchmark, need
+from benchmarks.support.systems import COLOURS, coloured, data_shape, least_loss, skies, systems
+from benchmarks.support.tables import Tabulated, once_per_commit
 
 FIRST_SKY = 10  # the skies before this seed served for tuning
 
 
 def problems():
-    from .systems import skies, systems
-
     return systems() | skies(FIRST_SKY)
 
 
@@ -23,22 +21,8 @@ def loss(found, x):
     return np.sum((found.x.ravel() - x) ** 2)
 
 
-def least_loss(A, x, y, method="cgls", level=1.0, **options):
-    """On the method's path, as far as three times its best iterate."""
-    least = [np.inf, 0]
-
-    def is_far(count, estimate, residual2):
-        least[:] = min(least, [np.sum((estimate.ravel() - x) ** 2), count])
-        return count > min(3 * least[1] + 30, 20_000)
-
-    es.solve(A, y, level, method, rule=lambda o: 1e3, callback=is_far, **options)
-    return least[0]
-
-
 def cases(name, seeds=None):
     """A, x, Ax in its own shape, σ, and a generator for each seed. Small problems get more."""
-    from .systems import data_shape
-
     A, x, share = problems()[name]
     clean = (A @ x).reshape(data_shape(name, A.shape[0]))
     for seed in range(seeds or (8 if clean.size < 1000 else 2)):
@@ -53,14 +37,12 @@ def efficiencies(losses):
 
 def correlated(name, colour):
     """The efficiency with a sample and with nothing, and whether each poor run had its warning."""
-    from .systems import coloured
-
     losses, is_told = [], True
     for A, x, clean, level, rng in cases(name):
         y, sample = (level * coloured(*colour, shape, rng) for shape in (clean.shape, clean.shape))
         y = y + clean
         known, blind = es.solve(A, y, noise=es.CorrelatedNoise(sample)), es.solve(A, y)
-        losses.append([least_loss(A, x, y), loss(known, x), loss(blind, x)])
+        losses.append([least_loss(A, x, y, 1.0, method="cgls"), loss(known, x), loss(blind, x)])
         is_told &= "correlated" in blind.message or losses[-1][0] > 0.7**2 * losses[-1][2]
     return *efficiencies(losses), is_told
 
@@ -69,7 +51,7 @@ def counted(name, peak):
     losses = []
     for A, x, clean, _, rng in cases(name):
         truth, y = x * peak / clean.max(), rng.poisson(clean.clip(0) * peak / clean.max())
-        least = least_loss(A, truth, y, "richardson-lucy", None, noise="poisson")
+        least = least_loss(A, truth, y, None, method="richardson-lucy", noise="poisson")
         losses.append([least, loss(es.solve(A, y, noise="poisson"), truth)])
     return efficiencies(losses)[0]
 
@@ -89,96 +71,80 @@ def dirty(name, fault):
     return 1 / efficiencies(losses)[0]
 
 
-class _Table:
-    timeout = 1800
-
-    def setup_cache(self):
-        warnings.simplefilter("ignore")
-        return self.table() if "PoissonNoise" in dir(es) else None
-
-    def setup(self, *_):
+class _Measured(Tabulated):
+    def setup(self, *params):
         need("PoissonNoise")
+        warnings.simplefilter("ignore")
 
 
-class Correlated(_Table):
-    params, param_names = [["a sample", "nothing"]], ["given"]
-
-    def setup_cache(self):  # asv tells caches apart by where they are defined
-        return super().setup_cache()
-
-    def table(self):
-        from .systems import COLOURS
-
-        return np.array([correlated(name, colour) for name in problems() for colour in COLOURS])
-
-    def track_worst(self, table, given):
-        return float(1 / table[:, self.params[0].index(given)].min())
-
-    def track_median(self, table, given):
-        return float(1 / np.median(table[:, self.params[0].index(given)]))
-
-    def track_poor_without_a_warning(self, table, given):
-        return float(np.sum((table[:, 1] < 0.7) & (table[:, 2] == 0))) if given == "nothing" else np.nan
-
-    track_worst.unit = track_median.unit = "1/efficiency"
-    track_poor_without_a_warning.unit = "cases"
+@once_per_commit
+def correlated_cases():
+    return np.array([correlated(name, colour) for name in problems() for colour in COLOURS])
 
 
-class Poisson(_Table):
+class Correlated(_Measured):
+    params = [["a sample", "nothing"]]
+    param_names = ["given"]
+    unit = "1/efficiency"
+
+    @benchmark(version=1)
+    def track_worst(self, given):
+        return float(1 / correlated_cases()[:, self.params[0].index(given)].min())
+
+    @benchmark(version=1)
+    def track_median(self, given):
+        return float(1 / np.median(correlated_cases()[:, self.params[0].index(given)]))
+
+    @benchmark(version=1, unit="cases", params=[["nothing"]])
+    def track_poor_without_a_warning(self, given):
+        _, efficiency, is_told = correlated_cases().T
+        return float(np.sum((efficiency < 0.7) & (is_told == 0)))
+
+
+@once_per_commit
+def counted_cases():
+    names = [name for name, (_, x, _) in problems().items() if x.min() >= 0]
+    return np.array([[counted(name, peak) for peak in (10, 100, 10**4)] for name in names])
+
+
+class Poisson(_Measured):
     """On the problems with A ≥ 0 and x ≥ 0."""
 
-    def setup_cache(self):
-        return super().setup_cache()
+    unit = "1/efficiency"
 
-    def table(self):
-        names = [name for name, (_, x, _) in problems().items() if x.min() >= 0]
-        return np.array([[counted(name, peak) for peak in (10, 100, 10**4)] for name in names])
+    @benchmark(version=1)
+    def track_worst(self):
+        return float(1 / counted_cases().min())
 
-    def track_worst(self, table):
-        return float(1 / table.min())
-
-    def track_median(self, table):
-        return float(1 / np.median(table))
-
-    track_worst.unit = track_median.unit = "1/efficiency"
+    @benchmark(version=1)
+    def track_median(self):
+        return float(1 / np.median(counted_cases()))
 
 
-class Outliers(_Table):
+class Outliers(_Measured):
     """On the images and sinograms."""
 
-    params, param_names = [["dead column", "hot pixels"]], ["fault"]
+    params = [["dead column", "hot pixels"]]
+    param_names = ["fault"]
+    unit = "ratio"
 
-    def setup_cache(self):
-        return super().setup_cache()
-
-    def table(self):
-        names = [name for name, (A, *_) in problems().items() if A.shape[0] > 1000]
-        return {fault: np.array([dirty(name, fault) for name in names]) for fault in self.params[0]}
-
-    def track_worst(self, table, fault):
-        return float(table[fault].max())
-
-    track_worst.unit = "ratio"
+    @benchmark(version=1)
+    def track_worst(self, fault):
+        return float(max(dirty(name, fault) for name, (A, *_) in problems().items() if A.shape[0] > 1000))
 
 
-class WhiteNoise(_Table):
-    def setup_cache(self):
-        return super().setup_cache()
+class WhiteNoise(_Measured):
+    unit = "in 100 runs"
 
-    def table(self):
-        return [
-            es.solve(
-                A, clean + level * rng.standard_normal(clean.shape), given and level, "cgls", rule=rule
-            ).message
-            for name in problems()
-            for A, _, clean, level, rng in cases(name, 10)
-            for given, rule in ((None, "auto-blind"), (True, "auto"))
-        ]
-
-    def track_false_warnings(self, messages):
+    @benchmark(version=1)
+    def track_false_warnings(self):
+        messages = []
+        for name in problems():
+            for A, _, clean, level, rng in cases(name, 10):
+                for given, rule in ((None, "auto-blind"), (level, "auto")):
+                    y = clean + level * rng.standard_normal(clean.shape)
+                    messages.append(es.solve(A, y, given, "cgls", rule=rule).message)
         return 100 * np.mean([". " in message for message in messages])
-
-    track_false_warnings.unit = "in 100 runs"
 
 
 def _gcv_tikhonov(values, coefficients, outside2, rows):
@@ -247,23 +213,20 @@ def against_peers(name):
     return np.sqrt(means[:2] / means[2:].min())
 
 
-class SmoothPrior(_Table):
-    params, param_names = [["smooth", "none"]], ["prior"]
+@once_per_commit
+def prior_cases():
+    return np.array([against_peers(name) for name in problems()])
 
-    def setup_cache(self):
-        return super().setup_cache() if importlib.util.find_spec("skimage") else None
 
-    def setup(self, table, prior):
-        if table is None:
-            raise NotImplementedError("this needs scikit-image, and a commit with the prior")
+class SmoothPrior(_Measured):
+    params = [["smooth", "none"]]
+    param_names = ["prior"]
+    unit = "ratio"
 
-    def table(self):
-        return np.array([against_peers(name) for name in problems()])
+    @benchmark(version=1)
+    def track_worst(self, prior):
+        return float(prior_cases()[:, self.params[0].index(prior)].max())
 
-    def track_worst(self, table, prior):
-        return float(table[:, self.params[0].index(prior)].max())
-
-    def track_median(self, table, prior):
-        return float(np.median(table[:, self.params[0].index(prior)]))
-
-    track_worst.unit = track_median.unit = "ratio"
+    @benchmark(version=1)
+    def track_median(self, prior):
+        return float(np.median(prior_cases()[:, self.params[0].index(prior)]))
