@@ -8,7 +8,7 @@ from rich.console import Console
 
 from esbench.report.render import to_console
 
-from . import bench_history, bench_versions
+from . import bench_history, bench_pictures, bench_versions
 from .asv_suites import CONFIGS, ROOT, BenchError, asv, install, resolve
 
 
@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser(
         "history", help="measure the releases and HEAD, and publish the site; arguments go to `asv run`"
     ).add_argument("--stored", action="store_true", help="measure nothing, and show the last results")
+    commands.add_parser("pictures", help="draw the pictures of the docs from the stored results")
     commands.add_parser("versions", help="record the benchmarks' versions after an edit").add_argument(
         "--same-work", action="store_true", help="the edit leaves the results comparable"
     )
@@ -54,6 +55,8 @@ def main(arguments: list[str] | None = None) -> int:
             asv("quality", "run", "--show-stderr", *for_asv)
         elif options.command == "history":
             history(for_asv, options.stored)
+        elif options.command == "pictures":
+            bench_pictures.draw()
         elif options.command == "smoke":
             smoke()
         else:
