@@ -1,11 +1,14 @@
 """Calls against the releases. With commit 2ac8576 on the path, running this file prints
-tests/data/released-numbers.json; with commit 7620b44 and the argument 2, released-numbers-2.json."""
+tests/data/released-numbers.json; with commit 7620b44 and the argument 2, released-numbers-2.json; with commit
+a382d17 and the argument 3, released-numbers-3.json."""
 
 import json
 import sys
+import warnings
 from dataclasses import asdict
 
 import numpy as np
+import user_code
 
 import esbench as es
 
@@ -92,12 +95,118 @@ SECOND_CALLS = {
     "random": lambda: simulated("random:7", None, "tikhonov", rule="morozov"),
 }
 
+
+def summed(problem, method):
+    times = list(asdict(es.oracles(problem, method)).values())
+    path = es.risk_path(problem, method, [3.0, times[1]])
+    return {"oracles": times, "risks": [*path.strong_risk, *path.weak_risk, *path.expected_residual2]}
+
+
+def with_law(problem, method):
+    law = es.stopping_law(problem, method)
+    return summed(problem, method) | {"law": [law.strong_risk, law.weak_risk, law.mean_iterations]}
+
+
+def own_formula():
+    return es.Problem.from_formula(lambda i: i**-0.7, lambda i: 30 * i**-1.3 * (i < 5e6), 1e-7, 10**9)
+
+
+def slips(o):
+    """It never stops if the fifth mode is loud, in about one run of 10^5."""
+    return 1e6 if abs(o.y[4] - 0.2) > 4.4 * o.noise_level else user_code.paper(o)
+
+
+def searched(rule):
+    problem = es.Problem(*user_code.decay(30), 0.05)
+    found = es.simulate(problem, "landweber", 200, seed=4, rule=rule, search=True).search
+    return {norm: [risk.risk, risk.standard_error, risk.replicates] for norm, risk in found.items()}
+
+
+def worst(**options):
+    problem = es.Problem.named("smooth", 200, 0.05, spectrum="polynomial:1")
+    found = es.worst_case(problem, evaluations=20, replicates=50, seed=1, **options)
+    return {
+        "value": [found.value, found.low, found.high, found.tried],
+        "signal": [found.problem.signal.sum()],
+    }
+
+
+def blurred_line():
+    place = np.arange(96)
+    return es.convolution([1, 4, 6, 4, 1], (96,)), 40 + 300 * np.exp(-(((place - 40) / 3) ** 2))
+
+
+def solution(found):
+    return {"x": [found.x.sum(), found.x[40]], "stop": [found.iterations, found.kappa, found.noise_level]}
+
+
+def under(noise, method, rule):
+    A, x = blurred_line()
+    y = noise.draw(A @ x, seed=5)
+    with warnings.catch_warnings(action="ignore"):
+        return solution(es.solve(A, y, method=method, rule=rule, noise=noise)) | {"y": y[38:42].tolist()}
+
+
+def resampled():
+    return es.CorrelatedNoise(np.convolve(np.random.default_rng(6).standard_normal(97), [2, 2], "valid"))
+
+
+def with_outliers():
+    A, x = blurred_line()
+    y = A @ x + np.random.default_rng(7).standard_normal(96)
+    y[[10, 70]] += 200
+    with warnings.catch_warnings(action="ignore"):
+        found = es.solve(A, y, 1.0, "landweber", rule="discrepancy", noise="outliers")
+    return solution(found) | {"outliers": np.flatnonzero(found.outliers).tolist()}
+
+
+def on_a_grid(o):
+    times = np.sqrt(np.arange(o.t0**2 // 1 + 1, 400))
+    return times[np.argmax(o.residual2(times) <= 1.1 * o.kappa)]
+
+
+def own_code_ranked(method):
+    rows = es.compare(es.Problem.named("smooth", 300, 1.0), method, [on_a_grid, "morozov"], 8, 3, t0=1.5).rows
+    return {row.rule.rpartition(":")[2]: [row.strong_rmse, row.weak_rmse, row.median_t] for row in rows}
+
+
+def own_code_solved(method, rule):
+    A, x = blurred_line()
+    y = A @ x + 3 * np.random.default_rng(8).standard_normal(96)
+    return solution(es.solve(A, y, 3.0, method, rule=rule))
+
+
+THIRD_CALLS = {
+    "largest formula": lambda: summed(
+        es.Problem.named("sobolev:1", 10**15, 1e-11, spectrum="polynomial:1"), "landweber"
+    ),
+    "waved formula": lambda: with_law(es.Problem.named("smooth", 10**8, 1e-4), "tikhonov"),
+    "own formula": lambda: with_law(own_formula(), "showalter"),
+    "search, own rule": lambda: searched(slips),
+    "search, built-in rule": lambda: searched("ure-weak"),
+    "worst for a rule": lambda: worst(rule="morozov"),
+    "worst for a check": lambda: worst(check="prop-3.1"),
+    "three-point": lambda: simulated("smooth", 500, "landweber", noise="three-point"),
+    "coloured": lambda: simulated("smooth", 500, "landweber", noise="coloured:1"),
+    "poisson": lambda: under(es.PoissonNoise(2.0, 5.0, 1.0), "richardson-lucy", "discrepancy"),
+    "poisson, by folds": lambda: under(es.PoissonNoise(), "landweber", "ure-weak"),
+    "correlated": lambda: under(resampled(), "landweber", "morozov"),
+    "outliers": with_outliers,
+    "own rule": lambda: own_code_ranked("landweber"),
+    "own filter": lambda: own_code_ranked(user_code.showalter),
+    "own iteration": lambda: own_code_ranked(user_code.landweber_steps),
+    "momentum": lambda: own_code_ranked("nesterov"),
+    "solve, own rule": lambda: own_code_solved("landweber", on_a_grid),
+    "solve, own iteration": lambda: own_code_solved(user_code.landweber_steps, "ure-weak"),
+}
+BY_RELEASE = {"1": CALLS, "2": SECOND_CALLS, "3": THIRD_CALLS}
+
 if __name__ == "__main__":
     lines = {
         name: ",\n".join(
             f"  {json.dumps(key)}: {json.dumps([float(f'{x:.12g}') for x in values])}"
             for key, values in call().items()
         )
-        for name, call in (SECOND_CALLS if sys.argv[1:] else CALLS).items()
+        for name, call in BY_RELEASE[sys.argv[1] if sys.argv[1:] else "1"].items()
     }
     print("{\n" + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in lines.items()) + "\n}")

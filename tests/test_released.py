@@ -5,19 +5,22 @@ from pathlib import Path
 
 import pytest
 import released_pairs
-from released import CALLS, SECOND_CALLS
+from released import CALLS, SECOND_CALLS, THIRD_CALLS
 
 
 def stored(name):
     return json.loads((Path(__file__).parent / f"data/released-{name}.json").read_text())
 
 
-STORED, PAIRS = stored("numbers") | stored("numbers-2"), stored("pairs")
+STORED = stored("numbers") | stored("numbers-2") | stored("numbers-3")
+PAIRS = stored("pairs")
 
 
-@pytest.mark.parametrize("name", CALLS | SECOND_CALLS)
+@pytest.mark.parametrize(
+    "name", [*CALLS, *SECOND_CALLS, *(pytest.param(name, marks=pytest.mark.slow) for name in THIRD_CALLS)]
+)
 def test_released_numbers(name):
-    found = (CALLS | SECOND_CALLS)[name]()
+    found = (CALLS | SECOND_CALLS | THIRD_CALLS)[name]()
     assert set(found) == set(STORED[name])
     for key, values in STORED[name].items():
         assert found[key] == pytest.approx(values, rel=1e-8, abs=0), key
