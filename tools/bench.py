@@ -7,9 +7,8 @@ import sys
 from rich.console import Console
 
 from esbench.report.render import to_console
-
-from . import bench_history, bench_pictures, bench_versions
-from .asv_suites import CONFIGS, ROOT, BenchError, asv, install, resolve
+from tools import bench_history, bench_pictures, bench_versions
+from tools.asv_suites import CONFIGS, ROOT, BenchError, asv, install, resolve
 
 
 def history(arguments: list[str], stored: bool) -> None:

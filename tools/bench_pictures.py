@@ -3,9 +3,8 @@
 from typing import Any
 
 from esbench.report import figures
-
-from . import bench_history
-from .asv_suites import ROOT, BenchError, Case, Measurement, measurements, resolve
+from tools import bench_history
+from tools.asv_suites import ROOT, BenchError, Case, Measurement, measurements, resolve
 
 PICTURES = ROOT / "docs/pictures"
 JOBS = {

@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from esbench.io.atomic import replacing
-
-from .asv_suites import CONFIGS, ROOT, BenchError
+from tools.asv_suites import CONFIGS, ROOT, BenchError
 
 _IS_BENCHMARK = re.compile("(time|timeraw|peakmem|track)_").match
 RECORD = "benchmarks/versions.json"

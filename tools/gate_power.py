@@ -20,9 +20,8 @@ from esbench.report.render import to_markdown
 from esbench.theory.baseline import Baseline
 from esbench.theory.gate import against, search_for
 from esbench.theory.verify import conclude, prepare
-
-from . import paired_power
-from .planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
+from tools import paired_power
+from tools.planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
 
 DIMS, CHANCES, CHECKS = (44, 2000), (1e-3, 1e-4, 1e-5), "eq-1.*"
 

@@ -16,8 +16,7 @@ from rich.console import Console
 
 from esbench.report.document import Note, Table, number
 from esbench.report.render import to_console
-
-from .asv_suites import ROOT, BenchError, install, resolve
+from tools.asv_suites import ROOT, BenchError, install, resolve
 
 # One case for each kernel and job. Large filter arrays are left out: they time the memory system.
 DEFAULT_BENCHMARKS = (

@@ -5,10 +5,9 @@ from contextlib import suppress
 import numba
 
 import esbench as es
-
-from .declare import need
-from .inputs import RULES, paper_arrays
-from .timing import use_threads
+from benchmarks.support.declare import need
+from benchmarks.support.inputs import RULES, paper_arrays
+from benchmarks.support.timing import use_threads
 
 # asv forks each benchmark from a process that has imported this file, so this is done only once.
 numba.njit(lambda: 0)()

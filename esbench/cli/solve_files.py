@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError, family
 from ..io import arrays
 from ..io.source import Source
 from ..io.stored import Frame
-from ..model import validate
 from ..solvers.arguments import long_sides
 from ..solvers.convolution import blur_by, fades_at_the_border
 from ..solvers.noise.correlated import CorrelatedNoise

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from .._base.threads import Progress
 from ..errors import InputError
 from ..model.diagonal import threshold
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..model.threads import Progress
 from ..problems.problem import Problem, describe
 from ..result import Tabular
 from ..rules.registry import RULES, RuleLike, as_rule, rule_name

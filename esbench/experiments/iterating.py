@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._base import validate
+from .._base.threads import Progress, thread_count
 from ..errors import USER_ERRORS, InputError
 from ..kernels.cgls import STRONG, WEAK
 from ..kernels.jit import Array
-from ..model import validate
 from ..model.cgls import CglsPath
 from ..model.diagonal import sorted_modes, surplus, threshold
 from ..model.iterates import MAX_ITERATIONS, Iterates
 from ..model.oracles import Start
-from ..model.threads import Progress, thread_count
 from ..rules.inputs import Known, Need, Rule
 from ..rules.registry import RuleLike, as_rule
 from ..rules.users import Observation, UserRule, apply_rule

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.threads import Progress, lazy, pieces
 from ..kernels.jit import Array
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
 from ..model.atoms import Atoms
@@ -30,7 +31,6 @@ from ..model.noise import streams
 from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
 from ..model.paths import engine_for, found
 from ..model.spectrum import Layout
-from ..model.threads import Progress, lazy, pieces
 from ..rules.inputs import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
 from ..rules.users import UserRule
 from .observing import ReadsData, answer

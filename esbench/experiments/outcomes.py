@@ -7,11 +7,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._base.threads import Progress
 from ..kernels.jit import Array
 from ..model.diagonal import require_modes
 from ..model.filters import FilterLike
 from ..model.oracles import C_CIRC, Start, best_stops, oracles_on
-from ..model.threads import Progress
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
 from .exact import exact_risks

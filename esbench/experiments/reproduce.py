@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.threads import Progress
 from ..kernels.jit import Array
 from ..model.oracles import Oracles, best_stops, oracles
 from ..model.paths import RiskPath, engine_for, filter_values, residual_path, risk_path
-from ..model.threads import Progress
 from ..problems.problem import Problem
 from .exact import stopping_law
 from .sampling import Sampler

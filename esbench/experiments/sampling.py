@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base import validate
+from .._base.threads import Progress, in_order, lazy
 from ..errors import unknown
 from ..kernels.jit import Array
-from ..model import validate
 from ..model.diagonal import (
     DiagonalModel,
     checked_model,
@@ -20,7 +21,6 @@ from ..model.diagonal import (
 )
 from ..model.filters import FilterLike
 from ..model.noise import Noise, as_noise
-from ..model.threads import Progress, in_order, lazy
 from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method

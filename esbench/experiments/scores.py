@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.threads import Progress
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..model.threads import Progress
 from ..rules.inputs import Rule
 from ..rules.registry import RuleLike, as_rule, rule_name
 from ..solvers.methods import FilterMethod, as_method

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.threads import Progress
 from ..kernels.jit import Array
 from ..model.diagonal import DiagonalModel
 from ..model.filters import FilterLike, iteration_count
 from ..model.oracles import Start
-from ..model.threads import Progress
 from ..result import Tabular
 from ..rules.registry import RuleLike, ignored_kappa
 from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 
+from .._base.threads import lazy
 from ..errors import InputError
-from ..model.threads import lazy
 from .cells import NUMBER, Body, is_number
 from .headings import column_index, column_name, counts, is_heading, wants_column
 from .limits import spelled

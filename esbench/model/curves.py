@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from .._base.threads import lazy, pieces
 from ..kernels import panels, replicates, sums
 from ..kernels.jit import Array, Indices
 from .filters import Filter
 from .interpolation import Interpolated
 from .search import first_crossing
 from .spectrum import DIRECT, Layout, Nodes
-from .threads import lazy, pieces
 
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.
 TOLERANCE = 1e-10

@@ -9,12 +9,12 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
+from .._base.threads import lazy
 from ..errors import InputError
 from ..kernels.jit import Array
-from . import validate
 from .formula import Formula, FormulaLayout, FormulaSpectrum
 from .spectrum import Layout, Nodes, Spectrum
-from .threads import lazy
 
 FEW_MODES = 2**20  # up to here arrays cost less than anything else that a command does
 M = TypeVar("M", bound="DiagonalModel")

@@ -5,13 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._base.threads import in_order, lazy, thread_count
 from ..kernels.jit import Array
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
 from .filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .formula import FormulaSpectrum
 from .spectrum import DIRECT, Spectrum
-from .threads import in_order, lazy, thread_count
 
 T = TypeVar("T")
 _BASES: dict[type[Filter], type[Basis]] = {TruncatedSVD: CutoffBasis}  # for filters that are not smooth

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._base import validate
 from ..errors import (
     USER_ERRORS,
     InputError,
@@ -23,7 +24,6 @@ from ..errors import (
 )
 from ..kernels import factors
 from ..kernels.jit import Array
-from . import validate
 from .search import first_crossing
 
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
+from .._base.threads import lazy
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..result import Result
-from . import validate
 from .curves import Basis
 from .diagonal import DiagonalModel
 from .engine import Engine
@@ -23,7 +24,6 @@ from .paths import found
 from .risk_at_tau import ITERATIONS, STRONG, WEAK, Means, stopped_means
 from .search import first_crossing
 from .tails import Threshold, residual_mean, residual_tail
-from .threads import lazy
 
 ACCURACY = 1e-8
 _USELESS = 1e-3

@@ -8,10 +8,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError, at_most, look_up
 from ..kernels import noise as kernels
 from ..kernels.jit import Array
-from . import validate
 
 _OTHER_STREAMS = 0x9E3779B97F4A7C15 << 64
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError
 from ..result import Result
-from . import validate
 from .curves import Basis
 from .diagonal import DiagonalModel, risk_weights, threshold
 from .engine import Engine

@@ -9,18 +9,18 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
+from .._base.threads import in_order, pieces
 from ..errors import InputError
 from ..kernels.factors import fill_columns
 from ..kernels.jit import Array
 from ..kernels.sums import square_excess
 from ..result import Tabular
-from . import validate
 from .curves import Basis, Curve
 from .diagonal import DiagonalModel, checked_model, require_modes, risk_weights, sorted_modes, spectrum_of
 from .engine import Engine
 from .filters import FilterLike, as_filter, iteration_count
 from .spectrum import Spectrum
-from .threads import in_order, pieces
 
 Times = TypeVar("Times", float, Array)
 _MAX_FILTER_VALUES = 2**31

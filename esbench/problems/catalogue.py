@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base import validate
 from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
 from ..io.records import read_record
 from ..kernels.jit import Array
-from ..model import svd, validate
+from ..model import svd
 from ..model.formula import Formula
 from .blur import blur_modes, phantom
 from .fredholm import EQUATIONS

@@ -10,9 +10,9 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
 from ..errors import InputError
 from ..kernels.jit import Array
-from ..model import validate
 from ..model.diagonal import DiagonalModel, signal_at, spectrum_of, with_signal
 from ..model.formula import Formula
 from .catalogue import DEFAULT_NOISE, checked_system, is_saved, matrix_modes, request_for

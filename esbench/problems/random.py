@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base import validate
 from ..kernels.jit import Array
-from ..model import validate
 
 
 class _Dice:

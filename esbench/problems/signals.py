@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import validate
+from .._base import validate
 from ..model.formula import Function
 
 Signal = dict[str, Any]  # the fields of a Formula

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError, at_most, look_up
 from ..kernels.jit import Array
-from ..model import validate
 from ..model.formula import HEAD, Function
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.validate import MAX_DIM
 from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
-from ..model.validate import MAX_DIM
 from ..problems.problem import Problem
 from ..result import drawn_of
 from ..theory.verdicts import FAIL, PASS

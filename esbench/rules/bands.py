@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from .._base.threads import lazy
 from ..kernels import chain
 from ..kernels.jit import Array, Indices
-from ..model.threads import lazy
 
 WIDTH = 0.35  # in log λ: an octave of iterations
 EDGE = 0.08  # a band's edges are as smooth as a normal law of this deviation, so that nodes can sum it

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._base import validate
+from .._base.threads import lazy
 from ..errors import at_most
 from ..kernels.jit import Array, Indices
-from ..model import validate
 from ..model.curves import Basis, Curve
 from ..model.engine import Engine
 from ..model.tails import Threshold, smoothing
-from ..model.threads import lazy
 
 PER_OCTAVE = 8  # rules that select do so among t² = 2^(k/8)
 T = TypeVar("T")

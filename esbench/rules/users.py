@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
+from .._base.threads import lazy
 from ..errors import USER_ERRORS, InputError, function_name
 from ..kernels.jit import Array
-from ..model import validate
-from ..model.threads import lazy
 
 UserRule = Callable[["Observation"], float]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError, unknown
-from ..model import validate
 from ..rules.inputs import Need
 from ..rules.krylov import KrylovSearch
 from ..rules.registry import AUTO

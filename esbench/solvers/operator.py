@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._base import validate
+from .._base.threads import lazy
 from ..errors import InputError
-from ..model import svd, validate
-from ..model.threads import lazy
+from ..model import svd
 from .bidiagonal import Bidiagonalisation
 from .norm import Lanczos
 from .vectors import LinearMap, Vector, dot, exponent_of, norm2, scaled

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.threads import lazy
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..model import svd
-from ..model.threads import lazy
 from ..rules.inputs import Need, Rule
 from ..rules.krylov import KrylovSearch
 from ..rules.registry import RULES, RuleLike, as_rule

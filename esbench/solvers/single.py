@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError
 from ..kernels.jit import Array
-from ..model import validate
 from ..model.oracles import Start
 from ..model.ritz import MOST_STEPS
 from ..rules.inputs import Need, Rule

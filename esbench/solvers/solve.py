@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import validate
 from ..errors import InputError
-from ..model import validate
 from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.inputs import Rule

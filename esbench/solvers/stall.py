@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..model.threads import lazy
+from .._base.threads import lazy
 from .loop import End, Stop
 from .path import Path
 from .traces import Counting, Probes, Traces

@@ -7,8 +7,8 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from .._base.threads import Progress, thread_count
 from ..experiments.sampling import MODES
-from ..model.threads import Progress, thread_count
 from .cluster import on_cluster
 from .spec import Cell, Settings, Study
 from .store import Store, patiently

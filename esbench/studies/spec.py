@@ -10,10 +10,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .._base import validate
 from ..errors import InputError, unknown
 from ..experiments.sampling import MODES, sampler_kind
 from ..io.encoding import read_text
-from ..model import validate
 from ..model.filters import as_filter
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._base import validate
 from ..errors import InputError, unknown
 from ..experiments.rare.estimate import SearchedRisk, rough
 from ..experiments.statistics import NORMS, efficiency
-from ..model import validate
 from .losses import Loss
 from .verdicts import FAIL, PASS, Check, student_quantile
 

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
+from .._base.threads import Progress, lazy
 from ..experiments.montecarlo import Run
 from ..kernels.jit import Array
 from ..model.diagonal import risk_weights
 from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.spectrum import DIRECT
-from ..model.threads import Progress, lazy
 from ..rules.inputs import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._base import validate
+from .._base.threads import Progress
 from ..errors import InputError
 from ..experiments.exact import exact_mean
 from ..experiments.montecarlo import Run
 from ..experiments.sampling import COMPRESSED, MODES, Sampler
 from ..experiments.statistics import standard_error
-from ..model import validate
 from ..model.diagonal import threshold
 from ..model.filters import as_filter
 from ..model.formula import Formula
@@ -24,7 +25,6 @@ from ..model.oracles import C_CIRC, circ_time, oracles
 from ..model.paths import engine_for
 from ..model.risk_at_tau import STRONG
 from ..model.tails import Threshold
-from ..model.threads import Progress
 from ..problems.problem import Problem, on_formula
 from ..problems.signals import harmonic
 from ..result import Tabular

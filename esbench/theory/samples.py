@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.threads import Progress, in_order, pieces
 from ..experiments.montecarlo import Batch, NodeWeights, Run
 from ..experiments.sampling import MODES
 from ..kernels.jit import Array
@@ -12,7 +13,6 @@ from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import iteration_count
 from ..model.spectrum import DIRECT
-from ..model.threads import Progress, in_order, pieces
 from ..rules.inputs import Rule
 from ..rules.users import UserRule
 from .modes import geometric_ranks

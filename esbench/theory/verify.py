@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.threads import Progress
 from ..errors import InputError, unknown
 from ..experiments.montecarlo import Run
 from ..experiments.rare.search import Enough, Searched, is_settled
@@ -19,7 +20,6 @@ from ..experiments.searching import searched_on
 from ..model.filters import FilterLike
 from ..model.noise import Noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
-from ..model.threads import Progress
 from ..problems.problem import Problem, describe
 from ..result import Tabular, with_drawn
 from ..rules.registry import RuleLike, as_rule, rule_name

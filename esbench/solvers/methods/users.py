@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base import validate
 from ...errors import InputError, function_name
-from ...model import validate
 from ..arguments import as_matrix, checked
 from ..bidiagonal import OutOfSteps
 from ..operator import Counted, product

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base import validate
 from ...errors import InputError
-from ...model import validate
 from ..arguments import as_matrix, finite, long_sides
 from ..operator import product
 from ..system import Data

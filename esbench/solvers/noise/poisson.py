@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..._base import validate
 from ...errors import InputError
-from ...model import validate
 from ...rules.inputs import Need
 from ..arguments import finite
 from ..system import Data

@@ -3,7 +3,6 @@
 import re
 
 from ..registry import STATEMENTS, Statement
-from . import appendix, constants, identities, oracle, strong, weak  # noqa: F401
 
 
 def _place(statement: Statement) -> tuple[bool, list[int]]:

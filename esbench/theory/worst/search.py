@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base import validate
+from ..._base.threads import Progress
 from ...errors import InputError, unknown
 from ...experiments.montecarlo import Run
 from ...experiments.sampling import COMPRESSED, MODES, Sampler
 from ...experiments.statistics import NORMS
 from ...kernels.jit import Array
-from ...model import validate
 from ...model.filters import FilterLike
 from ...model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
-from ...model.threads import Progress
 from ...problems.problem import Problem, describe
 from ...result import Result, with_drawn
 from ...rules.inputs import Rule

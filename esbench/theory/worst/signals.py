@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base import validate
 from ...errors import InputError, at_most, look_up
 from ...kernels.jit import Array
-from ...model import validate
 from ...model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
 from ...model.formula import Formula, sum_of_squares
 from ...problems.problem import Problem, with_own_signal

@@ -1,0 +1,1 @@
+"""Threads, lazy properties, array types and the checks of input. No mathematics."""
