@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .experiments.scores import Score
     from .experiments.simulate import Simulation, simulate
     from .model.filters import IteratedTikhonov, Landweber
-    from .model.law import StoppingLaw
+    from .model.law.stopping import StoppingLaw
     from .model.oracles import Oracles, oracles
     from .model.paths import (
         RiskPath,
@@ -83,7 +83,7 @@ _MODULES = {
     "experiments.scores": "Score",
     "experiments.simulate": "Simulation simulate",
     "model.filters": "IteratedTikhonov Landweber",
-    "model.law": "StoppingLaw",
+    "model.law.stopping": "StoppingLaw",
     "model.oracles": "Oracles oracles",
     "model.paths": "RiskPath estimate filter_values residual_path risk_path stopping_iteration stopping_time",
     "problems.problem": "Problem",

@@ -15,7 +15,7 @@ from esbench.experiments.sampling import Sampler
 from esbench.experiments.streaming import Moments, Quantiles
 from esbench.kernels.noise import draw_atoms
 from esbench.kernels.tails import MEANS, PROBABILITY, tail_integrals
-from esbench.model import atoms
+from esbench.model.law import atoms
 from esbench.model.noise import streams
 from esbench.rules.registry import RULES
 

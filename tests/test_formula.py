@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import esbench as es
-from esbench.model import cells, diagonal
+from esbench.model import diagonal
+from esbench.model.sums import cells
 
 HUGE = es.Problem.from_formula(lambda i: i**-0.5, lambda i: i**-1.5, 1e-11, 10**15)
 

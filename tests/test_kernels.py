@@ -5,8 +5,8 @@ from scipy import stats
 
 from esbench.kernels import factors, scans, sums
 from esbench.model.noise import as_noise, streams
-from esbench.model.search import first_crossing
-from esbench.model.spectrum import Layout
+from esbench.model.roots import first_crossing
+from esbench.model.sums.spectrum import Layout
 
 
 def test_exponential_is_within_two_ulp():

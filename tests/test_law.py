@@ -12,7 +12,7 @@ from PIL import Image
 from scipy import integrate, stats
 
 import esbench as es
-from esbench.model.spectrum import DIRECT
+from esbench.model.sums.spectrum import DIRECT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -14,7 +14,7 @@ import esbench as es
 from esbench.experiments import montecarlo
 from esbench.model import filters
 from esbench.model.paths import engine_for
-from esbench.model.spectrum import DIRECT
+from esbench.model.sums.spectrum import DIRECT
 from esbench.rules.registry import RULES
 from esbench.theory import assumptions, instance, proofs, rates, verdicts
 from esbench.theory.checks import all_statements

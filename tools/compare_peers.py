@@ -22,7 +22,7 @@ from benchmarks.support.process import command
 from esbench.kernels import noise
 from esbench.model.noise import streams
 from esbench.model.paths import _Data
-from esbench.model.spectrum import DIRECT
+from esbench.model.sums.spectrum import DIRECT
 from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
 from tools.compare_law import any_size, law_and_sampler

@@ -58,7 +58,7 @@ class OverReference(Timed):
         return self.ratios(lambda: es.filter_values(self.data.lam, "landweber", FEW_TIMES))
 
     def compression(self) -> Any:
-        return private("Layout", "model.spectrum")(self.data.lam, 0)
+        return private("Layout", "model.sums.spectrum", "model.spectrum")(self.data.lam, 0)
 
     @benchmark(version=1, rounds=Timed.rounds)
     def track_compress_data(self, dim: int) -> dict[str, Any]:

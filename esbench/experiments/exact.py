@@ -5,11 +5,11 @@ from __future__ import annotations
 from ..errors import InputError
 from ..model.diagonal import DiagonalModel, risk_weights, threshold
 from ..model.filters import FilterLike
-from ..model.law import StoppingLaw, law_on, means_of, why_no_law
+from ..model.law.risk_at_tau import STRONG, WEAK
+from ..model.law.stopping import StoppingLaw, law_on, means_of, why_no_law
+from ..model.law.tails import Threshold
 from ..model.oracles import Start, circ_time, start_time
 from ..model.paths import engine_for
-from ..model.risk_at_tau import STRONG, WEAK
-from ..model.tails import Threshold
 from ..rules.inputs import Known, Rule, Setting
 from ..rules.registry import RULES, RuleLike, as_rule, rule_name
 from ..rules.users import UserRule

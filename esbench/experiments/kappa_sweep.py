@@ -12,11 +12,11 @@ from scipy.optimize import minimize_scalar
 from .._base.threads import Progress, in_order
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
-from ..model.law import StoppingLaw, law_on, means_within, stop_of
+from ..model.law.risk_at_tau import ITERATIONS, STRONG, WEAK
+from ..model.law.stopping import StoppingLaw, law_on, means_within, stop_of
+from ..model.law.tails import Threshold, residual_deviation, residual_mean
 from ..model.oracles import C_CIRC, Oracles, Start, best_stops, oracles_on
 from ..model.paths import engine_for, risk_at
-from ..model.risk_at_tau import ITERATIONS, STRONG, WEAK
-from ..model.tails import Threshold, residual_deviation, residual_mean
 from ..problems.problem import Problem, describe
 from ..rules.registry import rule_name
 from .exact import ENOUGH, stopping_law

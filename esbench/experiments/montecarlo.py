@@ -13,8 +13,6 @@ import numpy as np
 from .._base.threads import Progress, lazy, pieces
 from ..kernels.jit import Array
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
-from ..model.atoms import Atoms
-from ..model.curves import Basis, Unresolved
 from ..model.diagonal import (
     DiagonalModel,
     Weights,
@@ -24,13 +22,15 @@ from ..model.diagonal import (
     surplus,
     threshold,
 )
-from ..model.engine import Engine
 from ..model.filters import FilterLike, FunctionFilter
-from ..model.formula import FormulaSpectrum
+from ..model.law.atoms import Atoms
 from ..model.noise import streams
 from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
 from ..model.paths import engine_for, found
-from ..model.spectrum import Layout
+from ..model.sums.curves import Basis, Unresolved
+from ..model.sums.engine import Engine
+from ..model.sums.formula import FormulaSpectrum
+from ..model.sums.spectrum import Layout
 from ..rules.inputs import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
 from ..rules.users import UserRule
 from .observing import ReadsData, answer

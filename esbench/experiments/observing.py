@@ -5,8 +5,8 @@ from typing import Any
 
 from ..errors import InputError, function_name
 from ..kernels.jit import Array
-from ..model.atoms import Atoms
-from ..model.curves import Basis, Curve
+from ..model.law.atoms import Atoms
+from ..model.sums.curves import Basis, Curve
 from ..rules.inputs import RuleInputs
 from ..rules.users import Observation, UserRule, apply_rule
 from .sampling import Sampler

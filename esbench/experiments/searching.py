@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..kernels.noise import GAUSSIAN
-from ..model.atoms import Atoms
+from ..model.law.atoms import Atoms
 from ..rules.inputs import Rule
 from ..rules.users import Observation, UserRule, apply_rule
 from .montecarlo import Batch, Run

@@ -13,8 +13,8 @@ from .._base import validate
 from .._base.threads import lazy
 from ..errors import InputError
 from ..kernels.jit import Array
-from .formula import Formula, FormulaLayout, FormulaSpectrum
-from .spectrum import Layout, Nodes, Spectrum
+from .sums.formula import Formula, FormulaLayout, FormulaSpectrum
+from .sums.spectrum import Layout, Nodes, Spectrum
 
 FEW_MODES = 2**20  # up to here arrays cost less than anything else that a command does
 M = TypeVar("M", bound="DiagonalModel")

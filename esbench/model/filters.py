@@ -24,7 +24,7 @@ from ..errors import (
 )
 from ..kernels import factors
 from ..kernels.jit import Array
-from .search import first_crossing
+from .roots import first_crossing
 
 
 class Span(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..kernels.jit import Array
-from .curves import Basis, Curve, Unresolved
-from .cutoff import CutoffBasis
+from .sums.curves import Basis, Curve, Unresolved
+from .sums.cutoff import CutoffBasis
 
 _STEP = 1 / 8  # of the scan in log t; a mode's share of the risk turns over about eight of these
 _STRETCH = 12  # steps added at a time

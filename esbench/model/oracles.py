@@ -12,12 +12,12 @@ import numpy as np
 from .._base import validate
 from ..errors import InputError
 from ..result import Result
-from .curves import Basis
 from .diagonal import DiagonalModel, risk_weights, threshold
-from .engine import Engine
 from .filters import FilterLike
 from .minimise import minimiser
 from .paths import engine_for, found, risk_on
+from .sums.curves import Basis
+from .sums.engine import Engine
 
 C_CIRC = math.sqrt(2)
 Start = float | str  # a time, or "circ"

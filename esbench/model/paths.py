@@ -16,11 +16,11 @@ from ..kernels.factors import fill_columns
 from ..kernels.jit import Array
 from ..kernels.sums import square_excess
 from ..result import Tabular
-from .curves import Basis, Curve
 from .diagonal import DiagonalModel, checked_model, require_modes, risk_weights, sorted_modes, spectrum_of
-from .engine import Engine
 from .filters import FilterLike, as_filter, iteration_count
-from .spectrum import Spectrum
+from .sums.curves import Basis, Curve
+from .sums.engine import Engine
+from .sums.spectrum import Spectrum
 
 Times = TypeVar("Times", float, Array)
 _MAX_FILTER_VALUES = 2**31

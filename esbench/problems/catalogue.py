@@ -15,7 +15,7 @@ from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up,
 from ..io.records import read_record
 from ..kernels.jit import Array
 from ..model import svd
-from ..model.formula import Formula
+from ..model.sums.formula import Formula
 from .blur import blur_modes, phantom
 from .fredholm import EQUATIONS
 from .random import random_dim, random_modes

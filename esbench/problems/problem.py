@@ -14,7 +14,7 @@ from .._base import validate
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..model.diagonal import DiagonalModel, signal_at, spectrum_of, with_signal
-from ..model.formula import Formula
+from ..model.sums.formula import Formula
 from .catalogue import DEFAULT_NOISE, checked_system, is_saved, matrix_modes, request_for
 
 

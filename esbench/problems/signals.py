@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
-from ..model.formula import Function
+from ..model.sums.formula import Function
 
 Signal = dict[str, Any]  # the fields of a Formula
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._base import validate
 from ..errors import InputError, at_most, look_up
 from ..kernels.jit import Array
-from ..model.formula import HEAD, Function
+from ..model.sums.formula import HEAD, Function
 
 
 def _polynomial(dim: int, p: float = 0.5) -> Function:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..experiments.kappa_sweep import NORMS, KappaRisks, LawSummary
-from ..model.law import StoppingLaw
+from ..model.law.stopping import StoppingLaw
 from ..model.oracles import Oracles
 from .document import Document, Heading, Note, Table, iterations, number
 from .figures import COLOURS, literal, new_figure, plain_ticks

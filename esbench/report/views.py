@@ -11,7 +11,7 @@ from ..errors import import_extra
 from ..experiments.compare import Comparison
 from ..experiments.rare.search import Searched
 from ..experiments.simulate import Simulation
-from ..model.law import StoppingLaw
+from ..model.law.stopping import StoppingLaw
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
 from ..solvers.solution import Solution

@@ -11,9 +11,9 @@ from .._base import validate
 from .._base.threads import lazy
 from ..errors import at_most
 from ..kernels.jit import Array, Indices
-from ..model.curves import Basis, Curve
-from ..model.engine import Engine
-from ..model.tails import Threshold, smoothing
+from ..model.law.tails import Threshold, smoothing
+from ..model.sums.curves import Basis, Curve
+from ..model.sums.engine import Engine
 
 PER_OCTAVE = 8  # rules that select do so among t² = 2^(k/8)
 T = TypeVar("T")

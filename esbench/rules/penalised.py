@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.curves import Basis
 from ..model.filters import Tikhonov
+from ..model.sums.curves import Basis
 from .inputs import PER_OCTAVE, Choice, RuleInputs
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..model.tails import Threshold
+from ..model.law.tails import Threshold
 from .inputs import Known
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.engine import Engine
 from ..model.filters import Span
 from ..model.oracles import C_CIRC, circ_exists, circ_on
-from ..model.spectrum import DIRECT, Spectrum
+from ..model.sums.engine import Engine
+from ..model.sums.spectrum import DIRECT, Spectrum
 from ..rules import adaptive
 from ..rules.hindsight import fits_noise
 from ..rules.inputs import Rule, RuleInputs, Setting

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.engine import Engine
 from ..model.filters import Filter, FunctionFilter
+from ..model.sums.engine import Engine
 from .modes import Examined
 from .verdicts import ROUNDING
 

@@ -7,10 +7,10 @@ import numpy as np
 from ..experiments.exact import ENOUGH, exact_mean, known_of, law_of, threshold_of
 from ..experiments.montecarlo import Run
 from ..kernels.jit import Array
-from ..model.curves import Basis, Curve
 from ..model.diagonal import Weights, risk_weights
-from ..model.risk_at_tau import DISTANCE, STRONG, WEAK
-from ..model.tails import Threshold, residual_tail
+from ..model.law.risk_at_tau import DISTANCE, STRONG, WEAK
+from ..model.law.tails import Threshold, residual_tail
+from ..model.sums.curves import Basis, Curve
 from ..rules.inputs import Rule
 from ..rules.thresholds import discrepancy, discrepancy_circ
 from ..rules.users import UserRule

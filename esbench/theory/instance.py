@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from ..model.diagonal import risk_weights
 from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
-from ..model.spectrum import DIRECT
+from ..model.sums.spectrum import DIRECT
 from ..rules.inputs import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Array
-from ..model.engine import Engine
-from ..model.spectrum import Spectrum
+from ..model.sums.engine import Engine
+from ..model.sums.spectrum import Spectrum
 
 _STEP = 0.002  # in log k
 

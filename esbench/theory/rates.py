@@ -19,12 +19,12 @@ from ..experiments.sampling import COMPRESSED, MODES, Sampler
 from ..experiments.statistics import standard_error
 from ..model.diagonal import threshold
 from ..model.filters import as_filter
-from ..model.formula import Formula
-from ..model.law import law_on, why_no_law
+from ..model.law.risk_at_tau import STRONG
+from ..model.law.stopping import law_on, why_no_law
+from ..model.law.tails import Threshold
 from ..model.oracles import C_CIRC, circ_time, oracles
 from ..model.paths import engine_for
-from ..model.risk_at_tau import STRONG
-from ..model.tails import Threshold
+from ..model.sums.formula import Formula
 from ..problems.problem import Problem, on_formula
 from ..problems.signals import harmonic
 from ..result import Tabular

@@ -12,7 +12,7 @@ from ..kernels.jit import Array
 from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import iteration_count
-from ..model.spectrum import DIRECT
+from ..model.sums.spectrum import DIRECT
 from ..rules.inputs import Rule
 from ..rules.users import UserRule
 from .modes import geometric_ranks

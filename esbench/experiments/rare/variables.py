@@ -10,8 +10,8 @@ import numpy as np
 from ..._base.threads import in_order, lazy, pieces
 from ...kernels.jit import Array, Indices
 from ...kernels.noise import draw_atoms, draw_rows
-from ...model.atoms import Atoms
 from ...model.diagonal import DiagonalModel, sorted_modes
+from ...model.law.atoms import Atoms
 from ...model.noise import streams
 
 _NUMBERS_AT_ONCE, _MOST_ROWS = 2**20, 256

@@ -10,7 +10,7 @@ from ..._base import validate
 from ...errors import InputError, at_most, look_up
 from ...kernels.jit import Array
 from ...model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
-from ...model.formula import Formula, sum_of_squares
+from ...model.sums.formula import Formula, sum_of_squares
 from ...problems.problem import Problem, with_own_signal
 
 PLACE, SIZE, WIDTH, FALL = AXES = range(4)  # of one piece. A point has those of each piece, and then OWN

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..kernels.jit import Array, Indices
-from ..kernels.sums import sum_ranges
+from ...kernels.jit import Array, Indices
+from ...kernels.sums import sum_ranges
+from ..filters import iteration_count
 from .curves import Basis, Curve
-from .filters import iteration_count
 from .spectrum import DIRECT
 
 

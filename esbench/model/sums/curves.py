@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from .._base.threads import lazy, pieces
-from ..kernels import panels, replicates, sums
-from ..kernels.jit import Array, Indices
-from .filters import Filter
+from ..._base.threads import lazy, pieces
+from ...kernels import panels, replicates, sums
+from ...kernels.jit import Array, Indices
+from ..filters import Filter
+from ..roots import first_crossing
 from .interpolation import Interpolated
-from .search import first_crossing
 from .spectrum import DIRECT, Layout, Nodes
 
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.

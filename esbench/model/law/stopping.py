@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import validate
-from .._base.threads import lazy
-from ..errors import InputError
-from ..kernels.jit import Array
-from ..result import Result
-from .curves import Basis
-from .diagonal import DiagonalModel
-from .engine import Engine
-from .filters import FunctionFilter
-from .oracles import proxy_time
-from .paths import found
+from ..._base import validate
+from ..._base.threads import lazy
+from ...errors import InputError
+from ...kernels.jit import Array
+from ...result import Result
+from ..diagonal import DiagonalModel
+from ..filters import FunctionFilter
+from ..oracles import proxy_time
+from ..paths import found
+from ..roots import first_crossing
+from ..sums.curves import Basis
+from ..sums.engine import Engine
 from .risk_at_tau import ITERATIONS, STRONG, WEAK, Means, stopped_means
-from .search import first_crossing
 from .tails import Threshold, residual_mean, residual_tail
 
 ACCURACY = 1e-8

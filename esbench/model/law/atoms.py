@@ -11,15 +11,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from ..errors import InputError
-from ..kernels.jit import Array
-from ..kernels.panels import NODES, POSITIONS, add_panel_errors
-from .cells import spelled_out
-from .curves import TOLERANCE, Basis, Curve
-from .diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
-from .engine import Engine
-from .formula import FormulaSpectrum, Panels
-from .spectrum import Layout, Nodes
+from ...errors import InputError
+from ...kernels.jit import Array
+from ...kernels.panels import NODES, POSITIONS, add_panel_errors
+from ..diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
+from ..sums.cells import spelled_out
+from ..sums.curves import TOLERANCE, Basis, Curve
+from ..sums.engine import Engine
+from ..sums.formula import FormulaSpectrum, Panels
+from ..sums.spectrum import Layout, Nodes
 
 _POINTS = NODES // 2  # a Gauss rule of this size is exact to the same degree as the panel's nodes
 _HALVING = 1 / 3  # of the panels' width, in levels. The first try is twice as wide as the engine's

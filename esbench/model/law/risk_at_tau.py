@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..kernels.jit import Array
-from ..kernels.tails import COMPRESSION, PROBABILITY, ROUNDING, UPPER
-from .curves import Basis, Unresolved
-from .diagonal import DiagonalModel, risk_weights
-from .engine import Engine
+from ...kernels.jit import Array
+from ...kernels.tails import COMPRESSION, PROBABILITY, ROUNDING, UPPER
+from ..diagonal import DiagonalModel, risk_weights
+from ..sums.curves import Basis, Unresolved
+from ..sums.engine import Engine
 from .tails import Threshold, residual_deviation, residual_mean, residual_tail, smaller_tails
 
 # The four functions L: t², the two losses, and the weak distance to the estimate at the pivot.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..kernels.tails import COMPRESSION, MEANS, PROBABILITY, ROUNDING, UPPER, tail_integrals
-from .curves import TOLERANCE, Basis, Curve
-from .diagonal import DiagonalModel, risk_weights
-from .engine import Engine
+from ...kernels.jit import Array
+from ...kernels.tails import COMPRESSION, MEANS, PROBABILITY, ROUNDING, UPPER, tail_integrals
+from ..diagonal import DiagonalModel, risk_weights
+from ..sums.curves import TOLERANCE, Basis, Curve
+from ..sums.engine import Engine
 
 _FAR, _LENIENCY = 1e-100, 1e-5  # below this probability, five digits fewer will do
 

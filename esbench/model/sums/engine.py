@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._base.threads import in_order, lazy, thread_count
-from ..kernels.jit import Array
+from ..._base.threads import in_order, lazy, thread_count
+from ...kernels.jit import Array
+from ..filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
-from .filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .formula import FormulaSpectrum
 from .spectrum import DIRECT, Spectrum
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..kernels.jit import Array
-from ..kernels.sums import add_product
-from .filters import Filter
+from ...kernels.jit import Array
+from ...kernels.sums import add_product
+from ..filters import Filter
 
 _WIDTH, _POINTS = 1 / 8, 12  # of a cell in log t, and its Chebyshev points
 _POSITIONS = chebyshev.chebpts2(_POINTS)

@@ -1,0 +1,1 @@
+"""Sums over the spectrum, on its compressions: from arrays and from formulas."""
