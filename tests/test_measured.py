@@ -9,8 +9,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import esbench as es
 from benchmarks.support.systems import coloured, least_loss, observed, sky
-from esbench.solvers.bidiagonal import Bidiagonalisation
-from esbench.solvers.noise import spectra
+from esbench.solvers.krylov.bidiagonal import Bidiagonalisation
+from esbench.solvers.noise import power_spectra as spectra
 from esbench.solvers.prior import smoothing
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -10,7 +10,7 @@ from ..model.law.stopping import StoppingLaw, law_on, means_of, why_no_law
 from ..model.law.tails import Threshold
 from ..model.oracles import Start, circ_time, start_time
 from ..model.paths import engine_for
-from ..rules.inputs import Known, Rule, Setting
+from ..rules.node_data import Known, Rule, Setting
 from ..rules.registry import RULES, RuleLike, as_rule, rule_name
 from ..rules.users import UserRule
 from .montecarlo import Run

@@ -17,14 +17,14 @@ from ..model.cgls import CglsPath
 from ..model.diagonal import sorted_modes, surplus, threshold
 from ..model.iterates import MAX_ITERATIONS, Iterates
 from ..model.oracles import Start
-from ..rules.inputs import Known, Need, Rule
+from ..rules.node_data import Known, Need, Rule
 from ..rules.registry import RuleLike, as_rule
 from ..rules.users import Observation, UserRule, apply_rule
-from ..solvers.auto import AlongRecurrence
-from ..solvers.bidiagonal import OutOfSteps
+from ..solvers.krylov.bidiagonal import OutOfSteps
 from ..solvers.methods import Method
 from ..solvers.methods.cgls import Cgls
 from ..solvers.route import Route, need_of
+from ..solvers.stops.auto import AlongRecurrence
 from ..solvers.vectors import Diagonal, Vector
 from .rare.search import Searched
 from .sampling import Sampler

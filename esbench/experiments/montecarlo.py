@@ -31,7 +31,7 @@ from ..model.sums.curves import Basis, Unresolved
 from ..model.sums.engine import Engine
 from ..model.sums.formula import FormulaSpectrum
 from ..model.sums.spectrum import Layout
-from ..rules.inputs import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
+from ..rules.node_data import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
 from ..rules.users import UserRule
 from .observing import ReadsData, answer
 from .sampling import COMPRESSED, MODES, Sampler, why_modes

@@ -7,7 +7,7 @@ from ..errors import InputError, function_name
 from ..kernels.jit import Array
 from ..model.law.atoms import Atoms
 from ..model.sums.curves import Basis, Curve
-from ..rules.inputs import RuleInputs
+from ..rules.node_data import RuleInputs
 from ..rules.users import Observation, UserRule, apply_rule
 from .sampling import Sampler
 

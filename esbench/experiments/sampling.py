@@ -21,7 +21,7 @@ from ..model.diagonal import (
 )
 from ..model.filters import FilterLike
 from ..model.noise import Noise, as_noise
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
 

@@ -13,7 +13,7 @@ from .._base.threads import Progress
 from ..kernels.jit import Array
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.registry import RuleLike, as_rule, rule_name
 from ..solvers.methods import FilterMethod, as_method
 from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes

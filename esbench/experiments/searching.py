@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..kernels.jit import Array
 from ..kernels.noise import GAUSSIAN
 from ..model.law.atoms import Atoms
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.users import Observation, UserRule, apply_rule
 from .montecarlo import Batch, Run
 from .observing import ReadsData

@@ -6,7 +6,7 @@ from ..model.filters import FILTERS
 from ..model.noise import NOISES
 from ..problems.catalogue import PROBLEMS
 from ..problems.spectra import SPECTRA
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.registry import RULES
 from ..solvers.methods import ITERATIONS
 from ..theory.checks import all_statements

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels.jit import Array, Indices
 from ..kernels.selection import last_significant, search_minimum
-from .inputs import PER_OCTAVE, Choice, RuleInputs
+from .node_data import PER_OCTAVE, Choice, RuleInputs
 
 PATIENCE = 1.5  # look this many times as far, in iterations, as the best so far
 _QUIET = 2.0  # standard deviations by which the residual may exceed what noise and variance explain

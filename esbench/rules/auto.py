@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.jit import Array, Indices
 from .bands import LOUD, Bands
-from .inputs import Choice, RuleInputs
+from .node_data import Choice, RuleInputs
 
 PATIENCE = 3.0  # look this many times as far, in iterations, as the choice
 SEEN = 0.25  # a band is seen once this share of it is fitted

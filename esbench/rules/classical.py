@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.jit import Array
-from .inputs import PER_OCTAVE, Choice, RuleInputs
+from .node_data import PER_OCTAVE, Choice, RuleInputs
 from .thresholds import discrepancy_circ
 
 _SURPLUS = 10  # so many observations outside the range keep GCV from degenerating

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.jit import Array
 from ..model.filters import Tikhonov
 from ..model.sums.curves import Basis
-from .inputs import PER_OCTAVE, Choice, RuleInputs
+from .node_data import PER_OCTAVE, Choice, RuleInputs
 
 
 def _hull(data: RuleInputs) -> Array:

@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from ..errors import function_name, import_function, look_up, names_function
-from . import adaptive, auto, classical, penalised, thresholds, twin
-from .inputs import Need, Parameter, Rule, checked_values
+from ..solvers.stops import twin_search as twin
+from . import adaptive, auto, classical, penalised, thresholds
+from .node_data import Need, Parameter, Rule, checked_values
 from .users import UserRule
 
 _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)

@@ -3,7 +3,7 @@
 import math
 
 from ..model.law.tails import Threshold
-from .inputs import Known
+from .node_data import Known
 
 
 def discrepancy(known: Known) -> Threshold:

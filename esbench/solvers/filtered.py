@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..kernels.jit import Array
-from .bidiagonal import OutOfSteps
+from .krylov.bidiagonal import OutOfSteps
 from .path import Path
 from .vectors import Vector, norm2
 

@@ -11,8 +11,8 @@ from .._base import validate
 from .._base.threads import lazy
 from ..errors import InputError
 from ..model import svd
-from .bidiagonal import Bidiagonalisation
-from .norm import Lanczos
+from .krylov.bidiagonal import Bidiagonalisation
+from .krylov.norm import Lanczos
 from .vectors import LinearMap, Vector, dot, exponent_of, norm2, scaled
 
 _DOT_TOLERANCE = 2e-5  # parts of an operator may be in single precision, whatever its dtype says

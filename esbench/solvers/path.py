@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.ritz import Recurrence
+from .krylov.ritz import Recurrence
 from .vectors import LinearMap, Vector, norm2
 
 DEFAULT_LIMIT = 100_000

@@ -12,25 +12,25 @@ from .._base.threads import lazy
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..model import svd
-from ..rules.inputs import Need, Rule
-from ..rules.krylov import KrylovSearch
+from ..rules.node_data import Need, Rule
 from ..rules.registry import RULES, RuleLike, as_rule
-from .auto import AlongRecurrence, on_nodes
-from .bidiagonal import Bidiagonalisation
 from .filtered import Filtered
-from .loop import End, Stop, run_until
+from .krylov.bidiagonal import Bidiagonalisation
+from .krylov.norm import norm_on_data
+from .krylov.quadrature import Projected, Quadrature, Singular
+from .krylov.reading import KrylovSearch
+from .krylov.traces import Counting, circ_count
 from .methods import FilterMethod, Method
 from .noise.model import Noise
-from .norm import norm_on_data
 from .operator import Operator
 from .path import DEFAULT_LIMIT, DIRECT_LIMIT, Path, Remeasured
-from .planned import Following, chosen_beforehand
-from .quadrature import Projected, Quadrature, Singular
-from .stall import StallWatch
-from .stops import Callback, Limit, RuleStop, Threshold
-from .traces import Counting, circ_count
-from .twin import twin_for
-from .users_rule import asked
+from .stops.auto import AlongRecurrence, on_nodes
+from .stops.basic import Callback, Limit, RuleStop, Threshold
+from .stops.diagonal_rules import Following, chosen_beforehand
+from .stops.loop import End, Stop, run_until
+from .stops.stall import StallWatch
+from .stops.twin import twin_for
+from .stops.users_rule import asked
 from .vectors import LinearMap, Seed, Vector
 
 # For what a rule needs: its stop, and up to how many entries a matrix then goes through its SVD.

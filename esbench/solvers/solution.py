@@ -10,8 +10,8 @@ import numpy as np
 
 from ..kernels.jit import Array
 from ..result import Tabular
-from ..rules.krylov import NoiseEstimate
-from .loop import End
+from .krylov.reading import NoiseEstimate
+from .stops.loop import End
 from .vectors import Vector
 
 

@@ -14,15 +14,15 @@ from .._base import validate
 from ..errors import InputError
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.registry import AUTO, RULES, RuleLike, as_rule, rule_name
 from .arguments import checked, plain_level, split_columns
-from .job import Job
+from .final_run import Callback, Options
 from .methods import DEFAULTS, Iteration, Method, ProjectedGradients, UsersMethod, as_method
 from .noise.model import NoiseModel
 from .noise.registry import as_noise_model
+from .pilot_runs import Job
 from .route import need_of, serves
-from .single import Callback, Options
 from .solution import Solution
 
 

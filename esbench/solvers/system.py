@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from .arguments import Arguments
-from .noise_level import estimate_noise_level
+from .noise.level import estimate_noise_level
 from .operator import Counted, Operator, own_dtype
 from .prior import smoothing
 from .vectors import Vector, exponent_of, norm2, scaled

@@ -19,7 +19,7 @@ from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
 from ..problems.spectra import spectrum_formula
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.registry import RULES, as_rule
 from ..solvers.methods import as_method
 from ..solvers.route import rules_of, serves

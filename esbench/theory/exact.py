@@ -11,7 +11,7 @@ from ..model.diagonal import Weights, risk_weights
 from ..model.law.risk_at_tau import DISTANCE, STRONG, WEAK
 from ..model.law.tails import Threshold, residual_tail
 from ..model.sums.curves import Basis, Curve
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.thresholds import discrepancy, discrepancy_circ
 from ..rules.users import UserRule
 

@@ -12,7 +12,7 @@ from ..model.diagonal import risk_weights
 from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.sums.spectrum import DIRECT
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.users import UserRule
 from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape

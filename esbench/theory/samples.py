@@ -13,7 +13,7 @@ from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import iteration_count
 from ..model.sums.spectrum import DIRECT
-from ..rules.inputs import Rule
+from ..rules.node_data import Rule
 from ..rules.users import UserRule
 from .modes import geometric_ranks
 

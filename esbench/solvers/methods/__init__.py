@@ -4,7 +4,7 @@ from typing import Any
 
 from ...errors import family, import_function, look_up, names_function, unknown
 from ...model.filters import FILTERS, Filter, as_filter, is_iteration
-from ...rules.inputs import checked_values
+from ...rules.node_data import checked_values
 from .cgls import Cgls
 from .filters import FilterMethod
 from .landweber import Landweber

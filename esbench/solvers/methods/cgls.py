@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.ritz import Recurrence
-from ...rules.inputs import Need
+from ...rules.node_data import Need
+from ..krylov.ritz import Recurrence
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, dot, norm2
 from .method import Method

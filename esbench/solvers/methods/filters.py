@@ -9,9 +9,9 @@ import numpy as np
 
 from ...kernels.jit import Array
 from ...model.filters import Filter, FunctionFilter
-from ...model.ritz import Measure
-from ...rules.inputs import Need
-from ..bidiagonal import OutOfSteps
+from ...rules.node_data import Need
+from ..krylov.bidiagonal import OutOfSteps
+from ..krylov.ritz import Measure
 from ..path import Path
 from ..vectors import LinearMap, Vector, scaled
 from .method import Method

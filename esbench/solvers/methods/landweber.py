@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.jit import Array
 from ...model import filters
-from ...rules.inputs import Need
+from ...rules.node_data import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, norm2, scaled
 from .filters import FilterMethod, rounded

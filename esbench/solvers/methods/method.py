@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from ...rules.inputs import Need, Parameter
+from ...rules.node_data import Need, Parameter
 from ..arguments import as_matrix, checked
 from ..noise.model import Noise
 from ..path import Path

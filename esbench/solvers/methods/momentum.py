@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ...errors import InputError
-from ...rules.inputs import Need
+from ...rules.node_data import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, norm2
 from .method import Method

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...model import filters
-from ...rules.inputs import Need
+from ...rules.node_data import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, exponent_of, scaled
 from .filters import FilterMethod, rounded

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..._base import validate
 from ...errors import InputError, function_name
 from ..arguments import as_matrix, checked
-from ..bidiagonal import OutOfSteps
+from ..krylov.bidiagonal import OutOfSteps
 from ..operator import Counted, product
 from ..path import Path, Steps
 from ..system import Data

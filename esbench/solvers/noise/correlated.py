@@ -14,7 +14,7 @@ from ..arguments import as_matrix, finite, long_sides
 from ..operator import product
 from ..system import Data
 from ..vectors import Vector, exponent_of, norm2, scaled
-from . import spectra
+from . import power_spectra as spectra
 from .model import Coloured, Colouring, Noise, NoiseModel
 
 _LEAST_SAMPLE, _ROOT_STEPS = 16, 80

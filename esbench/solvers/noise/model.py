@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...rules.inputs import Need
+from ...rules.node_data import Need
 from ..vectors import Vector
 
 if TYPE_CHECKING:

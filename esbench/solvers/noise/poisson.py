@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._base import validate
 from ...errors import InputError
-from ...rules.inputs import Need
+from ...rules.node_data import Need
 from ..arguments import finite
 from ..system import Data
 from ..vectors import Vector

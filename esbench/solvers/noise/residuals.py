@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.jit import Array
 from ..system import Data
 from ..vectors import Vector
-from . import spectra
+from . import power_spectra as spectra
 
 _LIKELY, _SURE = 3.7, 4.5  # standard deviations
 _FAR = 6.5  # the same, for one entry among millions

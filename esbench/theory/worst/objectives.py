@@ -13,7 +13,7 @@ from ...experiments.searching import searched_on
 from ...experiments.statistics import NORMS
 from ...kernels.jit import Array
 from ...model.oracles import C_CIRC, best_stops, oracles_on
-from ...rules.inputs import Rule
+from ...rules.node_data import Rule
 from ...rules.users import UserRule
 from ..efficiency import ERRORS, caveats, not_excluded
 from ..instance import Instance

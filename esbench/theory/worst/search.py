@@ -21,7 +21,7 @@ from ...model.filters import FilterLike
 from ...model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
 from ...problems.problem import Problem, describe
 from ...result import Result, with_drawn
-from ...rules.inputs import Rule
+from ...rules.node_data import Rule
 from ...rules.registry import RuleLike, as_rule, rule_name
 from ..efficiency import checked_minima
 from ..modes import geometric_ranks

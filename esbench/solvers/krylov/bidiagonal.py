@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.jit import Array
-from ..model.ritz import MOST_STEPS, Recurrence
-from ..rules.krylov import Probe
-from .vectors import LinearMap, Seed, Vector, norm2
+from ...errors import InputError
+from ...kernels.jit import Array
+from ..vectors import LinearMap, Seed, Vector, norm2
+from .reading import Probe
+from .ritz import MOST_STEPS, Recurrence
 
 _State = tuple[Vector, Vector, float]  # u, v and α
 

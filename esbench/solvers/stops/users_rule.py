@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.jit import Array
-from ..rules.users import Observation, UserRule, apply_rule
-from .bidiagonal import OutOfSteps
-from .operator import Operator
-from .stops import Fixed
-from .vectors import norm2, scaled
+from ...errors import InputError
+from ...kernels.jit import Array
+from ...rules.users import Observation, UserRule, apply_rule
+from ..krylov.bidiagonal import OutOfSteps
+from ..operator import Operator
+from ..vectors import norm2, scaled
+from .basic import Fixed
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 
 class _Misfits:

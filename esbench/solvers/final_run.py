@@ -11,15 +11,15 @@ from .._base import validate
 from ..errors import InputError
 from ..kernels.jit import Array
 from ..model.oracles import Start
-from ..model.ritz import MOST_STEPS
-from ..rules.inputs import Need, Rule
-from ..rules.krylov import NoiseEstimate
+from ..rules.node_data import Need, Rule
 from ..rules.registry import RuleLike, as_rule, ignored_kappa, rule_name
-from .bidiagonal import OutOfSteps
+from .krylov.bidiagonal import OutOfSteps
+from .krylov.reading import NoiseEstimate
+from .krylov.ritz import MOST_STEPS
 from .methods import Method
 from .noise.model import Coloured, Noise, NoiseModel
+from .noise.power_spectra import colouring
 from .noise.residuals import examine
-from .noise.spectra import colouring
 from .path import Path
 from .route import Route, Run
 from .solution import (
@@ -37,7 +37,7 @@ from .solution import (
     outlier,
     wrong_model,
 )
-from .stops import RuleStop
+from .stops.basic import RuleStop
 from .system import Data
 from .vectors import Vector
 

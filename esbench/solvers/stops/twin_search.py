@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .bands import NOISE_MODES
+from ...errors import InputError
+from ...rules.bands import NOISE_MODES
+from ..krylov.reading import NoiseEstimate
 from .hindsight import fits_noise
-from .krylov import NoiseEstimate
 
 _PATIENCE, _MORE = 2, 5  # look this many times as far as the last real gain, and so many iterations more
 _SHARE = 0.5  # of the noise level: the twin's distance. Conjugate gradients amplify rounding over less

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.ritz import MOST_STEPS, Recurrence
-from ..rules.inputs import Known, Rule
-from ..rules.krylov import KrylovSearch, NoiseEstimate
-from .bidiagonal import OutOfSteps
+from ...rules.node_data import Known, Rule
+from ..krylov.bidiagonal import OutOfSteps
+from ..krylov.reading import KrylovSearch, NoiseEstimate
+from ..krylov.ritz import MOST_STEPS, Recurrence
+from ..path import Path
+from ..vectors import Vector
 from .loop import End, Stop
-from .path import Path
-from .vectors import Vector
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 _REBOUND = 1.5
 

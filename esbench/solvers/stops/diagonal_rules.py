@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..model.filters import Span
-from ..model.oracles import C_CIRC, circ_exists, circ_on
-from ..model.sums.engine import Engine
-from ..model.sums.spectrum import DIRECT, Spectrum
-from ..rules import adaptive
-from ..rules.hindsight import fits_noise
-from ..rules.inputs import Rule, RuleInputs, Setting
-from .bidiagonal import OutOfSteps
-from .methods.filters import in_units
-from .path import DIRECT_LIMIT, Path
-from .stops import Fixed, RuleStop
-from .vectors import Vector, norm2
+from ...kernels.jit import Array
+from ...model.filters import Span
+from ...model.oracles import C_CIRC, circ_exists, circ_on
+from ...model.sums.engine import Engine
+from ...model.sums.spectrum import DIRECT, Spectrum
+from ...rules import adaptive
+from ...rules.node_data import Rule, RuleInputs, Setting
+from ..krylov.bidiagonal import OutOfSteps
+from ..methods.filters import in_units
+from ..path import DIRECT_LIMIT, Path
+from ..vectors import Vector, norm2
+from .basic import Fixed, RuleStop
+from .hindsight import fits_noise
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 WHOLE_PATH_STEPS = 200  # of bidiagonalisation, for a rule that needs the whole path
 _FURTHER = 1.4  # times the count, when a rule has to see more

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.oracles import C_CIRC
-from ..model.ritz import Measure
+from ...model.oracles import C_CIRC
+from ..methods import FilterMethod, Method
+from ..vectors import LinearMap, Seed, dot
 from .bidiagonal import Bidiagonalisation, OutOfSteps
-from .methods import FilterMethod, Method
 from .quadrature import Projected, Quadrature, Singular
-from .vectors import LinearMap, Seed, dot
+from .ritz import Measure
 
 
 class Traces(NamedTuple):

@@ -9,16 +9,16 @@ import numpy as np
 
 from .._base import validate
 from ..errors import InputError, unknown
-from ..rules.inputs import Need
-from ..rules.krylov import KrylovSearch
+from ..rules.node_data import Need
 from ..rules.registry import AUTO
-from .bidiagonal import Bidiagonalisation
+from .final_run import Options, solve_one
+from .krylov.bidiagonal import Bidiagonalisation
+from .krylov.reading import KrylovSearch
 from .methods import Method
 from .methods.cgls import Cgls
 from .noise.outliers import find_outliers
 from .operator import product
 from .prior import ORDERS, misfit_of_prior
-from .single import Options, solve_one
 from .solution import Solution
 from .system import Data, System
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
-from ..rules.krylov import KrylovSearch, NoiseEstimate, Reading
-from .bidiagonal import Bidiagonalisation, probes
-from .operator import Operator
-from .vectors import Vector, norm2
+from ...errors import InputError
+from ..krylov.bidiagonal import Bidiagonalisation, probes
+from ..krylov.reading import KrylovSearch, NoiseEstimate, Reading
+from ..operator import Operator
+from ..vectors import Vector, norm2
 
 _LEAST_DEGREES = 10
 _PROBES, _FURTHER = 4, 2.0

@@ -3,13 +3,13 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._base.threads import lazy
+from ..._base.threads import lazy
+from ..krylov.traces import Counting, Probes, Traces
+from ..path import Path
 from .loop import End, Stop
-from .path import Path
-from .traces import Counting, Probes, Traces
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 _FIRST_CHECK = 4  # doublings of the effort
 _NOISE_DEGREES = 6.0  # a gain of this many variances, or degrees of freedom, is more than chance

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..model.ritz import MOST_STEPS, Measure
+from ...kernels.jit import Array
+from ..methods.filters import FilterMethod
+from ..operator import Operator
+from ..vectors import LinearMap, Vector, norm2
 from .bidiagonal import Bidiagonalisation
-from .methods.filters import FilterMethod
-from .operator import Operator
-from .vectors import LinearMap, Vector, norm2
+from .ritz import MOST_STEPS, Measure
 
 X_TOLERANCE = 1e-9  # relative, of the solution
 DATA_TOLERANCE, PROBE_TOLERANCE = 1e-9, 1e-6  # of the squared residual

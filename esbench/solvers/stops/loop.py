@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.jit import Array
-from .bidiagonal import OutOfSteps
-from .path import Path
-from .vectors import Vector
+from ...errors import InputError
+from ...kernels.jit import Array
+from ..krylov.bidiagonal import OutOfSteps
+from ..path import Path
+from ..vectors import Vector
 
 
 class End(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..model.ritz import MOST_STEPS, Measure, Recurrence, Ritz
-from .bands import NOISE_MODES, Bands
+from ...kernels.jit import Array
+from ...rules.bands import NOISE_MODES, Bands
 from .floor import sloping_floor
+from .ritz import MOST_STEPS, Measure, Recurrence, Ritz
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end
 _STEPS, _GAIN = 1.75, 2.5  # look this many times as far as the choice, in steps and in gain

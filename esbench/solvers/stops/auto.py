@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..model.ritz import MOST_STEPS
-from ..rules.inputs import Rule
-from ..rules.krylov import KrylovSearch
-from ..rules.registry import AUTO_BLIND
-from .bidiagonal import OutOfSteps
-from .path import Path
-from .planned import chosen_beforehand
-from .quadrature import Projected
-from .stops import Fixed, RuleStop
-from .vectors import Diagonal, Vector
+from ...kernels.jit import Array
+from ...rules.node_data import Rule
+from ...rules.registry import AUTO_BLIND
+from ..krylov.bidiagonal import OutOfSteps
+from ..krylov.quadrature import Projected
+from ..krylov.reading import KrylovSearch
+from ..krylov.ritz import MOST_STEPS
+from ..path import Path
+from ..vectors import Diagonal, Vector
+from .basic import Fixed, RuleStop
+from .diagonal_rules import chosen_beforehand
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 _PER_OCTAVE = 5  # iterates that are kept, which spares a second run
 

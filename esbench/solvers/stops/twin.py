@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError
-from ..rules import twin
-from ..rules.inputs import Rule
+from ...errors import InputError
+from ...rules.node_data import Rule
+from ..noise.poisson import Counts
+from ..path import Path
+from ..vectors import Vector, dot, exponent_of, norm2, scaled
+from . import twin_search as twin
+from .basic import RuleStop
 from .loop import End
-from .noise.poisson import Counts
-from .path import Path
-from .stops import RuleStop
-from .vectors import Vector, dot, exponent_of, norm2, scaled
 
 if TYPE_CHECKING:
-    from .route import Route
+    from ..route import Route
 
 _FOLDS = 3
 

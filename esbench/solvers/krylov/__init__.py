@@ -1,0 +1,1 @@
+"""Nodes and weights from a bidiagonalisation, in place of an SVD."""

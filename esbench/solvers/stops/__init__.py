@@ -1,0 +1,1 @@
+"""The loop of a run, and the stops that watch it."""
