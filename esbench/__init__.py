@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .experiments.exact import stopping_law
     from .experiments.scores import Score
     from .experiments.simulate import Simulation, simulate
+    from .gates.verdicts import Check
     from .model.filters import IteratedTikhonov, Landweber
     from .model.law.stopping import StoppingLaw
     from .model.oracles import Oracles, oracles
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from .solvers.solution import Solution
     from .solvers.solve import solve, stop
     from .theory.rates import Rates, Scenario, rates
-    from .theory.verdicts import Check
     from .theory.verify import Verification, verify
     from .theory.worst.search import WorstCase, worst_case
 
@@ -94,7 +94,7 @@ _MODULES = {
     "solvers.methods.users": "Iteration",
     "solvers.solve": "solve stop",
     "theory.rates": "Rates Scenario rates",
-    "theory.verdicts": "Check",
+    "gates.verdicts": "Check",
     "theory.verify": "Verification verify",
     "theory.worst.search": "WorstCase worst_case",
 }

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 import esbench as es
-from esbench.theory import fingerprint
-from esbench.theory.baseline import StoredLoss
-from esbench.theory.gate import judge_loss
-from esbench.theory.losses import summarise_loss
+from esbench.gates import fingerprint
+from esbench.gates.baseline import StoredLoss
+from esbench.gates.losses import summarise_loss
+from esbench.gates.regression import judge_loss
 from tools import paired_power
 
 ROOT = Path(__file__).parent.parent

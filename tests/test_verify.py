@@ -12,11 +12,12 @@ import user_code
 
 import esbench as es
 from esbench.experiments import montecarlo
+from esbench.gates import verdicts
 from esbench.model import filters
 from esbench.model.paths import engine_for
 from esbench.model.sums.spectrum import DIRECT
 from esbench.rules.registry import RULES
-from esbench.theory import assumptions, instance, proofs, rates, verdicts
+from esbench.theory import assumptions, instance, proofs, rates
 from esbench.theory.checks import all_statements
 from esbench.theory.verify import prepare
 from tools import sweep

@@ -13,12 +13,12 @@ import numpy as np
 
 import esbench as es
 from esbench.experiments.rare.search import is_settled
+from esbench.gates.baseline import Baseline
+from esbench.gates.regression import against, search_for
 from esbench.io.records import record, to_json
 from esbench.problems.fredholm import EQUATIONS
 from esbench.report.document import Table
 from esbench.report.render import to_markdown
-from esbench.theory.baseline import Baseline
-from esbench.theory.gate import against, search_for
 from esbench.theory.verify import conclude, prepare
 from tools import paired_power
 from tools.planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound

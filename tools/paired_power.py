@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 import esbench as es
+from esbench.gates.baseline import NORMS, StoredLoss
+from esbench.gates.losses import Loss, summarise_loss
+from esbench.gates.regression import judge_loss
 from esbench.kernels.jit import Array
 from esbench.report.document import Table
-from esbench.theory.baseline import NORMS, StoredLoss
-from esbench.theory.gate import judge_loss
-from esbench.theory.losses import Loss, summarise_loss
 
 REPLICATES, FILTER = 1000, "landweber"
 Version = Callable[[int], list[Loss]]  # of a rule: its strong and weak loss under a seed

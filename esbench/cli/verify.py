@@ -69,6 +69,8 @@ def command(
 ) -> int:
     """Set the paper's bounds beside simulated errors."""
     from ..experiments.rare.search import is_settled
+    from ..gates.baseline import Baseline
+    from ..gates.regression import against, search_for, something_applies, with_gates
     from ..io.records import plain
     from ..report.figures import drawn_once, save
     from ..report.indices import problem_line
@@ -77,8 +79,6 @@ def command(
     from ..report.path_plots import verification_figure
     from ..report.render import to_csv
     from ..report.verification import details, failing, summary, to_junit, verification_document
-    from ..theory.baseline import Baseline
-    from ..theory.gate import against, search_for, something_applies, with_gates
     from ..theory.verify import conclude, prepare
 
     check_targets(output, plot)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..theory.verdicts import MEASURED, NOT_APPLICABLE, Check
+from ..gates.verdicts import MEASURED, NOT_APPLICABLE, Check
 from ..theory.verify import Verification
 from .document import DASH, Document, Heading, Note, Table, iterations, number
 from .indices import INDICES

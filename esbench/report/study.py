@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from ..io.atomic import replacing
 from ..studies.spec import Cell
 from ..studies.store import Store
 from ..studies.tasks import Row
-from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from .document import UNINFORMATIVE, Document, Heading, Note, Table, number
 from .indices import seed_text
 from .leaderboard import FEW_LEGEND, NORMS, carried_by_few, leaderboard

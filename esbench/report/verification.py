@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from ..theory.efficiency import caveats
-from ..theory.losses import Loss
-from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
+from ..gates.efficiency import caveats
+from ..gates.losses import Loss
+from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, Document, Heading, Note, Table, interval, iterations, number, printable
 from .indices import NO_CIRC, indices_table, problem_line, seed_text

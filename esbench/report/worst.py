@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import MAX_DIM
+from ..gates.verdicts import FAIL, PASS
 from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
 from ..problems.problem import Problem
 from ..result import drawn_of
-from ..theory.verdicts import FAIL, PASS
 from ..theory.worst.search import WorstCase
 from .document import Document, Heading, Note, Table, interval, number
 from .figures import COLOURS, literal, new_figure

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..gates.verdicts import ROUNDING
 from ..kernels.jit import Array
 from ..model.filters import Filter, FunctionFilter
 from ..model.sums.engine import Engine
 from .modes import Examined
-from .verdicts import ROUNDING
 
 _MODES = 400  # the filter's shape is examined on this many values of λ
 _BLOCK_FACTORS = (2, 3, 4, 8, 16, 32, 64)

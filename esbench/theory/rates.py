@@ -17,6 +17,7 @@ from ..experiments.exact import exact_mean
 from ..experiments.montecarlo import Run
 from ..experiments.sampling import COMPRESSED, MODES, Sampler
 from ..experiments.statistics import standard_error
+from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from ..model.diagonal import threshold
 from ..model.filters import as_filter
 from ..model.law.risk_at_tau import STRONG
@@ -32,7 +33,6 @@ from ..rules.registry import RULES
 from . import hypotheses
 from .assumptions import exceeds
 from .instance import Instance
-from .verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")

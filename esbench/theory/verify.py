@@ -17,6 +17,9 @@ from ..experiments.montecarlo import Run
 from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.sampling import MODES, Sampler, fallback_note
 from ..experiments.searching import searched_on
+from ..gates.efficiency import checked_minima, efficiency_check, is_decided
+from ..gates.losses import Loss, summarise_loss
+from ..gates.verdicts import FAIL, Check
 from ..model.filters import FilterLike
 from ..model.noise import Noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
@@ -26,12 +29,9 @@ from ..rules.registry import RuleLike, as_rule, rule_name
 from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
-from .efficiency import checked_minima, efficiency_check, is_decided
 from .instance import Instance
-from .losses import Loss, summarise_loss
 from .paths import path_and_stops
 from .registry import Statement
-from .verdicts import FAIL, Check
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

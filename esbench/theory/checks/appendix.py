@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ...gates.verdicts import Check, exact, not_applicable
 from ...kernels.jit import Array
 from .. import hypotheses as h
 from .. import proofs
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import Check, exact, not_applicable
 from .strong import drift_threshold, tail_check
 
 

@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from ...gates.verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
 from ...kernels.jit import Array
 from ...model.diagonal import signal_at
 from ...model.oracles import oracles_on
@@ -13,7 +14,6 @@ from .. import proofs
 from ..assumptions import exceeds, measure_qualification
 from ..instance import Instance
 from ..registry import statement
-from ..verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
 
 
 def _balance(i: Instance, left: float, right: float) -> Check:

@@ -5,12 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.jit import Array
-from .. import hypotheses as h
-from .. import proofs
-from ..instance import Instance
-from ..registry import statement
-from ..verdicts import (
+from ...gates.verdicts import (
     FAIL,
     PASS,
     ROUNDING,
@@ -23,6 +18,11 @@ from ..verdicts import (
     realised,
     uninformative,
 )
+from ...kernels.jit import Array
+from .. import hypotheses as h
+from .. import proofs
+from ..instance import Instance
+from ..registry import statement
 
 _TAIL = 0.1  # tail bounds are checked at the x where they promise this probability
 

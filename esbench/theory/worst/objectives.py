@@ -11,15 +11,15 @@ from ...experiments.exact import exact_risks
 from ...experiments.montecarlo import Batch, Run
 from ...experiments.searching import searched_on
 from ...experiments.statistics import NORMS
+from ...gates.efficiency import ERRORS, caveats, not_excluded
+from ...gates.losses import Loss
+from ...gates.verdicts import NOT_APPLICABLE, Check
 from ...kernels.jit import Array
 from ...model.oracles import C_CIRC, best_stops, oracles_on
 from ...rules.node_data import Rule
 from ...rules.users import UserRule
-from ..efficiency import ERRORS, caveats, not_excluded
 from ..instance import Instance
-from ..losses import Loss
 from ..registry import Statement
-from ..verdicts import NOT_APPLICABLE, Check
 
 
 class Confirmed(NamedTuple):

@@ -16,6 +16,8 @@ from ...errors import InputError, unknown
 from ...experiments.montecarlo import Run
 from ...experiments.sampling import COMPRESSED, MODES, Sampler
 from ...experiments.statistics import NORMS
+from ...gates.efficiency import checked_minima
+from ...gates.verdicts import FAIL, Check
 from ...kernels.jit import Array
 from ...model.filters import FilterLike
 from ...model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
@@ -23,11 +25,9 @@ from ...problems.problem import Problem, describe
 from ...result import Result, with_drawn
 from ...rules.node_data import Rule
 from ...rules.registry import RuleLike, as_rule, rule_name
-from ..efficiency import checked_minima
 from ..modes import geometric_ranks
 from ..paths import PathAndStops, path_and_stops
 from ..registry import Statement
-from ..verdicts import FAIL, Check
 from ..verify import require_white, select
 from .objectives import Efficiency, Tightness
 from .optimiser import Search

@@ -15,14 +15,14 @@ from ..experiments.searching import searched_on
 from ..experiments.statistics import standard_error
 from ..result import with_drawn
 from ..rules.registry import RuleLike, as_rule
+from ..theory.checks import all_statements
+from ..theory.exact import Exact
+from ..theory.verify import Verification
 from .baseline import NORMS, Baseline, StoredLoss, same
-from .checks import all_statements
 from .efficiency import ERRORS, caveats, not_excluded
-from .exact import Exact
 from .fingerprint import decoded
 from .losses import Loss, summarise_loss
 from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
-from .verify import Verification
 
 _SLACK = 1e-3  # a rise of the mean loss by this share is no regression
 _TAIL_RANKS = (20, 50)  # the tail test looks at this many of the largest losses of both runs together
