@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .solvers.solve import solve, stop
     from .theory.rates import Rates, Scenario, rates
     from .theory.verify import Verification, verify
-    from .theory.worst.search import WorstCase, worst_case
+    from .worst.search import WorstCase, worst_case
 
 __version__ = "0.3.0"
 
@@ -96,7 +96,7 @@ _MODULES = {
     "theory.rates": "Rates Scenario rates",
     "gates.verdicts": "Check",
     "theory.verify": "Verification verify",
-    "theory.worst.search": "WorstCase worst_case",
+    "worst.search": "WorstCase worst_case",
 }
 
 

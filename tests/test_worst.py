@@ -9,7 +9,7 @@ import pytest
 
 import esbench as es
 from esbench.theory import registry
-from esbench.theory.worst.signals import Family, as_within
+from esbench.worst.signals import Family, as_within
 
 PROBLEM = es.Problem.named("smooth", 200, 0.01, spectrum="polynomial:1")
 SMALL = "--dim 200 --spectrum polynomial:1 --evaluations 60 --replicates 200"

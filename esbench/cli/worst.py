@@ -43,7 +43,7 @@ def command(
     from ..report import figures
     from ..report.page import html_page
     from ..report.worst import problem_body, worst_body, worst_document, worst_figure
-    from ..theory.worst.search import worst_case
+    from ..worst.search import worst_case
 
     check_targets(output, plot)
     check_targets(save)

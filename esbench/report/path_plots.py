@@ -9,12 +9,12 @@ from ..gates.verdicts import FAIL, INCONCLUSIVE, PASS
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
 from ..result import drawn_of
-from ..theory.paths import PathAndStops
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, iterations
 from .figures import COLOURS, literal, new_figure, plain_ticks
 from .indices import INDICES, mark_oracles, problem_line
 from .leaderboard import NORMS
+from .stops_plot import PathAndStops
 from .verification import verdict
 
 _VERDICTS = {PASS: COLOURS[3], UNINFORMATIVE: "#bbbbbb", INCONCLUSIVE: COLOURS[6], FAIL: COLOURS[1]}

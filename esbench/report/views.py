@@ -17,7 +17,7 @@ from ..model.paths import RiskPath
 from ..solvers.solution import Solution
 from ..theory.rates import Rates
 from ..theory.verify import Verification
-from ..theory.worst.search import WorstCase
+from ..worst.search import WorstCase
 from . import path_plots
 from .comparison import comparison_document, grouped, ranked
 from .document import Document, Heading, Table, iterations, number, printable

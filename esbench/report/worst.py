@@ -10,7 +10,7 @@ from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
 from ..problems.problem import Problem
 from ..result import drawn_of
-from ..theory.worst.search import WorstCase
+from ..worst.search import WorstCase
 from .document import Document, Heading, Note, Table, interval, number
 from .figures import COLOURS, literal, new_figure
 from .indices import problem_line

@@ -24,13 +24,13 @@ from ..model.filters import FilterLike
 from ..model.noise import Noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
 from ..problems.problem import Problem, describe
+from ..report.stops_plot import path_and_stops
 from ..result import Tabular, with_drawn
 from ..rules.registry import RuleLike, as_rule, rule_name
 from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
 from .instance import Instance
-from .paths import path_and_stops
 from .registry import Statement
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

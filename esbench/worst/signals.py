@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import validate
-from ...errors import InputError, at_most, look_up
-from ...kernels.jit import Array
-from ...model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
-from ...model.sums.formula import Formula, sum_of_squares
-from ...problems.problem import Problem, with_own_signal
+from .._base import validate
+from ..errors import InputError, at_most, look_up
+from ..kernels.jit import Array
+from ..model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
+from ..model.sums.formula import Formula, sum_of_squares
+from ..problems.problem import Problem, with_own_signal
 
 PLACE, SIZE, WIDTH, FALL = AXES = range(4)  # of one piece. A point has those of each piece, and then OWN
 OWN = -1  # the share of the problem's own signal

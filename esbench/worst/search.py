@@ -10,25 +10,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import validate
-from ..._base.threads import Progress
-from ...errors import InputError, unknown
-from ...experiments.montecarlo import Run
-from ...experiments.sampling import COMPRESSED, MODES, Sampler
-from ...experiments.statistics import NORMS
-from ...gates.efficiency import checked_minima
-from ...gates.verdicts import FAIL, Check
-from ...kernels.jit import Array
-from ...model.filters import FilterLike
-from ...model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
-from ...problems.problem import Problem, describe
-from ...result import Result, with_drawn
-from ...rules.node_data import Rule
-from ...rules.registry import RuleLike, as_rule, rule_name
-from ..modes import geometric_ranks
-from ..paths import PathAndStops, path_and_stops
-from ..registry import Statement
-from ..verify import require_white, select
+from .._base import validate
+from .._base.threads import Progress
+from ..errors import InputError, unknown
+from ..experiments.montecarlo import Run
+from ..experiments.sampling import COMPRESSED, MODES, Sampler
+from ..experiments.statistics import NORMS
+from ..gates.efficiency import checked_minima
+from ..gates.verdicts import FAIL, Check
+from ..kernels.jit import Array
+from ..model.filters import FilterLike
+from ..model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
+from ..problems.problem import Problem, describe
+from ..report.stops_plot import PathAndStops, path_and_stops
+from ..result import Result, with_drawn
+from ..rules.node_data import Rule
+from ..rules.registry import RuleLike, as_rule, rule_name
+from ..theory.modes import geometric_ranks
+from ..theory.registry import Statement
+from ..theory.verify import require_white, select
 from .objectives import Efficiency, Tightness
 from .optimiser import Search
 from .signals import Family, Signal, as_within

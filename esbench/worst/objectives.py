@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
-from ...experiments.exact import exact_risks
-from ...experiments.montecarlo import Batch, Run
-from ...experiments.searching import searched_on
-from ...experiments.statistics import NORMS
-from ...gates.efficiency import ERRORS, caveats, not_excluded
-from ...gates.losses import Loss
-from ...gates.verdicts import NOT_APPLICABLE, Check
-from ...kernels.jit import Array
-from ...model.oracles import C_CIRC, best_stops, oracles_on
-from ...rules.node_data import Rule
-from ...rules.users import UserRule
-from ..instance import Instance
-from ..registry import Statement
+from ..errors import InputError
+from ..experiments.exact import exact_risks
+from ..experiments.montecarlo import Batch, Run
+from ..experiments.searching import searched_on
+from ..experiments.statistics import NORMS
+from ..gates.efficiency import ERRORS, caveats, not_excluded
+from ..gates.losses import Loss
+from ..gates.verdicts import NOT_APPLICABLE, Check
+from ..kernels.jit import Array
+from ..model.oracles import C_CIRC, best_stops, oracles_on
+from ..rules.node_data import Rule
+from ..rules.users import UserRule
+from ..theory.instance import Instance
+from ..theory.registry import Statement
 
 
 class Confirmed(NamedTuple):
