@@ -9,8 +9,8 @@ from asv_runner.discovery import disc_benchmarks, update_sys_path
 from benchmarks.support import process
 from benchmarks.support.declare import need, private
 from esbench.report.render import to_text
-from tools import bench, bench_history, bench_versions
-from tools.asv_suites import CONFIGS, ROOT, BenchError, Case, Measurement
+from scripts.lib import bench, bench_history, bench_versions
+from scripts.lib.asv_suites import CONFIGS, ROOT, BenchError, Case, Measurement
 
 
 def test_each_version_is_recorded_with_its_work():

@@ -18,7 +18,7 @@ from esbench.gates import fingerprint
 from esbench.gates.baseline import StoredLoss
 from esbench.gates.losses import summarise_loss
 from esbench.gates.regression import judge_loss
-from tools import paired_power
+from scripts.lib import paired_power
 
 ROOT = Path(__file__).parent.parent
 SMALL = "--dim 2000 --replicates 400"

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tools import perf_gate
+from scripts.lib import perf_gate
 
 
 def test_only_what_is_slower_twice_fails():

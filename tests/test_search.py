@@ -9,7 +9,7 @@ import pytest
 
 import esbench as es
 from esbench.rules.registry import RULES
-from tools import gate_power, planted
+from scripts.lib import gate_power, planted
 
 GRAVITY = es.Problem.named("gravity")
 THRESHOLDS = [name for name, rule in RULES.items() if rule.is_threshold]

@@ -20,7 +20,7 @@ from esbench.rules.registry import RULES
 from esbench.theory import assumptions, instance, proofs, rates
 from esbench.theory.checks import all_statements
 from esbench.theory.verify import prepare
-from tools import sweep
+from scripts.lib import sweep
 
 PAPER_IDS = (
     "eq-1.10 eq-1.14 eq-1.20 prop-2.1 remark-2.2 assumption-R assumption-S prop-2.6 lemma-2.7 thm-2.8 cor-2.9"

@@ -7,8 +7,8 @@ import sys
 from rich.console import Console
 
 from esbench.report.render import to_console
-from tools import bench_history, bench_pictures, bench_versions
-from tools.asv_suites import CONFIGS, ROOT, BenchError, asv, install, resolve
+from scripts.lib import bench_history, bench_pictures, bench_versions
+from scripts.lib.asv_suites import CONFIGS, ROOT, BenchError, asv, install, resolve
 
 
 def history(arguments: list[str], stored: bool) -> None:
@@ -22,7 +22,7 @@ def history(arguments: list[str], stored: bool) -> None:
 def smoke() -> None:
     for suite in CONFIGS:
         python = install(suite, resolve("HEAD"))
-        command = [python, "-I", str(ROOT / "tools/bench_setups.py"), str(ROOT / "benchmarks" / suite)]
+        command = [python, "-I", str(ROOT / "scripts/lib/bench_setups.py"), str(ROOT / "benchmarks" / suite)]
         if subprocess.run(command).returncode:
             raise BenchError(f"a benchmark of {suite} cannot be set up.")
     asv("speed", "run", "--quick", "--show-stderr")

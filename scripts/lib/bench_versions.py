@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from esbench.io.atomic import replacing
-from tools.asv_suites import CONFIGS, ROOT, BenchError
+from scripts.lib.asv_suites import CONFIGS, ROOT, BenchError
 
 _IS_BENCHMARK = re.compile("(time|timeraw|peakmem|track)_").match
 RECORD = "benchmarks/versions.json"

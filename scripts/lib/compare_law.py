@@ -10,7 +10,7 @@ from benchmarks.quality.any_size import AnySize
 from benchmarks.quality.law import Ratios
 from benchmarks.support.process import command
 from esbench.report.document import Document, Heading, Table
-from tools.timing import duration, factor, race
+from scripts.lib.timing import duration, factor, race
 
 
 def _ratios() -> list[list[str]]:

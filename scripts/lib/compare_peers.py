@@ -25,8 +25,8 @@ from esbench.model.paths import _Data
 from esbench.model.sums.spectrum import DIRECT
 from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
-from tools.compare_law import any_size, law_and_sampler
-from tools.timing import Job, duration, factor, race
+from scripts.lib.compare_law import any_size, law_and_sampler
+from scripts.lib.timing import Job, duration, factor, race
 
 THREADS = 2
 FILTER = "landweber"

@@ -20,8 +20,8 @@ from esbench.problems.fredholm import EQUATIONS
 from esbench.report.document import Table
 from esbench.report.render import to_markdown
 from esbench.theory.verify import conclude, prepare
-from tools import paired_power
-from tools.planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
+from scripts.lib import paired_power
+from scripts.lib.planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
 
 DIMS, CHANCES, CHECKS = (44, 2000), (1e-3, 1e-4, 1e-5), "eq-1.*"
 

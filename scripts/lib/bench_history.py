@@ -1,8 +1,8 @@
 """The speed of the releases and of HEAD, in one table."""
 
 from esbench.report.document import DASH, Document, Heading, Note, Table, number
-from tools.asv_suites import Case, Measurement, asv, measurements, resolve
-from tools.timing import duration
+from scripts.lib.asv_suites import Case, Measurement, asv, measurements, resolve
+from scripts.lib.timing import duration
 
 RELEASES = ("2ac8576", "7620b44", "a382d17")
 FACTOR = 1.1  # as in `asv compare`

@@ -3,8 +3,8 @@
 from typing import Any
 
 from esbench.report import figures
-from tools import bench_history
-from tools.asv_suites import ROOT, BenchError, Case, Measurement, measurements, resolve
+from scripts.lib import bench_history
+from scripts.lib.asv_suites import ROOT, BenchError, Case, Measurement, measurements, resolve
 
 PICTURES = ROOT / "docs/pictures"
 JOBS = {

@@ -16,7 +16,7 @@ from rich.console import Console
 
 from esbench.report.document import Note, Table, number
 from esbench.report.render import to_console
-from tools.asv_suites import ROOT, BenchError, install, resolve
+from scripts.lib.asv_suites import ROOT, BenchError, install, resolve
 
 # One case for each kernel and job. Large filter arrays are left out: they time the memory system.
 DEFAULT_BENCHMARKS = (
@@ -50,7 +50,7 @@ def measure(pythons: list[str], patterns: list[str], rounds: int) -> Timing:
     """A shared machine changes speed from second to second. So each round times the two sides right after
     one another, in two fresh processes, and the ratio is the median over the rounds."""
     with ExitStack() as stack:
-        command = ["-I", str(ROOT / "tools/perf_worker.py"), str(ROOT / "benchmarks/speed")]
+        command = ["-I", str(ROOT / "scripts/lib/perf_worker.py"), str(ROOT / "benchmarks/speed")]
         workers = [
             stack.enter_context(
                 subprocess.Popen(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from asv import benchmarks, config, environment, machine, repo, results, util
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 CONFIGS = {"speed": ROOT / "asv.conf.json", "quality": ROOT / "benchmarks/quality.conf.json"}
 
 

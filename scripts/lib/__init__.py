@@ -1,0 +1,1 @@
+"""The code behind the scripts of the same names."""

@@ -1,1 +1,0 @@
-"""Development tools, run through the scripts of the same names."""
