@@ -12,10 +12,13 @@ def _views() -> ModuleType:
 
 
 class Result:
-    _drawn: Any = None  # what a plot needs beyond the fields; or a function that gives it
+    _drawn: Any = None  # what a plot needs beyond the fields
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | ({"_drawn": drawn_of(self)} if callable(self._drawn) else {})
+        """A plot may rest on users' functions, which cannot be pickled. So its arrays are made now."""
+        if self._drawn is None:
+            return vars(self)
+        return vars(self) | {"_drawn": _views().stops_plot(self._drawn)}
 
     def __repr__(self) -> str:
         return _views().text(self)
@@ -59,7 +62,3 @@ class Tabular(Result):
 def with_drawn(result: R, drawn: Any) -> R:
     object.__setattr__(result, "_drawn", drawn)
     return result
-
-
-def drawn_of(result: Result) -> Any:
-    return result._drawn() if callable(result._drawn) else result._drawn

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
+from places import ROOT
 
 import esbench
 from esbench.rules.registry import RULES
 from esbench.studies.spec import read_study
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -1,15 +1,15 @@
 """The calls of each release keep their numbers."""
 
 import json
-from pathlib import Path
 
 import pytest
 import released_pairs
+from places import DATA
 from released import CALLS, SECOND_CALLS, THIRD_CALLS
 
 
 def stored(name):
-    return json.loads((Path(__file__).parent / f"data/released-{name}.json").read_text())
+    return json.loads((DATA / f"released-{name}.json").read_text())
 
 
 STORED = stored("numbers") | stored("numbers-2") | stored("numbers-3")

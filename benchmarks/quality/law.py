@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 import esbench as es
-from benchmarks.support.declare import benchmark, need
+from benchmarks.support.declare import benchmark, need, private
 from benchmarks.support.inputs import paper_arrays
 from benchmarks.support.timing import fastest, use_threads
 
@@ -60,10 +60,14 @@ class Ratios:
         return ours / self.replicates / (modes / 256)
 
     def _atoms(self):
-        from esbench.experiments.montecarlo import Run, Sampler
-
-        sampler = Sampler.checked(self.data.problem(), "gaussian", 0, 1, kind="compressed")
-        return Run(sampler, "landweber", 0.0, None, 1).atoms.layout
+        run = private("Run", "experiments.montecarlo")
+        try:
+            settings = private("Settings", "experiments.settings")
+        except NotImplementedError:  # the first three releases
+            sampler = private("Sampler", "experiments.montecarlo")
+            compressed = sampler.checked(self.data.problem(), "gaussian", 0, 1, kind="compressed")
+            return run(compressed, "landweber", 0.0, None, 1).atoms.layout
+        return run(self.data.problem(), settings(sampler="compressed", threads=1)).atoms.layout
 
     @benchmark(version=1)
     def track_compressed_over_generator_draw(self, dim):

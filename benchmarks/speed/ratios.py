@@ -52,10 +52,17 @@ class OverReference(Timed):
             samples.append(float(f"{np.median(ours / theirs):.4g}"))  # asv would print all digits
         return {"samples": samples, "number": 1}
 
-    @benchmark(version=1, rounds=Timed.rounds, params=[[10**4, 10**6]])
+    @benchmark(version=1, rounds=Timed.rounds)
     def track_filter_array(self, dim: int) -> dict[str, Any]:
-        """At D = 10^6 the new array's pages take much of the time, and at 10^4 none."""
         return self.ratios(lambda: es.filter_values(self.data.lam, "landweber", FEW_TIMES))
+
+    @benchmark(version=1, rounds=Timed.rounds, params=[[10**4]])
+    def track_filter_kernel(self, dim: int) -> dict[str, Any]:
+        """The loop alone, into an array that exists."""
+        fill_columns = private("fill_columns", "kernels.factors")
+        exponential = private("EXPONENTIAL", "kernels.factors")
+        gamma = np.zeros((FEW_TIMES.size, dim))
+        return self.ratios(partial(fill_columns, exponential, self.data.lam**2, FEW_TIMES, 0, gamma))
 
     def compression(self) -> Any:
         return private("Layout", "model.sums.spectrum", "model.spectrum")(self.data.lam, 0)

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,19 +18,6 @@ _MAX_THREADS = 1024
 # glibc keeps freed memory for reuse only up to twice the largest block that the process has freed. Without
 # this block, which is never touched, each piece of work would fault in its temporary arrays anew.
 np.empty(2**21)
-
-
-class lazy(Generic[T]):
-    """A property computed on first use. In Python 3.11 `functools.cached_property` holds one lock for
-    all instances of a class, which would make the threads take turns."""
-
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> T:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        return instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))
 
 
 def thread_count(threads: int | None) -> int:

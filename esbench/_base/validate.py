@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kernels.jit import Array
+from .arrays import Array
 
 MAX_DIM = 10**8
 MAX_DIM_BY_FORMULA = 10**15

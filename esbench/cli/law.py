@@ -31,17 +31,20 @@ def command(
 ) -> None:
     """Compute the exact law of the stop τ, its risks, and the best κ."""
     from ..experiments.kappa_sweep import summarise_law
+    from ..experiments.settings import Settings
     from ..io.records import plain
     from ..report.figures import drawn_once, save
     from ..report.law import law_document, law_figure
     from ..report.page import html_page
     from ..report.render import to_csv
+    from ..rules.registry import as_rule
 
     check_targets(output, plot)
     with working("law") as progress:
-        law, summary = summarise_law(
-            options.build_problem(**problem), filter, t0, kappa, threads, progress, rule
+        settings = Settings(
+            method=filter, rule=as_rule(rule), t0=t0, kappa=kappa, threads=threads, progress=progress
         )
+        law, summary = summarise_law(options.build_problem(**problem), settings)
     figure = drawn_once(law_figure, law, summary)
     document = law_document(summary)
     emit(

@@ -19,6 +19,7 @@ from .terminal import emit, say, working
 def command(replicates: Any, seed: int, threads: int | None, format: str, output: Path | None) -> None:
     """Repeat the experiment of Section 4.2, beside the paper's numbers."""
     from ..experiments.reproduce import reproduce
+    from ..experiments.settings import Settings
     from ..io.atomic import make_folder
     from ..io.records import plain
     from ..report import figures, paper_plots
@@ -29,7 +30,7 @@ def command(replicates: Any, seed: int, threads: int | None, format: str, output
         figures.require_plots()
         make_folder(output)
     with working("reproduce") as progress:
-        result = reproduce(replicates, seed, threads, progress)
+        result = reproduce(Settings(replicates=replicates, seed=seed, threads=threads, progress=progress))
     report = reproduction_document(result), "reproduce", reproduction_body(result)
     emit(format, None, *report, csv=lambda: to_csv(plain(result.claims)))
     if output:

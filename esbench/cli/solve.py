@@ -101,7 +101,6 @@ def command(
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
-    from ..rules.registry import rule_name
     from ..solvers.solve import defaults, solve
     from . import solve_files
 
@@ -111,7 +110,7 @@ def command(
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_targets(output, plot)
     model, level = solve_files.noise_model(noise), solve_files.Level.parse(noise_level, variance, weights)
-    settings["method"], _, settings["rule"] = defaults(
+    settings["method"], _, rule = defaults(
         level.file or level.value,
         settings["method"],
         settings["rule"],
@@ -119,6 +118,7 @@ def command(
         model,
         settings["prior"],
     )
+    settings["rule"] = rule.name
     given = (
         solve_files.for_blur(psf, data, level, x0, border, channels, subtract_pedestal, centre_psf)
         if psf
@@ -141,7 +141,7 @@ def command(
         )
     if output:
         counts = [part.iterations for part in solution.parts or [solution]]
-        record = {"version": __version__, "method": solution.method, "rule": rule_name(settings["rule"])}
+        record = {"version": __version__, "method": solution.method, "rule": rule.name}
         iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
         write_array(
             output, given.shaped(solution.x), channels, given.frame, record | {"iteration": iteration}

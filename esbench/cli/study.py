@@ -33,7 +33,7 @@ def run(file: Path, output: Path | None, dry_run: bool, threads: int | None, sch
 
     study = read_study(file)
     s, runs = study.settings, ((c[0].dim, c[0].filter, [cell.rule for cell in c]) for c in study.groups())
-    hint_at_compression(runs, s.noise, s.replicates, s.sampler, 'sampler = "compressed" in the file')
+    hint_at_compression(runs, s.noise.label, s.replicates, s.sampler, 'sampler = "compressed" in the file')
     if dry_run:
         with working("estimating"):
             document = plan_document(estimated_seconds(study, threads))

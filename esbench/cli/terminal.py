@@ -40,7 +40,8 @@ def hint_at_compression(
     how: str = "--sampler compressed",
 ) -> None:
     """Each run is a dimension, a method and its rules."""
-    from ..experiments.sampling import MODES, worth_compressing
+    from ..experiments.sampling import worth_compressing
+    from ..experiments.settings import MODES
 
     if sampler == MODES and worth_compressing(runs, noise, replicates):
         say(f"esbench: hint: {how} gives the same law much faster.")

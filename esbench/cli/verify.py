@@ -1,11 +1,14 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import rich_click as click
 
 from ..errors import InputError
 from . import options
 from .terminal import check_targets, emit, hint_at_compression, say, working
+
+if TYPE_CHECKING:
+    from ..theory.verify import Verification
 
 
 @click.command("verify")
@@ -48,14 +51,7 @@ from .terminal import check_targets, emit, hint_at_compression, say, working
 def command(
     filter: str,
     rule: str,
-    t0: str,
-    kappa: Any,
-    c_circ: float,
     noise: str,
-    replicates: Any,
-    seed: int,
-    threads: int | None,
-    sampler: str,
     search: bool | None,
     check: tuple[str, ...],
     baseline: Path | None,
@@ -65,12 +61,48 @@ def command(
     format: str,
     output: Path | None,
     plot: Path | None,
-    **problem: Any,
+    **others: Any,
 ) -> int:
     """Set the paper's bounds beside simulated errors."""
-    from ..experiments.rare.search import is_settled
+    from ..experiments.settings import Settings
+    from ..gates.assembly import Gates
     from ..gates.baseline import Baseline
-    from ..gates.regression import against, search_for, something_applies, with_gates
+    from ..gates.efficiency import checked_minima
+    from ..model.noise import as_noise
+    from ..rules.registry import as_rule
+    from ..theory.verify import conclude, prepare
+
+    check_targets(output, plot)
+    gates = Gates(
+        minima=checked_minima(options.minima(min_efficiency)),
+        baseline=Baseline.read(baseline) if baseline else None,
+        strict=strict,
+        may_become_baseline=format == "json" and search is not False,
+    )
+    if search is False and (gates.minima or gates.baseline):
+        raise InputError("a gate always searches for rare failures, so omit --no-search.")
+    with working("verify") as progress:
+        problem = options.build_problem(**{name: others.pop(name) for name in options.OF_A_PROBLEM})
+        settings = Settings(
+            method=filter,
+            rule=as_rule(rule),
+            noise=as_noise(noise),
+            search=bool(search),
+            checks=check,
+            progress=progress,
+            **others,
+        )
+        run, config = prepare(problem, settings)
+        hint_at_compression([(problem.dim, filter, [rule])], noise, settings.replicates, settings.sampler)
+        result = conclude(run, config, gates)
+    in_full = all or bool(check) or format != "table"
+    return _report(result, strict, in_full, format, output, plot)
+
+
+def _report(
+    result: "Verification", strict: bool, in_full: bool, format: str, output: Path | None, plot: Path | None
+) -> int:
+    """Returns the exit status."""
     from ..io.records import plain
     from ..report.figures import drawn_once, save
     from ..report.indices import problem_line
@@ -79,43 +111,21 @@ def command(
     from ..report.path_plots import verification_figure
     from ..report.render import to_csv
     from ..report.verification import details, failing, summary, to_junit, verification_document
-    from ..theory.verify import conclude, prepare
 
-    check_targets(output, plot)
-    minima = options.minima(min_efficiency)
-    stored = Baseline.read(baseline) if baseline else None
-    if search is False and (minima or stored):
-        raise InputError("a gate always searches for rare failures, so omit --no-search.")
-    may_become_baseline = format == "json" and search is not False
-    with working("verify") as progress:
-        model = options.build_problem(**problem)
-        run, config = prepare(
-            model, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, check, sampler
-        )
-        if stored:
-            stored.require(config)
-        hint_at_compression([(model.dim, filter, [rule])], noise, replicates, sampler)
-        enough = (search_for(stored) if stored else None) or (is_settled if may_become_baseline else None)
-        result = conclude(run, config, rule, progress, minima, bool(search), enough)
-        result = with_gates(result, against(stored, result, run, rule) if stored else ())
-        result = with_gates(result, something_applies(result, run, rule) if strict else ())
-    title, brief = f"{config['filter']} on {problem_line(config)}", format == "table" and not (all or check)
+    title = f"{result.config['filter']} on {problem_line(result.config)}"
     figure = drawn_once(verification_figure, result)
     checks = [*result.checks, *result.gate]
     failed = bool(failing(checks, strict))
     emit(
         format,
         output,
-        (overview_document if brief else verification_document)(result, strict),
+        (verification_document if in_full else overview_document)(result, strict),
         "verify",
         plain(result) | {"ok": not failed},
         junit=lambda: to_junit(title, checks, strict),
         csv=lambda: to_csv(plain(checks)),
         html=lambda: html_page(
-            title,
-            overview_document(result, strict),
-            lambda: [figure()],
-            details(result, strict),
+            title, overview_document(result, strict), lambda: [figure()], details(result, strict)
         ),
     )
     if plot:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,14 +12,18 @@ from .._base.threads import Progress
 from ..errors import InputError
 from ..model.diagonal import threshold
 from ..model.filters import FilterLike
+from ..model.noise import as_noise
 from ..model.oracles import Start
 from ..problems.problem import Problem, describe
 from ..result import Tabular
-from ..rules.registry import RULES, RuleLike, as_rule, rule_name
+from ..rules.registry import RULES, RuleLike, as_rule
+from ..rules.rule import Rule
 from ..solvers.methods import as_method
+from ..solvers.methods.method import Method
 from ..solvers.route import rules_of, serves
-from .sampling import MODES, Sampler
+from .sampling import Sampler
 from .scores import Score, scores
+from .settings import MODES, Settings
 
 Item = TypeVar("Item")
 
@@ -65,6 +70,70 @@ def _distinct(names: list[str]) -> list[str]:
         f"{name}#{names[: k + 1].count(name)}" if names.count(name) > 1 else name
         for k, name in enumerate(names)
     ]
+
+
+def _notes_on_methods(methods: list[Method], rules: list[Rule]) -> list[str]:
+    limited: dict[str, list[str]] = {}
+    for method in methods:
+        if not all(serves(method, rule) for rule in rules):
+            limited.setdefault(rules_of(method), []).append(method.label)
+    notes = [
+        f"{', '.join(labels)}: without a filter the rules are {taken}, and oracles are per replicate."
+        for taken, labels in limited.items()
+    ]
+    if users := ", ".join(method.label for method in methods if method.is_users):
+        notes.append(f"{users} ran in the singular basis: A is diagonal, and x holds coefficients.")
+    return notes
+
+
+def _config(
+    models: list[Problem], methods: list[Method], rules: list[Rule], settings: Settings
+) -> dict[str, Any]:
+    kinds = {Sampler.of(model, settings).kind for model in models}
+    problems: list[dict[str, Any]] = [
+        describe(model) | {"kappa": threshold(model, settings.kappa)} for model in models
+    ]
+    names = _distinct([problem["problem"] for problem in problems])
+    return {
+        "problems": [problem | {"problem": name} for problem, name in zip(problems, names, strict=True)],
+        "filters": [method.label for method in methods],
+        "rules": [rule.name for rule in rules],
+        "noise": settings.noise.label,
+        "t0": settings.t0,
+        "replicates": settings.replicates,
+        "sampler": kinds.pop() if len(kinds) == 1 else settings.sampler,
+        "search": settings.search,
+    }
+
+
+def _compared(
+    models: list[Problem], specs: list[FilterLike], rules: list[Rule], settings: Settings
+) -> Comparison:
+    methods = [as_method(spec) for spec in specs]
+    config = _config(models, methods, rules, settings)
+    named = {problem["problem"]: model for problem, model in zip(config["problems"], models, strict=True)}
+    notes = [f"{name}: {model.note}" for name, model in named.items() if model.note]
+    notes += _notes_on_methods(methods, rules)
+    stages = itertools.count()
+
+    def advance(stage: int, done: int, total: int) -> None:
+        if settings.progress:
+            settings.progress(stage * total + done, len(models) * len(methods) * total)
+
+    rows: list[Score] = []
+    for name, model in named.items():
+        of_problem: list[Score] = []
+        for spec, method in zip(specs, methods, strict=True):
+            usable = [rule for rule in rules if serves(method, rule)]
+            stage = replace(settings, method=spec, progress=partial(advance, next(stages)))
+            scored, found = scores(name, model, stage, usable)
+            of_problem += scored
+            if found.note:
+                notes.append(f"{found.method} on {name}: {found.note}")
+        rows += sorted(of_problem, key=lambda row: row.strong_rmse)
+    if not settings.starts_at_circ:
+        config["t0"] = float(settings.t0)  # the runs have checked it
+    return Comparison(config, settings.seed, tuple(notes), tuple(rows))
 
 
 def compare(
@@ -129,53 +198,18 @@ def compare(
     >>> next(round(row.strong_exact, 3) for row in ranking.rows if row.rule == "discrepancy")
     0.947
     """
+    settings = Settings(
+        t0=t0,
+        kappa=kappa,
+        noise=as_noise(noise),
+        sampler=sampler,
+        replicates=replicates,
+        seed=seed,
+        search=search,
+        threads=threads,
+        progress=progress,
+    )
     models: list[Problem] = _several(problems, "problem")
     methods: list[FilterLike] = _several(filters, "filter")
-    chosen: list[RuleLike] = list(RULES) if rules is None else _several(rules, "rule")
-    samplers = [Sampler.checked(model, noise, seed, replicates, 2, sampler) for model in models]
-    kinds = [as_method(method) for method in methods]
-    for rule in chosen:
-        as_rule(rule)
-    descriptions: list[dict[str, Any]] = [
-        describe(model) | {"kappa": threshold(model, kappa)} for model in models
-    ]
-    names = _distinct([description["problem"] for description in descriptions])
-    notes = [f"{name}: {model.note}" for name, model in zip(names, models, strict=True) if model.note]
-    limited: dict[str, list[str]] = {}
-    for kind in kinds:
-        if not all(serves(kind, rule) for rule in chosen):
-            limited.setdefault(rules_of(kind), []).append(kind.label)
-    for taken, labels in limited.items():
-        notes.append(
-            f"{', '.join(labels)}: without a filter the rules are {taken}, and oracles are per replicate."
-        )
-    if users := ", ".join(kind.label for kind in kinds if kind.is_users):
-        notes.append(f"{users} ran in the singular basis: A is diagonal, and x holds coefficients.")
-
-    def advance(stage: int, done: int, total: int) -> None:
-        if progress:
-            progress(stage * total + done, len(models) * len(methods) * total)
-
-    rows: list[Score] = []
-    for k, (name, source) in enumerate(zip(names, samplers, strict=True)):
-        found: list[Score] = []
-        for j, method in enumerate(methods):
-            usable = [rule for rule in chosen if serves(kinds[j], rule)]
-            step = partial(advance, k * len(methods) + j)
-            result = scores(name, source, method, usable, t0, kappa, threads, step, search)
-            found += result.collected
-            notes += [f"{result.method} on {name}: {result.note}"] if result.note else []
-        rows += sorted(found, key=lambda row: row.strong_rmse)
-    config = {
-        "problems": [
-            description | {"problem": name} for description, name in zip(descriptions, names, strict=True)
-        ],
-        "filters": [kind.label for kind in kinds],
-        "rules": [rule_name(rule) for rule in chosen],
-        "noise": samplers[0].noise.label,
-        "t0": t0 if t0 == "circ" else float(t0),
-        "replicates": samplers[0].replicates,
-        "sampler": samplers[0].kind if len({source.kind for source in samplers}) == 1 else sampler,
-        "search": bool(search),
-    }
-    return Comparison(config, samplers[0].seed, tuple(notes), tuple(rows))
+    chosen: list[RuleLike] = _several(RULES if rules is None else rules, "rule")
+    return _compared(models, methods, [as_rule(rule) for rule in chosen], settings)

@@ -10,29 +10,31 @@ from ..model.law.stopping import StoppingLaw, law_on, means_of, why_no_law
 from ..model.law.tails import Threshold
 from ..model.oracles import Start, circ_time, start_time
 from ..model.paths import engine_for
-from ..rules.node_data import Known, Rule, Setting
-from ..rules.registry import RULES, RuleLike, as_rule, rule_name
-from ..rules.users import UserRule
+from ..rules.node_data import Known, RuleContext
+from ..rules.registry import RULES, RuleLike, as_rule
+from ..rules.rule import Rule
+from ..solvers.methods import linear_filter
 from .montecarlo import Run
+from .settings import Settings
 
 ENOUGH = 1e-6  # a value with a larger relative error is left to the simulation
 
 
-def known_of(model: DiagonalModel, setting: Setting) -> Known:
-    basis = setting.engine.basis(setting.engine.levels[0])
-    return Known.on(setting, basis, risk_weights(model, basis.layout).weak_variance / model.noise_level**2)
+def known_of(model: DiagonalModel, context: RuleContext) -> Known:
+    basis = context.engine.basis(context.engine.levels[0])
+    return Known.on(context, basis, risk_weights(model, basis.layout).weak_variance / model.noise_level**2)
 
 
-def threshold_of(model: DiagonalModel, setting: Setting, rule: Rule | UserRule | None) -> Threshold | None:
-    return rule.threshold(known_of(model, setting)) if isinstance(rule, Rule) and rule.is_threshold else None
+def threshold_of(model: DiagonalModel, context: RuleContext, rule: Rule | None) -> Threshold | None:
+    return rule.threshold(known_of(model, context)) if rule and rule.is_threshold else None
 
 
-def law_of(run: Run, rule: Rule | UserRule | None) -> StoppingLaw | str:
+def law_of(run: Run, rule: Rule | None) -> StoppingLaw | str:
     """The law of the rule's stop, or why there is none."""
     model, noise = run.sampler.model, run.sampler.noise
     if noise.why_not_plain:
         return noise.why_not_plain
-    if (stop := threshold_of(model, run.setting, rule)) is None:
+    if (stop := threshold_of(model, run.context, rule)) is None:
         return "the rule is no threshold on the residual"
     return why_no_law(run.engine) or law_on(model, run.engine, stop)
 
@@ -45,14 +47,31 @@ def exact_mean(law: StoppingLaw | str, which: int) -> float | None:
     return float(values[which]) if errors[which] <= ENOUGH else None
 
 
-def exact_risks(run: Run, rule: Rule | UserRule) -> dict[str, float | None]:
+def exact_risks(run: Run, rule: Rule) -> dict[str, float | None]:
     law = law_of(run, rule)
     return {"strong": exact_mean(law, STRONG), "weak": exact_mean(law, WEAK)}
 
 
+def law_for(model: DiagonalModel, settings: Settings) -> StoppingLaw:
+    rule = settings.rule
+    engine = engine_for(model, linear_filter(settings.method))
+    t_circ = circ_time(model, engine) if isinstance(settings.t0, str) or rule.from_circ else None
+    kappa = threshold(model, settings.kappa)
+    context = RuleContext(engine, model.noise_level, kappa, start_time(settings.t0, t_circ), t_circ or 0.0)
+    if (stop := threshold_of(model, context, rule)) is None:
+        names = ", ".join(name for name, entry in RULES.items() if entry.is_threshold)
+        raise InputError(
+            f"the rule {rule.name} has no exact law, as it is no threshold on the residual. Take one of"
+            f" {names}; or use `compare` with the search for rare failures."
+        )
+    if reason := why_no_law(engine):
+        raise InputError(f"there is no exact law of τ here: {reason}. Use `simulate`.")
+    return law_on(model, engine, stop)
+
+
 def stopping_law(
     problem: DiagonalModel,
-    filter: FilterLike,
+    filter: FilterLike = "landweber",
     t0: Start = 0.0,
     kappa: float | None = None,
     *,
@@ -93,19 +112,4 @@ def stopping_law(
     >>> round(law.kappa, 4), round(law.mean_iterations)
     (0.9025, 260)
     """
-    engine, chosen = engine_for(problem, filter), as_rule(rule)
-    t_circ = (
-        circ_time(problem, engine) if isinstance(t0, str) or getattr(chosen, "from_circ", False) else None
-    )
-    setting = Setting(
-        engine, problem.noise_level, threshold(problem, kappa), start_time(t0, t_circ), t_circ or 0.0
-    )
-    if (stop := threshold_of(problem, setting, chosen)) is None:
-        names = ", ".join(name for name, entry in RULES.items() if entry.is_threshold)
-        raise InputError(
-            f"the rule {rule_name(rule)} has no exact law, as it is no threshold on the residual. Take one of"
-            f" {names}; or use `compare` with the search for rare failures."
-        )
-    if reason := why_no_law(engine):
-        raise InputError(f"there is no exact law of τ here: {reason}. Use `simulate`.")
-    return law_on(problem, engine, stop)
+    return law_for(problem, Settings(method=filter, rule=as_rule(rule), t0=t0, kappa=kappa))

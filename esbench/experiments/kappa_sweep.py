@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from .._base.arrays import Array
 from .._base.threads import Progress, in_order
-from ..kernels.jit import Array
-from ..model.filters import FilterLike
 from ..model.law.risk_at_tau import ITERATIONS, STRONG, WEAK
 from ..model.law.stopping import StoppingLaw, law_on, means_within, stop_of
 from ..model.law.tails import Threshold, residual_deviation, residual_mean
-from ..model.oracles import C_CIRC, Oracles, Start, best_stops, oracles_on
+from ..model.oracles import C_CIRC, Oracles, best_stops, oracles_on
 from ..model.paths import engine_for, risk_at
 from ..problems.problem import Problem, describe
-from ..rules.registry import rule_name
-from .exact import ENOUGH, stopping_law
+from .exact import ENOUGH, law_for
+from .settings import Settings
 from .statistics import NORMS, efficiency
 
 _ROUGH = 1e-2  # the tolerance of a scan that only brackets the best κ
@@ -56,8 +55,12 @@ class LawSummary:
 class _Sweep:
     """The rule at many κ."""
 
-    def __init__(self, problem: Problem, filter: FilterLike, stop: Threshold, threads: int | None) -> None:
-        self.problem, self.engine, self.stop = problem, engine_for(problem, filter, threads), stop
+    def __init__(self, problem: Problem, settings: Settings, stop: Threshold) -> None:
+        self.problem, self.engine, self.stop = (
+            problem,
+            engine_for(problem, settings.method, settings.threads),
+            stop,
+        )
         self.t0 = t0 = stop.t0
         times, self.least = best_stops(
             problem, self.engine, oracles_on(problem, self.engine, 0.0, None, C_CIRC)
@@ -118,39 +121,31 @@ class _Sweep:
         return self.tried[min(scanned[k], low + found.x * (high - low), key=risk)]
 
 
-def summarise_law(
-    problem: Problem,
-    filter: FilterLike,
-    t0: Start = 0.0,
-    kappa: float | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    rule: str = "discrepancy",
-) -> tuple[StoppingLaw, LawSummary]:
-    law = stopping_law(problem, filter, t0, kappa, rule=rule)
-    sweep = _Sweep(problem, filter, stop_of(law), threads)
+def summarise_law(problem: Problem, settings: Settings) -> tuple[StoppingLaw, LawSummary]:
+    law = law_for(problem, settings)
+    sweep = _Sweep(problem, settings, stop_of(law))
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         given = sweep.threshold(law.kappa, law.mean_iterations, law.strong_risk, law.weak_risk)
         atom, quantiles = float(law.cdf(law.t0)), law.ppf(QUANTILES).tolist()
     sweep.tried[law.kappa] = given
-    rough = sweep.scan(np.setdiff1d(sweep.candidates(), law.kappa), progress, rough=True)
+    rough = sweep.scan(np.setdiff1d(sweep.candidates(), law.kappa), settings.progress, rough=True)
     search = partial(sweep.best, rough=sorted([given, *rough], key=lambda entry: entry.kappa))
     best = dict(zip(NORMS, in_order(search, NORMS, sweep.engine.threads), strict=True))
     marked = [entry.kappa for entry in (given, *best.values()) if entry.kappa < math.inf]
     reach = max(math.sqrt(max(marked) / min(marked)), 1 + 4 * math.sqrt(2 / problem.dim))
     shown = np.union1d(np.geomspace(min(marked) / reach, max(marked) * reach, 25), marked)
-    sweep.scan(shown, progress)
+    sweep.scan(shown, settings.progress)
     config = describe(problem) | {
         "filter": law.filter,
-        "rule": rule_name(rule),
-        "t0": t0 if t0 == "circ" else law.t0,
+        "rule": settings.rule.name,
+        "t0": "circ" if settings.starts_at_circ else law.t0,
         "kappa": law.kappa,
     }
     return law, LawSummary(
         config,
         tuple(note for note in (problem.note, *(str(doubt.message) for doubt in doubts)) if note),
-        oracles_on(problem, sweep.engine, law.t0, kappa if sweep.stop.power else law.kappa, C_CIRC),
+        oracles_on(problem, sweep.engine, law.t0, settings.kappa if sweep.stop.power else law.kappa, C_CIRC),
         sweep.least,
         atom,
         dict(zip(map(str, QUANTILES), quantiles, strict=True)),

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.threads import Progress, lazy, pieces
-from ..kernels.jit import Array
+from .._base.arrays import Array
+from .._base.lazy import lazy
+from .._base.threads import Progress, pieces
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
 from ..model.diagonal import (
     DiagonalModel,
@@ -22,19 +23,21 @@ from ..model.diagonal import (
     surplus,
     threshold,
 )
-from ..model.filters import FilterLike, FunctionFilter
+from ..model.filters import Filter, FunctionFilter
 from ..model.law.atoms import Atoms
 from ..model.noise import streams
-from ..model.oracles import C_CIRC, Start, circ_time, proxy_time, start_time
+from ..model.oracles import Oracles, circ_time, proxy_time, start_time
 from ..model.paths import engine_for, found
-from ..model.sums.curves import Basis, Unresolved
+from ..model.sums.curves import Basis, Curve, Unresolved
 from ..model.sums.engine import Engine
 from ..model.sums.formula import FormulaSpectrum
 from ..model.sums.spectrum import Layout
-from ..rules.node_data import PER_OCTAVE, Choice, Rule, RuleInputs, Setting
-from ..rules.users import UserRule
-from .observing import ReadsData, answer
-from .sampling import COMPRESSED, MODES, Sampler, why_modes
+from ..rules.node_data import PER_OCTAVE, Choice, RuleContext, RuleInputs
+from ..rules.observation import Observation, ReadsData
+from ..rules.rule import Rule
+from ..solvers.methods import linear_filter
+from .sampling import Sampler, why_modes
+from .settings import COMPRESSED, MODES, Settings
 
 T = TypeVar("T")
 _MODES_PER_BATCH = 2**23  # some 20 ms of work: long against Python's overhead, short against Ctrl-C
@@ -66,19 +69,49 @@ def _draw_on_modes(sampler: Sampler, layout: Layout, replicates: range) -> tuple
     return weights, drawn
 
 
+def _no_data() -> Array:
+    raise ReadsData
+
+
+def _observation(sampler: Sampler, data: RuleInputs, row: int, replicate: int) -> Observation:
+    """Of the replicate in that row of the data."""
+    context = data.context
+    curves = {data.basis: data.basis.curve(qq=data.y2[row])}
+    if isinstance(data.basis.layout, Atoms):
+        return sampler.observation(replicate, context.kappa, context.t0, curves[data.basis], _no_data)
+
+    def residual(basis: Basis) -> Curve:
+        if basis not in curves:
+            curves[basis] = basis.curve(qq=basis.squares(sampler.y(replicate)))
+        return curves[basis]
+
+    return sampler.observation(replicate, context.kappa, context.t0, partial(context.engine.path, residual))
+
+
+def _observations(sampler: Sampler, replicates: range, data: RuleInputs) -> Iterator[Observation]:
+    return (_observation(sampler, data, row, replicate) for row, replicate in enumerate(replicates))
+
+
 class NodeWeights:
     """Of δ²ε², 2λμδε and Y², a row for each replicate. `inputs` is the part that a rule may see."""
 
-    def __init__(self, sampler: Sampler, setting: Setting, basis: Basis, replicates: range) -> None:
-        self.basis, self.replicates, layout = basis, replicates, basis.layout
-        assert isinstance(layout, Layout | Atoms)
-        self.weights, (self.noise2, self.cross, y2) = (
-            _draw_on_modes(sampler, layout, replicates)
-            if isinstance(layout, Layout)
-            else _draw_on_atoms(sampler, layout, replicates)
+    def __init__(self, sampler: Sampler, context: RuleContext, basis: Basis, replicates: range) -> None:
+        self.basis = basis
+        self.replicates = replicates
+        if isinstance(basis.layout, Layout):
+            self.weights, drawn = _draw_on_modes(sampler, basis.layout, replicates)
+        else:
+            assert isinstance(basis.layout, Atoms)
+            self.weights, drawn = _draw_on_atoms(sampler, basis.layout, replicates)
+        self.noise2, self.cross, y2 = drawn
+        self.inputs = RuleInputs(
+            context,
+            basis,
+            y2,
+            noise2=self.weights.weak_variance,
+            outside=partial(sampler.outside2, replicates),
+            observations=partial(_observations, sampler, replicates),
         )
-        outside2 = partial(sampler.outside2, replicates)
-        self.inputs = RuleInputs(setting, basis, y2, self.weights.weak_variance, outside2)
 
     @lazy
     def _known(self) -> Array:
@@ -95,9 +128,6 @@ class NodeWeights:
         return np.array([np.sum(error**2, axis=1), np.sum((self.basis.lam * error) ** 2, axis=1)])
 
 
-Chooser = Callable[[NodeWeights], Choice]
-
-
 class Batch:
     """Replicates that are drawn once, and again at a finer level only for a job that needs it."""
 
@@ -106,7 +136,7 @@ class Batch:
 
     def _draws(self, basis: Basis) -> Iterator[NodeWeights]:
         for part in pieces(len(self.replicates), max(1, _WEIGHTS_AT_ONCE // basis.lam.size)):
-            yield NodeWeights(self.run.sampler, self.run.setting, basis, self.replicates[part])
+            yield NodeWeights(self.run.sampler, self.run.context, basis, self.replicates[part])
 
     @lazy
     def _coarsest(self) -> list[NodeWeights]:
@@ -122,19 +152,21 @@ class Batch:
                 continue
         raise AssertionError("the last basis resolves everything")
 
-    def chooser(self, rule: Rule | UserRule) -> Chooser:
-        """A built-in rule runs on each level anew. A user's rule is called here, once per replicate."""
-        if isinstance(rule, Rule):
+    def _chooser(self, rule: Rule) -> Callable[[NodeWeights], Choice]:
+        """A pure rule runs on each level anew. Any other is called here, once for each replicate."""
+        if rule.is_pure:
             return lambda draws: rule.choose(draws.inputs)
-        answers = {
-            number: answer(rule, self.run.sampler, draws.inputs, row, number)
-            for draws in self._coarsest
-            for row, number in enumerate(draws.replicates)
-        }
-        return lambda draws: Choice(*np.array([answers[r] for r in draws.replicates]).T.copy())
+        choices = np.hstack([rule.choose(draws.inputs) for draws in self._coarsest])
+        return lambda draws: Choice(*choices[:, self.place_of(draws)])
 
-    def outcome(self, choose: Chooser) -> Array:
+    def place_of(self, draws: NodeWeights) -> slice:
+        """Of those replicates among the batch's."""
+        first = draws.replicates.start - self.replicates.start
+        return slice(first, first + len(draws.replicates))
+
+    def outcome(self, rule: Rule) -> Array:
         """Rows: t, the largest t looked at, the strong loss, the weak loss."""
+        choose = self._chooser(rule)
 
         def job(draws: NodeWeights) -> list[Array]:
             t, looked = choose(draws)
@@ -148,14 +180,23 @@ class Batch:
         return np.vstack([np.full_like(losses, t), losses])
 
 
-def setting_for(
-    model: DiagonalModel, engine: Engine, t0: Start, kappa: float | None, c_circ: float = C_CIRC
-) -> Setting:
-    t_circ = circ_time(model, engine, c_circ)
-    start, level = start_time(t0, t_circ), threshold(model, kappa)
-    t_star = proxy_time(model, engine, start, level, t_circ or engine.guess)
-    t_star = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
-    return Setting(engine, model.noise_level, level, start, t_circ or 0.0, t_star, surplus(model))
+class StopSample(NamedTuple):
+    """A rule's stops, with all that a plot of them needs."""
+
+    model: DiagonalModel
+    filter: Filter
+    oracles: Oracles
+    tau: Array
+    modes: Array | None = None  # at which to show the signal
+
+
+def _context(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleContext:
+    t_circ = circ_time(model, engine, settings.c_circ)
+    t0 = start_time(settings.t0, t_circ)
+    kappa = threshold(model, settings.kappa)
+    t_star = proxy_time(model, engine, t0, kappa, t_circ or engine.guess)
+    guess = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
+    return RuleContext(engine, model.noise_level, kappa, t0, t_circ or 0.0, guess, surplus(model))
 
 
 class Run:
@@ -165,31 +206,25 @@ class Run:
     although it was asked for.
     """
 
-    def __init__(
-        self,
-        sampler: Sampler,
-        filter: FilterLike,
-        t0: Start,
-        kappa: float | None,
-        threads: int | None,
-        c_circ: float = C_CIRC,
-    ) -> None:
-        model, on_modes = sampler.model, sampler.kind == MODES or bool(sampler.noise.why_not_plain)
-        engine = engine_for(model, filter, threads, on_modes)
-        self.sampler, self.engine, self._levels = sampler, engine, engine.levels
-        self.setting = setting_for(model, engine, t0, kappa, c_circ)
-        if isinstance(engine.filter, FunctionFilter):
-            self._levels = engine.levels[engine.resolve(self._level_if_smooth) :]
+    def __init__(self, model: DiagonalModel, settings: Settings) -> None:
+        self.settings = settings
+        self.sampler = Sampler.of(model, settings)
+        on_modes = self.sampler.kind == MODES or bool(settings.noise.why_not_plain)
+        self.engine = engine_for(model, linear_filter(settings.method), settings.threads, on_modes)
+        self.context = _context(model, self.engine, settings)
+        self._levels = self.engine.levels
+        if isinstance(self.engine.filter, FunctionFilter):
+            self._levels = self._levels[self.engine.resolve(self._level_if_smooth) :]
         self._choose_sampler()
 
     def _choose_sampler(self) -> None:
-        engine, setting = self.engine, self.setting
+        engine, context = self.engine, self.context
         asked = self.sampler.kind == COMPRESSED
         self.atoms: Basis | None = None
         self.fallback = why_modes(self.sampler.noise, engine.filter) if asked else ""
         if asked and not self.fallback:
-            times = engine.grid(setting.t0, 2 * max(engine.span.end, setting.guess), PER_OCTAVE)
-            last = max(setting.guess, setting.t_circ or engine.span.half)
+            times = engine.grid(context.t0, 2 * max(engine.span.end, context.guess), PER_OCTAVE)
+            last = max(context.guess, context.t_circ or engine.span.half)
             self.atoms = Basis(engine.filter, Atoms(self.sampler.model, engine, times, last))
         else:
             self._turn_to_modes(self.fallback)
@@ -199,7 +234,7 @@ class Run:
         if isinstance(self.engine.spectrum, FormulaSpectrum):
             require_modes(model, reason or "this needs the modes one by one")
             self.engine = engine_for(model, self.engine.filter, self.engine.threads, on_modes=True)
-            self.setting = replace(self.setting, engine=self.engine)
+            self.context = replace(self.context, engine=self.engine)
 
     @property
     def sampler_used(self) -> str:
@@ -222,7 +257,7 @@ class Run:
         """Rules scan their grid unchecked, so a user's filter must first prove smooth along all of it."""
         counts = risk_weights(self.sampler.model, basis.layout).weak_variance
         if not basis.exact:
-            basis.curve(gg=counts).checked(self.setting.grid, self.setting.noise_level**2)
+            basis.curve(gg=counts).checked(self.context.grid, self.context.noise_level**2)
         return next(level for level in self._levels if self.engine.basis(level) is basis)
 
     def _batch_size(self) -> int:
@@ -236,12 +271,12 @@ class Run:
     def map(
         self,
         work: Callable[[Batch], Array],
-        rules: list[Rule | UserRule],
+        rules: list[Rule],
         progress: Progress | None,
         collect: Callable[[Iterator[Array]], T],
     ) -> T:
-        """Collect work(batch) over all batches. Users' rules run on one thread, in the replicates' order."""
-        threads = self.engine.threads if all(isinstance(rule, Rule) for rule in rules) else 1
+        """Collect work(batch) over all batches. A rule that is not pure runs on one thread, in order."""
+        threads = self.engine.threads if all(rule.is_pure for rule in rules) else 1
         try:
             return collect(
                 self.sampler.map(lambda part: work(Batch(self, part)), self._batch_size(), threads, progress)
@@ -250,6 +285,7 @@ class Run:
             self._turn_to_modes(str(reason))
         return self.map(work, rules, progress, collect)
 
-    def outcome(self, rule: Rule | UserRule) -> Array:
-        """The rows of `Batch.outcome` for all replicates."""
-        return self.map(lambda batch: batch.outcome(batch.chooser(rule)), [rule], None, self.sampler.joined)
+    def outcome(self) -> Array:
+        """The rows of `Batch.outcome` for all replicates, under the settings' rule."""
+        rule = self.settings.rule
+        return self.map(lambda batch: batch.outcome(rule), [rule], None, self.sampler.joined)

@@ -1,25 +1,24 @@
 """Several rules and oracles on the same replicates, for any method."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from .._base.threads import Progress
-from ..kernels.jit import Array
-from ..model.diagonal import require_modes
-from ..model.filters import FilterLike
-from ..model.oracles import C_CIRC, Start, best_stops, oracles_on
-from ..rules.registry import RuleLike, as_rule
+from .._base.arrays import Array
+from ..model.diagonal import DiagonalModel
+from ..model.oracles import C_CIRC, best_stops, oracles_on
+from ..rules.rule import Rule
 from ..solvers.methods import FilterMethod, as_method
 from .exact import exact_risks
-from .iterating import iterated_blocks, iterated_search
+from .iterating import IteratedRun
 from .montecarlo import Batch, Run
 from .rare.search import Searched
-from .sampling import COMPRESSED, MODES, Sampler, fallback_note, why_modes
+from .sampling import fallback_note, why_modes
 from .searching import searched_on
+from .settings import COMPRESSED, MODES, Settings
 from .statistics import NORMS
 
 T, LOOKED, STRONG_LOSS, WEAK_LOSS = range(4)
@@ -31,63 +30,51 @@ Collect = Callable[[Iterator[Array]], R]
 
 
 @dataclass(frozen=True)
-class Outcomes(Generic[R]):
+class Outcomes:
     method: str
-    collected: R
-    best: (
-        tuple[float, float] | None
-    )  # the least strong and weak risk; without a filter they are per replicate
+    best: tuple[float, float] | None  # the least strong and weak risk, unless they are per replicate
     sampler: str  # the one that was used
     note: str  # why it is not the one asked for
-    search: Callable[[RuleLike, Array | None], Searched]  # takes the rows t and both losses, if at hand
-    exact: Callable[[RuleLike], dict[str, float | None]] = lambda rule: dict.fromkeys(NORMS)  # the risks
+    search: Callable[[Rule, Array | None], Searched]  # takes the rows t and both losses, if at hand
+    exact: Callable[[Rule], dict[str, float | None]] = lambda rule: dict.fromkeys(NORMS)  # the risks
 
 
-def _linear(
-    run: Run, rules: Sequence[RuleLike], with_oracles: bool, progress: Progress | None, collect: Collect[R]
-) -> Outcomes[R]:
-    chosen, times, best = [as_rule(rule) for rule in rules], [], None
+def _linear(run: Run, rules: list[Rule], collect: Collect[R], with_oracles: bool) -> tuple[R, Outcomes]:
+    times = []
+    best = None
     if with_oracles:
         model = run.sampler.true_model
-        o = oracles_on(model, run.engine, 0.0, run.setting.kappa, C_CIRC)
-        times = [getattr(o, name) for name in ORACLES]
-        risks = best_stops(model, run.engine, o).risks
+        oracles = oracles_on(model, run.engine, 0.0, run.context.kappa, C_CIRC)
+        times = [getattr(oracles, name) for name in ORACLES]
+        risks = best_stops(model, run.engine, oracles).risks
         best = risks["strong"], risks["weak"]
 
     def work(batch: Batch) -> Array:
-        return np.array(
-            [*(batch.outcome(batch.chooser(rule)) for rule in chosen), *map(batch.outcome_at, times)]
-        )
+        return np.array([*map(batch.outcome, rules), *map(batch.outcome_at, times)])
 
-    collected = run.map(work, chosen, progress, collect)
-    return Outcomes(
-        run.engine.label,
-        collected,
-        best,
-        run.sampler_used,
-        fallback_note(run.fallback),
-        lambda rule, known: searched_on(run, as_rule(rule), known),
-        lambda rule: exact_risks(run, as_rule(rule)),
+    collected = run.map(work, rules, run.settings.progress, collect)
+    return collected, Outcomes(
+        method=run.engine.label,
+        best=best,
+        sampler=run.sampler_used,
+        note=fallback_note(run.fallback),
+        search=partial(searched_on, run),
+        exact=partial(exact_risks, run),
     )
 
 
 def outcomes(
-    sampler: Sampler,
-    method: FilterLike,
-    rules: Sequence[RuleLike],
-    t0: Start,
-    kappa: float | None,
-    threads: int | None,
-    progress: Progress | None,
+    model: DiagonalModel,
+    settings: Settings,
+    rules: list[Rule],
     collect: Collect[R],
     with_oracles: bool = False,
-) -> Outcomes[R]:
-    if isinstance(iteration := as_method(method), FilterMethod):
-        return _linear(Run(sampler, method, t0, kappa, threads), rules, with_oracles, progress, collect)
-    require_modes(sampler.model, f"{iteration.label} is no filter, so it needs the modes one by one")
-    collected = collect(
-        iterated_blocks(sampler, iteration, rules, t0, kappa, threads, with_oracles, progress)
-    )
-    reason = why_modes(sampler.noise, method) if sampler.kind == COMPRESSED else ""
-    search = partial(iterated_search, sampler, iteration, t0, kappa, threads)
-    return Outcomes(iteration.label, collected, None, MODES, fallback_note(reason), search)
+) -> tuple[R, Outcomes]:
+    """What `collect` makes of the blocks, and what else is known of the run."""
+    method = as_method(settings.method)
+    if isinstance(method, FilterMethod):
+        return _linear(Run(model, settings), rules, collect, with_oracles)
+    run = IteratedRun(model, settings, method)
+    collected = collect(run.blocks(rules, with_oracles))
+    reason = why_modes(settings.noise, settings.method) if run.sampler.kind == COMPRESSED else ""
+    return collected, Outcomes(method.label, None, MODES, fallback_note(reason), run.search)

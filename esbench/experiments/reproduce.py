@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base.threads import Progress
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..model.oracles import Oracles, best_stops, oracles
 from ..model.paths import RiskPath, engine_for, filter_values, residual_path, risk_path
 from ..problems.problem import Problem
 from .exact import stopping_law
 from .sampling import Sampler
+from .settings import Settings
 from .simulate import simulate
 from .statistics import efficiency
 
@@ -118,37 +118,46 @@ def _simulation_claims(run: SignalRun) -> list[Claim]:
     return claims
 
 
-def reproduce(
-    replicates: int = 1000, seed: int = 0, threads: int | None = None, progress: Progress | None = None
-) -> Reproduction:
+def _signal_run(name: str, settings: Settings) -> SignalRun:
+    problem = Problem.named(name)
+    indices = oracles(problem, _FILTER)
+    found = simulate(problem, _FILTER, settings.replicates, settings.seed, threads=settings.threads)
+    law = stopping_law(problem, _FILTER)
+    least = best_stops(problem, engine_for(problem, _FILTER), indices).risks
+    return SignalRun(
+        name,
+        problem,
+        indices,
+        found.tau,
+        found.strong_loss,
+        found.weak_loss,
+        best_strong_risk=least["strong"],
+        best_weak_risk=least["weak"],
+        strong_risk=law.strong_risk,
+        weak_risk=law.weak_risk,
+    )
+
+
+def reproduce(settings: Settings) -> Reproduction:
+    """Of the settings it reads the replicates, the seed, the threads and the progress."""
     runs = []
     for name in _PAPER_INDICES:
-        problem = Problem.named(name)
-        sampler, indices = (
-            Sampler.checked(problem, "gaussian", seed, replicates, least=2),
-            oracles(problem, _FILTER),
-        )
-        found, law = (
-            simulate(problem, _FILTER, replicates, seed, threads=threads),
-            stopping_law(problem, _FILTER),
-        )
-        least = best_stops(problem, engine_for(problem, _FILTER), indices).risks
-        risks = least["strong"], least["weak"], law.strong_risk, law.weak_risk
-        runs.append(SignalRun(name, problem, indices, found.tau, found.strong_loss, found.weak_loss, *risks))
-        if progress:
-            progress(len(runs), len(_PAPER_INDICES))
+        runs.append(_signal_run(name, settings))
+        if settings.progress:
+            settings.progress(len(runs), len(_PAPER_INDICES))
     claims = [claim for run in runs for claim in _index_claims(run)]
-    claims += _variance_claims(runs[0]) + [claim for run in runs for claim in _simulation_claims(run)]
-    smooth, t = runs[1].problem, np.sqrt(np.arange(401.0))
-    y = Sampler(smooth, sampler.noise, sampler.seed, 1).y(0)
+    claims += _variance_claims(runs[0])
+    claims += [claim for run in runs for claim in _simulation_claims(run)]
+    smooth = runs[1].problem
     config = {
         "dim": smooth.dim,
         "noise_level": smooth.noise_level,
         "filter": _FILTER,
         "t0": 0.0,
-        "replicates": sampler.replicates,
+        "replicates": settings.replicates,
     }
-    residuals2 = residual_path(smooth.singular_values, y, _FILTER, t)
+    t = np.sqrt(np.arange(401.0))
+    residuals2 = residual_path(smooth.singular_values, Sampler.of(smooth, settings).y(0), _FILTER, t)
     return Reproduction(
-        config, sampler.seed, tuple(claims), tuple(runs), risk_path(smooth, _FILTER, t), residuals2
+        config, settings.seed, tuple(claims), tuple(runs), risk_path(smooth, _FILTER, t), residuals2
     )

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import validate
-from .._base.threads import Progress, in_order, lazy
-from ..errors import unknown
-from ..kernels.jit import Array
+from .._base.arrays import Array
+from .._base.lazy import lazy
+from .._base.threads import Progress, in_order
+from ..errors import InputError
 from ..model.diagonal import (
     DiagonalModel,
     checked_model,
@@ -20,22 +22,16 @@ from ..model.diagonal import (
     with_colour,
 )
 from ..model.filters import FilterLike
-from ..model.noise import Noise, as_noise
-from ..rules.node_data import Rule
+from ..model.noise import NoiseLaw, as_noise
+from ..rules.observation import Observation
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
+from .settings import COMPRESSED, MODES, Settings
 
-MODES, COMPRESSED = SAMPLERS = ("modes", "compressed")
 _LONG_RUN, _MANY_MODES = 10**9, 5000  # replicates × modes: some seconds; and where atoms are far fewer
 
 
-def sampler_kind(name: object) -> str:
-    if not isinstance(name, str) or name not in SAMPLERS:
-        raise unknown("sampler", name, SAMPLERS)
-    return name
-
-
-def why_modes(noise: Noise, method: FilterLike) -> str:
+def why_modes(noise: NoiseLaw, method: FilterLike) -> str:
     """Why the compressed sampler cannot serve, as far as the names tell; empty if it may."""
     if noise.why_not_plain:
         return noise.why_not_plain
@@ -51,13 +47,11 @@ def worth_compressing(
     runs: Iterable[tuple[int, FilterLike, Iterable[RuleLike]]], noise: str, replicates: int
 ) -> bool:
     """Whether these runs, each a dimension, a method and rules, hold long work that atoms would save."""
-    law, work = as_noise(noise), 0
+    law = as_noise(noise)
+    work = 0
     for dim, method, rules in runs:
-        if (
-            _MANY_MODES <= dim <= validate.MAX_DIM
-            and not why_modes(law, method)
-            and all(isinstance(as_rule(r), Rule) for r in rules)
-        ):
+        can_compress = _MANY_MODES <= dim <= validate.MAX_DIM and not why_modes(law, method)
+        if can_compress and all(as_rule(rule).is_pure for rule in rules):
             work += dim * validate.whole("replicates", replicates, 1, validate.MAX_REPLICATES)
         if work >= _LONG_RUN:
             return True
@@ -80,24 +74,18 @@ class Sampler:
     """The replicates of a problem. Replicate r depends on the seed and r alone."""
 
     model: DiagonalModel
-    noise: Noise
+    noise: NoiseLaw
     seed: int
     replicates: int
     kind: str = MODES  # as asked for; a run says what it could use
     given: Given | None = None
 
     @classmethod
-    def checked(
-        cls, model: DiagonalModel, noise: str, seed: int, replicates: int, least: int = 1, kind: str = MODES
-    ) -> "Sampler":
-        count = validate.whole("replicates", replicates, least, validate.MAX_REPLICATES)
-        seed = validate.whole("the seed", seed, 0)
-        law, kind = as_noise(noise), sampler_kind(kind)
-        if checked_model(model).dim > validate.MAX_DIM:
-            kind = COMPRESSED
-        if law.why_not_plain:
-            require_modes(model, f"{law.why_not_plain}, so the modes must be drawn one by one")
-        return cls(model, law, seed, count, kind)
+    def of(cls, model: DiagonalModel, settings: Settings) -> "Sampler":
+        kind = COMPRESSED if checked_model(model).dim > validate.MAX_DIM else settings.sampler
+        if reason := settings.noise.why_not_plain:
+            require_modes(model, f"{reason}, so the modes must be drawn one by one")
+        return cls(model, settings.noise, settings.seed, settings.replicates, kind)
 
     @lazy
     def scales(self) -> Array | None:
@@ -129,6 +117,30 @@ class Sampler:
     def y_as_given(self, replicate: int) -> Array:
         """The same in the order of the problem's singular values."""
         return sorted_modes(self.model)[0].unsort(self.y(replicate))
+
+    def observation(
+        self,
+        replicate: int,
+        kappa: float,
+        t0: float,
+        residuals: Callable[[Array], Array],
+        draw: Callable[[], Array] | None = None,
+    ) -> Observation:
+        """That replicate, as a user's rule sees it. `draw` takes the place of its data."""
+        values: Array | InputError
+        try:
+            values = self.model.singular_values
+        except InputError as error:
+            values = error
+        return Observation(
+            singular_values=values,
+            noise_level=self.model.noise_level,
+            kappa=kappa,
+            t0=t0,
+            draw=draw or partial(self.y_as_given, replicate),
+            residuals=residuals,
+            name=f"replicate {replicate}",
+        )
 
     def outside2(self, replicates: range) -> Array:
         """The squared norm of each one's data outside the operator's range, with the last mode's variance."""

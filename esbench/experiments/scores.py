@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._base.threads import Progress
-from ..kernels.jit import Array
-from ..model.filters import FilterLike
-from ..model.oracles import Start
-from ..rules.node_data import Rule
-from ..rules.registry import RuleLike, as_rule, rule_name
+from .._base.arrays import Array
+from ..model.diagonal import DiagonalModel
+from ..rules.rule import Rule
 from ..solvers.methods import FilterMethod, as_method
 from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
-from .sampling import Sampler
+from .settings import Settings
 from .statistics import NORMS, efficiency
 from .streaming import Largest, Moments, Quantiles
 
@@ -141,7 +138,7 @@ class _Tally:
         few = self._largest[norm].carry(mean, moments.count)
         return value, 0.0 if few else value / reach, value * reach, q99, math.sqrt(mean), box
 
-    def least(self, found: Outcomes[Any]) -> dict[str, tuple[float, float]]:
+    def least(self, found: Outcomes) -> dict[str, tuple[float, float]]:
         """The least risk in each norm, and its relative standard error."""
         if found.best:
             return {norm: (best, 0.0) for norm, best in zip(NORMS, found.best, strict=True)}
@@ -150,7 +147,7 @@ class _Tally:
             for norm, moments in zip(NORMS, self._moments.values(), strict=True)
         }
 
-    def score(self, problem: str, found: Outcomes[Any], rule: str, kind: str) -> Score:
+    def score(self, problem: str, found: Outcomes, rule: str, kind: str) -> Score:
         strong, weak = found.best or (None, None)
         t, looked = (self._quantiles[row].values()[0] for row in (T, LOOKED))
         return Score(
@@ -165,7 +162,7 @@ class _Tally:
         )
 
 
-def _refined(score: Score, tally: _Tally, found: Outcomes[Any], rule: RuleLike, search: bool) -> Score:
+def _refined(score: Score, tally: _Tally, found: Outcomes, rule: Rule, search: bool) -> Score:
     """With what the exact law and the search know."""
     exact, changes = found.exact(rule), dict[str, Any]()
     searched = found.search(rule, None) if search and None in exact.values() else {}
@@ -179,54 +176,39 @@ def _refined(score: Score, tally: _Tally, found: Outcomes[Any], rule: RuleLike, 
             changes["failure"] = changes.get("failure") or f"{estimate.failure or ''} {estimate.note}".strip()
         if search and risk is not None:
             value = efficiency(risk, least)
-            figures = {"efficiency": value, "low": is_settled * value / reach, "high": value * reach}
+            figures = {
+                "efficiency": value,
+                "low": value / reach if is_settled else 0.0,
+                "high": value * reach,
+            }
             changes |= {f"{norm}_{name}": x for name, x in (figures | {"rmse": math.sqrt(risk)}).items()}
     return replace(score, **changes)
 
 
-def _kind(spec: RuleLike) -> str:
-    rule = as_rule(spec)
-    return ("sequential" if rule.sequential else "whole-path") if isinstance(rule, Rule) else "user"
-
-
 def scores(
-    problem: str,
-    sampler: Sampler,
-    method: FilterLike,
-    rules: Sequence[RuleLike],
-    t0: Start,
-    kappa: float | None,
-    threads: int | None,
-    progress: Progress | None = None,
-    search: bool = False,
-) -> Outcomes[list[Score]]:
-    """The rules' scores, then the oracles'."""
-    per_replicate = not isinstance(as_method(method), FilterMethod)
-    entries = [(rule_name(rule), _kind(rule)) for rule in rules]
-    entries += [(name, "oracle") for name in (ORACLES[:2] if per_replicate else ORACLES)]
+    name: str, model: DiagonalModel, settings: Settings, rules: list[Rule]
+) -> tuple[list[Score], Outcomes]:
+    """The rules' scores on the problem of that name, then the oracles'."""
+    per_replicate = not isinstance(as_method(settings.method), FilterMethod)
+    oracles = ORACLES[:2] if per_replicate else ORACLES
+    # A rule that is not pure may remember earlier replicates, and then no value can be dropped early.
+    buffers = [_BUFFER if rule.is_pure else settings.replicates for rule in rules] + [
+        _BUFFER for _ in oracles
+    ]
 
     def collect(blocks: Iterator[Array]) -> list[_Tally]:
-        # A user's rule may remember earlier replicates, and then no value can be dropped early.
-        tallies = [
-            _Tally(
-                6 if per_replicate else 4,
-                sampler.replicates,
-                sampler.replicates if kind == "user" else _BUFFER,
-            )
-            for _, kind in entries
-        ]
+        tallies = [_Tally(6 if per_replicate else 4, settings.replicates, buffer) for buffer in buffers]
         for block in blocks:
             least = block[[-2, -1], [STRONG_LOSS, WEAK_LOSS]]
             for tally, rows in zip(tallies, block, strict=True):
                 tally.add(np.vstack([rows, least]) if per_replicate else rows)
         return tallies
 
-    found: Outcomes[Any] = outcomes(
-        sampler, method, rules, t0, kappa, threads, progress, collect, with_oracles=True
-    )
-    rows = [
-        tally.score(problem, found, *entry) for tally, entry in zip(found.collected, entries, strict=True)
-    ]
-    for k, rule in enumerate(rules):
-        rows[k] = _refined(rows[k], found.collected[k], found, rule, search)
-    return replace(found, collected=rows)
+    tallies, found = outcomes(model, settings, rules, collect, with_oracles=True)
+    rows = []
+    for rule, tally in zip(rules, tallies, strict=False):
+        score = tally.score(name, found, rule.name, rule.kind)
+        rows.append(_refined(score, tally, found, rule, settings.search))
+    for oracle, tally in zip(oracles, tallies[len(rules) :], strict=True):
+        rows.append(tally.score(name, found, oracle, "oracle"))
+    return rows, found

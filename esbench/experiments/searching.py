@@ -2,57 +2,53 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..kernels.noise import GAUSSIAN
 from ..model.law.atoms import Atoms
-from ..rules.node_data import Rule
-from ..rules.users import Observation, UserRule, apply_rule
+from ..rules.observation import ReadsData
+from ..rules.rule import Rule
+from ..rules.users import NEVER
 from .montecarlo import Batch, Run
-from .observing import ReadsData
 from .rare.search import Enough, Searched, is_settled, search
 from .rare.variables import BlackBox, Variables
-from .sampling import COMPRESSED, MODES, Given, Sampler
+from .sampling import Given, Sampler
+from .settings import COMPRESSED, MODES
 
 # The rows t, the largest t looked at, the strong loss and the weak loss, for some replicates of a sampler.
-Outcome = Callable[[Sampler, Rule | UserRule, range], Array]
-_NEVER = 1e150
+Outcome = Callable[[Sampler, Rule, range], Array]
+
+
+class Subject(NamedTuple):
+    """A method on a problem, as the search runs it."""
+
+    sampler: Sampler
+    atoms: Atoms | None  # if the noise is on those
+    outcome: Outcome
+    threads: int
 
 
 def searched(
-    sampler: Sampler,
-    atoms: Atoms | None,
-    outcome: Outcome,
-    rule: Rule | UserRule,
-    threads: int,
-    known: Array | None = None,
-    is_enough: Enough = is_settled,
+    subject: Subject, rule: Rule, known: Array | None = None, is_enough: Enough = is_settled
 ) -> Searched:
     """`known` has the rows t, strong loss and weak loss of the sampler's own replicates, if at hand."""
-    variables, troubles = Variables(sampler.model, atoms), list[str]()
-
-    def forgiving(observation: Observation) -> float:
-        """The search goes to noise that may never occur, so an error there is a failure like any other."""
-        assert not isinstance(rule, Rule)
-        try:
-            return min(apply_rule(rule, observation, "searched noise")[0], _NEVER / 2)
-        except InputError as error:
-            troubles[:] = troubles or [str(error)]
-            return _NEVER
+    sampler = subject.sampler
+    variables = Variables(sampler.model, subject.atoms)
+    # The search goes to noise that may never occur, so an error there is a failure like any other.
+    troubles: list[str] = []
+    forgiving = rule.forgiving(troubles)
 
     def on_noise(replicates: range, rows: Array) -> Array:
         noise = Given(replicates.start, sampler.noise.from_normal(variables.for_sampler(rows)))
-        found = outcome(
-            replace(sampler, given=noise), rule if isinstance(rule, Rule) else forgiving, replicates
-        )
-        failed = found[0] == _NEVER
+        found = subject.outcome(replace(sampler, given=noise), forgiving, replicates)
+        failed = found[0] == NEVER
         found[2:, failed] = np.maximum(found[2:, failed], variables.worst_losses[:, None])
         return found[[0, 2, 3]]
 
-    box = BlackBox(variables, on_noise, threads if isinstance(rule, Rule) else 1)
+    box = BlackBox(variables, on_noise, subject.threads if rule.is_pure else 1)
 
     def ordinary(part: slice) -> Array:
         replicates = range(part.start, part.stop)
@@ -65,20 +61,18 @@ def searched(
     return {norm: replace(risk, note=note) for norm, risk in found.items()}
 
 
-def searched_on(
-    run: Run, rule: Rule | UserRule, known: Array | None = None, is_enough: Enough = is_settled
-) -> Searched:
-    """A built-in rule reads only smooth sums, so it is searched on atoms where they serve, whatever D is."""
-    if isinstance(rule, Rule) and not run.atoms and (compressed := run.with_sampler(kind=COMPRESSED)).atoms:
+def searched_on(run: Run, rule: Rule, known: Array | None = None, is_enough: Enough = is_settled) -> Searched:
+    """A pure rule reads only smooth sums, so it is searched on atoms where they serve, whatever D is."""
+    if rule.is_pure and not run.atoms and (compressed := run.with_sampler(kind=COMPRESSED)).atoms:
         run, known = compressed, None
 
-    def outcome(sampler: Sampler, rule: Rule | UserRule, replicates: range) -> Array:
+    def outcome(sampler: Sampler, rule: Rule, replicates: range) -> Array:
         batch = Batch(run.with_sampler(given=sampler.given), replicates)
-        return batch.outcome(batch.chooser(rule))
+        return batch.outcome(rule)
 
     atoms = run.atoms.layout if run.atoms else None
     assert isinstance(atoms, Atoms | None)
     try:
-        return searched(run.sampler, atoms, outcome, rule, run.engine.threads, known, is_enough)
+        return searched(Subject(run.sampler, atoms, outcome, run.engine.threads), rule, known, is_enough)
     except ReadsData:
         return searched_on(run.with_sampler(kind=MODES), rule, None, is_enough)

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.threads import Progress
-from ..kernels.jit import Array
 from ..model.diagonal import DiagonalModel
 from ..model.filters import FilterLike, iteration_count
+from ..model.noise import as_noise
 from ..model.oracles import Start
 from ..result import Tabular
-from ..rules.registry import RuleLike, ignored_kappa
+from ..rules.registry import RuleLike, as_rule
 from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes
 from .rare.search import Searched
-from .sampling import MODES, Sampler
+from .sampling import Sampler
+from .settings import MODES, Settings
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +76,7 @@ class _NotedSimulation(Simulation):
 
 def simulate(
     problem: DiagonalModel,
-    filter: FilterLike,
+    filter: FilterLike = "landweber",
     replicates: int = 1000,
     seed: int = 0,
     t0: Start = 0.0,
@@ -137,16 +139,29 @@ def simulate(
     >>> round(es.simulate(p, "landweber").strong_loss.mean())
     43
     """
-    source = Sampler.checked(problem, noise, seed, replicates, kind=sampler)
-    if kappa is not None and (text := ignored_kappa(rule)):
-        warnings.warn(text, UserWarning, stacklevel=2)
+    settings = Settings(
+        method=filter,
+        rule=as_rule(rule),
+        t0=t0,
+        kappa=kappa,
+        noise=as_noise(noise),
+        sampler=sampler,
+        replicates=replicates,
+        least_replicates=1,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+    )
+    source = Sampler.of(problem, settings)
+    if kappa is not None and settings.rule.ignored_kappa:
+        warnings.warn(settings.rule.ignored_kappa, UserWarning, stacklevel=2)
 
     def collect(blocks: Iterator[Array]) -> Array:
         return source.joined(block[0, [T, STRONG_LOSS, WEAK_LOSS]] for block in blocks)
 
-    found = outcomes(source, filter, [rule], t0, kappa, threads, progress, collect)
-    tau, strong, weak = found.collected
+    rows, found = outcomes(problem, settings, [settings.rule], collect)
+    tau, strong, weak = rows
     if source.kind == MODES and not search:
         return Simulation(tau, strong, weak)
-    searched = found.search(rule, found.collected) if search else None
+    searched = found.search(settings.rule, rows) if search else None
     return _NotedSimulation(tau, strong, weak, found.sampler, found.note, searched)

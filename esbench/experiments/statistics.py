@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 NORMS = ("strong", "weak")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 # The rank that the final quantile has among the first replicates is hypergeometric. It stays within this
 # many standard deviations, and this many places more, in all but one of 10^9 runs.
@@ -13,7 +13,7 @@ _DEVIATIONS, _PLACES = 8.0, 32
 _HANDFUL = 5
 
 
-class _Window:
+class _QuantileWindow:
     """The values that can still turn out to be one quantile (Munro and Paterson's selection in one pass)."""
 
     def __init__(self, level: float) -> None:
@@ -49,7 +49,7 @@ class Quantiles:
     """Of `total` values that come in exchangeable order. It holds about 4√total of them for each level."""
 
     def __init__(self, levels: Sequence[float], total: int) -> None:
-        self._windows, self._seen, self._total = [_Window(level) for level in levels], 0, total
+        self._windows, self._seen, self._total = [_QuantileWindow(level) for level in levels], 0, total
 
     def add(self, values: Array) -> None:
         distinct = np.unique(values, return_counts=True)

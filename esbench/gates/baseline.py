@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..experiments.sampling import MODES, sampler_kind
+from ..experiments.settings import MODES, sampler_kind
 from ..experiments.statistics import NORMS
 from ..io.records import plain, read_record
 from ..model.oracles import Oracles

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .._base import validate
 from ..errors import InputError, unknown
 from ..experiments.rare.estimate import SearchedRisk, rough
 from ..experiments.statistics import NORMS, efficiency
-from .losses import Loss
+from .losses import Loss, Measured
 from .verdicts import FAIL, PASS, Check, student_quantile
 
 ERRORS = 4.1  # standard errors from a searched risk to its limit: as many as the checks take
@@ -61,36 +63,45 @@ def _shortfall(loss: Loss, usual_t: float, best_t: float) -> str:
     return f"No rare failure was found. The median stop is at iteration {usual}, and the best at {best}."
 
 
-def efficiency_check(
-    norm: str, loss: Loss, replicates: int, least: float, usual_t: float, best_t: float
-) -> Check:
+def _simulated_limits(loss: Loss, replicates: int) -> tuple[float, float]:
+    reach = student_quantile(replicates) * loss.standard_error
+    low = efficiency(loss.mean + reach, loss.best_risk)
+    high = efficiency(loss.mean - reach, loss.best_risk) if loss.mean > reach else max(loss.efficiency, 1.0)
+    return low, high
+
+
+def efficiency_check(norm: str, least: float, measured: Measured) -> Check:
     """The exact law decides where there is one, and else the lower limit of the searched efficiency."""
+    loss = measured.losses[norm]
+    sentences = []
     if loss.exact_efficiency is None:
         assert loss.search
-        observed, replicates = loss.known_efficiency, loss.search.replicates
-        decisive, _ = low, high = _limits(loss.search, loss.best_risk)
+        observed = loss.known_efficiency
+        replicates = loss.search.replicates
+        low, high = _limits(loss.search, loss.best_risk)
+        passes = low >= least
+        if low < least <= high:
+            sentences.append(
+                "The gate cannot tell, as the lower limit falls short; more replicates may decide."
+            )
     else:
-        observed, decisive = loss.efficiency, loss.exact_efficiency
-        reach = student_quantile(replicates) * loss.standard_error
-        low = efficiency(loss.mean + reach, loss.best_risk)
-        high = efficiency(loss.mean - reach, loss.best_risk) if loss.mean > reach else max(observed, 1.0)
-    sentences = [
-        not_excluded(loss) if decisive >= least else _shortfall(loss, usual_t, best_t),
-        *caveats(loss),
-    ]
-    if loss.exact_efficiency is None and low < least <= high:
-        sentences.insert(
-            0, "The gate cannot tell, as the lower limit falls short; more replicates may decide."
-        )
+        observed = loss.efficiency
+        replicates = measured.tau.size
+        low, high = _simulated_limits(loss, replicates)
+        passes = loss.exact_efficiency >= least
+    if passes:
+        sentences.append(not_excluded(loss))
+    else:
+        sentences.append(_shortfall(loss, float(np.median(measured.tau)), measured.best_times[norm]))
     return Check(
-        f"efficiency:{norm}",
-        PASS if decisive >= least else FAIL,
-        f"the {norm} efficiency is at least {least:g}",
-        observed,
-        least,
-        low,
-        high,
-        replicates,
-        " ".join(filter(None, sentences)),
-        loss.exact_efficiency,
+        id=f"efficiency:{norm}",
+        status=PASS if passes else FAIL,
+        statement=f"the {norm} efficiency is at least {least:g}",
+        observed=observed,
+        bound=least,
+        low=low,
+        high=high,
+        replicates=replicates,
+        reason=" ".join(filter(None, [*sentences, *caveats(loss)])),
+        exact=loss.exact_efficiency,
     )

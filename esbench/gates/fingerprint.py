@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 BLOCKS, LARGEST = 1000, 50
 

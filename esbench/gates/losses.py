@@ -1,11 +1,14 @@
-"""The loss of a rule in one norm."""
+"""What the gates judge: the losses of a rule, and all else that was measured with them."""
 
 from dataclasses import dataclass, field
 
+from .._base.arrays import Array
+from ..experiments.montecarlo import Run
 from ..experiments.rare.estimate import SearchedRisk
 from ..experiments.statistics import efficiency, standard_error
-from ..kernels.jit import Array
+from ..model.oracles import Oracles
 from . import fingerprint
+from .verdicts import Check
 
 
 @dataclass(frozen=True)
@@ -40,3 +43,14 @@ def summarise_loss(samples: Array, best: float, risk: float | None) -> Loss:
         fingerprint.block_means(samples),
         fingerprint.largest(samples),
     )
+
+
+@dataclass(frozen=True)
+class Measured:
+    run: Run
+    oracles: Oracles
+    losses: dict[str, Loss]  # by norm
+    best_times: dict[str, float]  # the best fixed stops, by norm
+    tau: Array
+    checks: tuple[Check, ...]
+    tells_of_the_rule: bool  # some verdict would differ for a rule that is useless

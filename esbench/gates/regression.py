@@ -1,4 +1,4 @@
-"""The statistical regression gate: a verification against one stored by another version."""
+"""The gate against a baseline: today's run beside one that another version has stored."""
 
 import math
 from collections.abc import Callable
@@ -12,16 +12,12 @@ from ..experiments.montecarlo import Run
 from ..experiments.rare.estimate import SETTLED, SearchedRisk
 from ..experiments.rare.search import Enough, Searched, is_settled
 from ..experiments.searching import searched_on
-from ..experiments.statistics import standard_error
-from ..result import with_drawn
-from ..rules.registry import RuleLike, as_rule
-from ..theory.checks import all_statements
-from ..theory.exact import Exact
-from ..theory.verify import Verification
-from .baseline import NORMS, Baseline, StoredLoss, same
+from ..experiments.statistics import NORMS, standard_error
+from ..model.oracles import Oracles
+from .baseline import Baseline, StoredLoss, same
 from .efficiency import ERRORS, caveats, not_excluded
 from .fingerprint import decoded
-from .losses import Loss, summarise_loss
+from .losses import Loss, Measured, summarise_loss
 from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
 
 _SLACK = 1e-3  # a rise of the mean loss by this share is no regression
@@ -139,43 +135,52 @@ def judge_risk(
     )
 
 
-def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:
-    """One check for the indices, one for the verdicts, and one for each loss."""
-    indices, other_noise = (
-        asdict(result.oracles),
-        (result.seed, result.sampler) != (baseline.seed, baseline.sampler),
-    )
-    moved = [
+def _moved(baseline: Baseline, oracles: Oracles) -> list[str]:
+    indices = asdict(oracles)
+    return [
         f"{name} moved from {old!r} to {indices[name]!r}"
         for name, old in baseline.oracles.items()
         if not same(indices[name], old)
     ]
-    statuses = {check.id: check.status for check in result.checks}
+
+
+def _worsened(baseline: Baseline, checks: tuple[Check, ...], other_noise: bool) -> list[str]:
+    statuses = {check.id: check.status for check in checks}
     worse = []
     for id, old in baseline.statuses.items():
         new = statuses.get(id)
         # On other noise an interval may straddle its bound, or no replicate fall on one side of t*.
-        by_chance = other_noise and (
-            new == INCONCLUSIVE or (new == NOT_APPLICABLE and id.startswith("lemma-2.12"))
-        )
-        if new is None or (RANK[new] > RANK[old] and not by_chance):
+        may_be_chance = new == INCONCLUSIVE or (new == NOT_APPLICABLE and id.startswith("lemma-2.12"))
+        if new is None or (RANK[new] > RANK[old] and not (other_noise and may_be_chance)):
             worse.append(f"{id} went from {old} to {new or 'missing'}")
+    return worse
+
+
+def against(baseline: Baseline, measured: Measured) -> tuple[Check, ...]:
+    """One check for the indices, one for the verdicts, and one for each loss."""
+    run = measured.run
+    other_noise = (run.sampler.seed, run.sampler_used) != (baseline.seed, baseline.sampler)
+
+    def on_the_baselines_noise() -> Run:
+        return run.with_sampler(seed=baseline.seed, kind=baseline.sampler)
 
     @cache
     def replayed() -> dict[str, Loss]:
-        rows = run.with_sampler(seed=baseline.seed, kind=baseline.sampler).outcome(as_rule(rule))[2:]
+        rows = on_the_baselines_noise().outcome()[2:]
         return {
-            norm: summarise_loss(row, result.losses[norm].best_risk, None)
+            norm: summarise_loss(row, measured.losses[norm].best_risk, None)
             for norm, row in zip(NORMS, rows, strict=True)
         }
 
     @cache
     def searched_again() -> Searched:
-        again = run.with_sampler(seed=baseline.seed, kind=baseline.sampler)
-        return searched_on(again, as_rule(rule), None, search_for(baseline) or is_settled)
+        return searched_on(
+            on_the_baselines_noise(), run.settings.rule, None, search_for(baseline) or is_settled
+        )
 
     def judged(norm: str) -> Check:
-        old, new = baseline.losses[norm], result.losses[norm]
+        old = baseline.losses[norm]
+        new = measured.losses[norm]
         replay = (lambda: replayed()[norm]) if other_noise else None
         on_replicates = partial(judge_loss, norm, old, new, run.sampler.replicates, replay)
         if not old.risk:
@@ -186,30 +191,7 @@ def against(baseline: Baseline, result: Verification, run: Run, rule: RuleLike) 
         return check if check.status == FAIL or (plain := on_replicates()).status == PASS else plain
 
     return (
-        _row("oracles", "no oracle index has moved", moved),
-        _row("verdicts", "no verdict is worse", worse),
+        _row("oracles", "no oracle index has moved", _moved(baseline, measured.oracles)),
+        _row("verdicts", "no verdict is worse", _worsened(baseline, measured.checks, other_noise)),
         *map(judged, NORMS),
     )
-
-
-def with_gates(result: Verification, checks: tuple[Check, ...]) -> Verification:
-    return with_drawn(replace(result, gate=(*result.gate, *checks)), result._drawn)
-
-
-def something_applies(result: Verification, run: Run, rule: RuleLike) -> tuple[Check, ...]:
-    """For `--strict`: a failure if the checks say nothing, or nothing about the rule."""
-    if all(check.status == NOT_APPLICABLE for check in result.checks):
-        return (
-            Check(
-                "strict", FAIL, "some selected check applies", reason="None does, so nothing was verified."
-            ),
-        )
-    judges = {statement.id for statement in all_statements() if statement.judges_rule}
-    telling = (c.id in judges and c.status in (PASS, FAIL) and not c.uninformative for c in result.checks)
-    if result.gate or any(telling) or Exact(run, as_rule(rule)).is_papers_rule:
-        return ()
-    reason = (
-        "Each pass is uninformative or holds for any rule, so a rule that never stops could have it too. Add"
-        " --min-efficiency or --baseline, or select a check that can tell."
-    )
-    return (Check("strict", FAIL, "some passed check says something about the rule", reason=reason),)

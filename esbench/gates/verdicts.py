@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from .._base.arrays import Array
 from ..experiments.statistics import standard_error
-from ..kernels.jit import Array
 
 PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE, MEASURED = (
     "pass",

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..errors import InputError
-from ..kernels.jit import Array
 from .lines import MISSING, Line, Row, chunks, content, plain_numbers, split
 from .source import Source
 
@@ -49,7 +49,7 @@ class _Misfit(Exception):
         self.place, self.error = place, error
 
 
-class _Reading:
+class _CellReader:
     """Of a body, with one decimal mark. Pieces that hold plain numbers alone go through NumPy."""
 
     def __init__(self, body: Body, mark: str) -> None:
@@ -131,7 +131,7 @@ class _Reading:
 
 def to_numbers(body: Body, comma_is_likely: bool) -> Array:
     stated = MARKS.get(body.source.options.get("decimal", ""))
-    point, comma = _Reading(body, stated or "."), _Reading(body, ",")
+    point, comma = _CellReader(body, stated or "."), _CellReader(body, ",")
     try:
         table = point.table()
     except _Misfit as first:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from .source import Source
 
 MISSING = re.compile(

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..errors import InputError
-from ..kernels.jit import Array
 from .cells import Body, to_numbers
+from .dialect import TextDialect, find_delimiter
 from .headings import column_name, counts, is_heading, looks_mistyped
-from .layout import Layout, find_delimiter
 from .lines import Line, Row, all_lines, chunks, content, plain_numbers
 from .source import Ambiguous, Source
 from .stored import masked
@@ -81,7 +81,7 @@ def _is_counted(table: Array) -> bool:
     )
 
 
-def _without_header(layout: Layout, table: Array, vector: bool, expected: int | None) -> Array:
+def _without_header(layout: TextDialect, table: Array, vector: bool, expected: int | None) -> Array:
     """pandas heads its columns 0, 1, 2, … unless told not to."""
     source, rows = layout.source, layout.rows
     if source.says("header") is not None or column_name(source):
@@ -117,7 +117,7 @@ def _without_header(layout: Layout, table: Array, vector: bool, expected: int | 
     return table
 
 
-def _without_index(layout: Layout, table: Array, vector: bool) -> Array:
+def _without_index(layout: TextDialect, table: Array, vector: bool) -> Array:
     source, header, (length, width) = layout.source, layout.header, table.shape
     stated, line = source.says("index"), layout.rows[0].line
     if stated is not None or layout.body.only:
@@ -148,7 +148,7 @@ def parse_table(source: Source, text: str, vector: bool, expected: int | None) -
     if (table := _few_long_rows(source, text)) is not None:
         return table
     text = without_closing_lines(source, with_whole_rows(text))
-    layout = Layout(source, text, vector, expected)
+    layout = TextDialect(source, text, vector, expected)
     table = to_numbers(layout.body, comma_is_likely=layout.body.delimiter == ";" and ";" in text)
     if table.shape[1] == 1 and (layout.body.width == 1 or not layout.body.only):
         table = with_blank_cells(layout.body, table, expected)

@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from .cells import Body, is_number
+from .dialect import find_delimiter
 from .headings import looks_mistyped
-from .layout import find_delimiter
 from .lines import MISSING, all_lines, content, last_lines, split
 from .source import Ambiguous, Source
 

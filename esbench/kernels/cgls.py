@@ -1,6 +1,7 @@
 """Conjugate gradients on the normal equations, for a diagonal operator."""
 
-from .jit import Array, accumulate, kernel
+from .._base.arrays import Array
+from .jit import accumulate, kernel
 
 RESIDUAL, STRONG, WEAK, STRONG_STEP, WEAK_STEP = range(5)
 

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from .._base.arrays import Array, Indices
 from .factors import decay
-from .jit import Array, Indices, accumulate, inline, kernel, muladd
+from .jit import accumulate, inline, kernel, muladd
 
 STEP, LEVELS = 0.625, 64  # of the ratio's logarithm, which runs from −7 to 32
 RATIOS = np.exp(STEP * np.arange(LEVELS) - 7)

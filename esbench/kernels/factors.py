@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .jit import Array, inline, kernel, muladd
+from .._base.arrays import Array
+from .jit import inline, kernel, muladd
 
 EXPONENTIAL = 0  # q = exp(−t²a)
 LANDWEBER = 1  # the same, but γ is linear in t² up to t = 1

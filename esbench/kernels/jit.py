@@ -6,16 +6,12 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from .digest import DIGEST
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No `parallel`: kernels release the GIL and run under a thread pool, which survives forks and

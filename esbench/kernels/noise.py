@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Array, Indices, accumulate, inline, kernel
+from .._base.arrays import Array, Indices
+from .jit import accumulate, inline, kernel
 from .panels import BLOCK, reduce_segment
 
 States = NDArray[np.uint64]

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Indices, accumulate, inline, kernel, muladd
+from .._base.arrays import Array, Indices
+from .jit import accumulate, inline, kernel, muladd
 
 NODES = 10
 BLOCK = 2048  # modes per segment: their noise, λ and μ stay in the first-level cache

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from .._base.arrays import Array
 from .factors import LANDWEBER, RATIONAL, fill_row
-from .jit import Array, accumulate, inline, kernel
+from .jit import accumulate, inline, kernel
 from .panels import row_error
 from .sums import dot
 

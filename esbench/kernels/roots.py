@@ -7,7 +7,8 @@ than a whole search takes here.
 
 import math
 
-from .jit import Array, inline, kernel
+from .._base.arrays import Array
+from .jit import inline, kernel
 
 # A row of the state: the newest point, the other end of the bracket, the point dropped last (each
 # as log t and value), the next stride while no bracket is known, and the phase.

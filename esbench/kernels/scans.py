@@ -1,6 +1,7 @@
 """Running sums over the modes, and their extremes, for the paper's maximal inequalities."""
 
-from .jit import Array, kernel
+from .._base.arrays import Array
+from .jit import kernel
 
 
 @kernel

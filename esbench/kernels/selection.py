@@ -1,6 +1,7 @@
 """Walks along the grid that the adaptive rules make for each replicate."""
 
-from .jit import Array, Indices, kernel
+from .._base.arrays import Array, Indices
+from .jit import kernel
 
 
 @kernel

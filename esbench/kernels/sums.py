@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .jit import Array, Indices, accumulate, exact_muladd, inline, kernel, muladd
+from .._base.arrays import Array, Indices
+from .jit import accumulate, exact_muladd, inline, kernel, muladd
 
 _BLOCK = 1024  # summing in blocks keeps the rounding error near that of pairwise summation
 _NODES_AT_ONCE = 16  # so many rows of a table stay in the first-level cache

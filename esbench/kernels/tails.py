@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from .jit import Array, accumulate, inline, kernel
+from .._base.arrays import Array
+from .jit import accumulate, inline, kernel
 from .panels import row_error
 from .sums import dot
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import validate
-from .._base.threads import lazy
+from .._base.arrays import Array
+from .._base.lazy import lazy
 from ..errors import InputError
-from ..kernels.jit import Array
 from .sums.formula import Formula, FormulaLayout, FormulaSpectrum
 from .sums.spectrum import Layout, Nodes, Spectrum
 

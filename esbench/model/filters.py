@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import inspect
 import math
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import (
     USER_ERRORS,
     InputError,
@@ -21,9 +21,9 @@ from ..errors import (
     import_function,
     look_up,
     names_function,
+    unknown,
 )
 from ..kernels import factors
-from ..kernels.jit import Array
 from .roots import first_crossing
 
 
@@ -336,6 +336,7 @@ FILTERS: dict[str, type[Filter]] = {
     cls.name: cls for cls in (Landweber, Tikhonov, IteratedTikhonov, Showalter, TruncatedSVD)
 }
 FilterLike = str | Filter | Callable[..., Any]
+UNKNOWN_GAMMA = "is an iteration, whose γ is not known"
 
 
 def iteration_count(t: Array) -> Array:
@@ -345,12 +346,10 @@ def iteration_count(t: Array) -> Array:
     return np.where(np.abs(m - nearest) <= 4e-16 * m, nearest, m)
 
 
-def _iteration(spec: object) -> InputError:
-    """The refusal of what is no filter. The iterations are a layer below, and load only for this message."""
-    method = importlib.import_module("esbench.solvers.methods").as_method(spec)
+def no_filter(label: str, why: str) -> InputError:
     return InputError(
-        f"{method.label} is not a linear filter in the paper's sense, as it {method.why_no_filter}. So it"
-        " has no filter values, risk path or theorems. Use `compare` or `solve`."
+        f"{label} is not a linear filter in the paper's sense, as it {why}. So it has no filter values, risk"
+        " path or theorems. Use `compare` or `solve`."
     )
 
 
@@ -367,9 +366,15 @@ def as_filter(spec: FilterLike) -> Filter:
         return spec()
     if not callable(spec) and names_function(str(spec), FILTERS):
         spec = import_function("filter", str(spec))
-    if callable(spec) and not is_iteration(spec):
+    if is_iteration(spec):
+        iterate: Any = getattr(spec, "iterate", spec)
+        raise no_filter(function_name(iterate), UNKNOWN_GAMMA)
+    if callable(spec):
         return FunctionFilter(spec)
-    if callable(spec) or family(spec) not in FILTERS:
-        raise _iteration(spec)
+    if family(spec) not in FILTERS:
+        raise InputError(
+            f"{unknown('filter', family(spec), FILTERS)} Any other method is not a linear filter in the"
+            " paper's sense: use `compare` or `solve`."
+        )
     cls, numbers = look_up("filter", spec, FILTERS)
     return cls(*at_most(len(fields(cls)), numbers, "filter", spec))

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..kernels.cgls import RESIDUAL, STRONG, STRONG_STEP, WEAK, WEAK_STEP
-from ..kernels.jit import Array
+from .._base.arrays import Array
+from ..kernels.cgls import RESIDUAL, STRONG, STRONG_STEP, WEAK, WEAK_STEP, cgls_steps
 
 MAX_ITERATIONS = 10_000  # the path stays at this iterate
 _STEPS_AT_ONCE = 8
@@ -74,3 +74,15 @@ class Iterates:
         share = 0.5 - np.clip(np.diff(loss), -step2, step2) / np.maximum(2 * step2, 1e-300)
         k = int(np.argmin(loss[:-1] + share * np.diff(loss) - share * (1 - share) * step2))
         return math.sqrt(k + share[k])
+
+
+class CglsPath(Iterates):
+    """Conjugate gradients, by a kernel."""
+
+    def __init__(self, lam: Array, signal: Array, y: Array) -> None:
+        super().__init__(lam, signal, y)
+        self._state, self._gradient2 = (lam, -signal, y.copy(), lam * y), float(np.sum((lam * y) ** 2))
+
+    def _more(self, count: int) -> Array:
+        self._gradient2 = cgls_steps(*self._state, self._gradient2, rows := np.empty((count, WEAK_STEP + 1)))
+        return rows if rows[-1, WEAK_STEP] else rows[: max(np.count_nonzero(rows[:, WEAK_STEP]), 1)]

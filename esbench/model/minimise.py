@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from .sums.curves import Basis, Curve, Unresolved
 from .sums.cutoff import CutoffBasis
 

@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import InputError, at_most, look_up
 from ..kernels import noise as kernels
-from ..kernels.jit import Array
 
 _OTHER_STREAMS = 0x9E3779B97F4A7C15 << 64
 
@@ -26,7 +26,7 @@ def _student_quantiles(freedom: float) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseLaw:
     """A symmetric law with variance 1, on average over the modes."""
 
     name: str
@@ -90,19 +90,19 @@ class Noise:
 NOISES = {
     noise.name: noise
     for noise in (
-        Noise("gaussian", "standard normal", kernels.GAUSSIAN),
-        Noise(
+        NoiseLaw("gaussian", "standard normal", kernels.GAUSSIAN),
+        NoiseLaw(
             "three-point",
             "±√3 with probability 1/6 each, else 0: Gaussian up to the fifth moment",
             kernels.THREE_POINT,
         ),
-        Noise(
+        NoiseLaw(
             "student-t",
             "Student's t scaled to variance 1; student-t:ν sets ν > 4 (default 5)",
             kernels.STUDENT,
             5.0,
         ),
-        Noise(
+        NoiseLaw(
             "coloured",
             "normal, with a variance proportional to λ^s and δ² on average; coloured:s sets s (default 0.5)",
             kernels.GAUSSIAN,
@@ -112,7 +112,7 @@ NOISES = {
 }
 
 
-def as_noise(spec: str) -> Noise:
+def as_noise(spec: str) -> NoiseLaw:
     noise, numbers = look_up("noise", spec, NOISES)
     if not at_most(1 if noise.freedom or noise.slope else 0, numbers, "noise", spec):
         return noise

@@ -149,7 +149,7 @@ def best_stops(model: DiagonalModel, engine: Engine, free: Oracles) -> BestStops
 
 def oracles(
     problem: DiagonalModel,
-    filter: FilterLike,
+    filter: FilterLike = "landweber",
     t0: Start = 0.0,
     kappa: float | None = None,
     c_circ: float = C_CIRC,

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import validate
+from .._base.arrays import Array
 from .._base.threads import in_order, pieces
 from ..errors import InputError
 from ..kernels.factors import fill_columns
-from ..kernels.jit import Array
 from ..kernels.sums import square_excess
 from ..result import Tabular
 from .diagonal import DiagonalModel, checked_model, require_modes, risk_weights, sorted_modes, spectrum_of
@@ -154,7 +154,7 @@ def estimate(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, t: Ar
     return filter_values(lam, filter, t) * ratio
 
 
-class _Data:
+class _OneDataSet:
     """One data vector under one filter."""
 
     def __init__(self, singular_values: ArrayLike, y: ArrayLike, filter: FilterLike) -> None:
@@ -221,7 +221,7 @@ def residual_path(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, 
     >>> es.residual_path([1.0, 0.5], [1.0, 1.0], "tikhonov", [0.0, 2.0])
     array([2.  , 0.29])
     """
-    data, (times, shape) = _Data(singular_values, y, filter), validate.times(t)
+    data, (times, shape) = _OneDataSet(singular_values, y, filter), validate.times(t)
     return data.engine.path(data.residual, times).reshape(shape)[()]
 
 
@@ -260,7 +260,7 @@ def stopping_time(
     >>> round(es.stopping_time([1.0, 0.5], [1.0, 1.0], "tikhonov", kappa=0.29), 9)
     2.0
     """
-    return _Data(singular_values, y, filter).stop(kappa, t0)
+    return _OneDataSet(singular_values, y, filter).stop(kappa, t0)
 
 
 def stopping_iteration(
@@ -297,7 +297,7 @@ def stopping_iteration(
     >>> es.stopping_iteration([1.0, 0.5], [1.0, 1.0], "landweber", kappa=0.01)
     9
     """
-    data = _Data(singular_values, y, filter)
+    data = _OneDataSet(singular_values, y, filter)
     m = data.stop(kappa, t0) ** 2
     nearest = round(m)
     if abs(m - nearest) > 1e-9 * m:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..kernels import roots
-from ..kernels.jit import Array
 
 
 def first_crossing(

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..errors import InputError
-from ..kernels.jit import Array
 
 MAX_ENTRIES = 25_000_000  # 5000 × 5000: an SVD of about a minute
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 # Centre (x, y), half-axes, angle and brightness of each ellipse, on [−1, 1]².
 _ELLIPSES = (

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
 from ..io.records import read_record
-from ..kernels.jit import Array
 from ..model import svd
 from ..model.sums.formula import Formula
 from .blur import blur_modes, phantom

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 Discretised = tuple[Array, Array]
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import InputError
-from ..kernels.jit import Array
 from ..model.diagonal import DiagonalModel, signal_at, spectrum_of, with_signal
 from ..model.sums.formula import Formula
 from .catalogue import DEFAULT_NOISE, checked_system, is_saved, matrix_modes, request_for

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base import validate
-from ..kernels.jit import Array
+from .._base.arrays import Array
 
 
 class _Dice:

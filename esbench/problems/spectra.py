@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import InputError, at_most, look_up
-from ..kernels.jit import Array
 from ..model.sums.formula import HEAD, Function
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..experiments.sampling import MODES
+from ..experiments.settings import MODES
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
 from .document import DASH, Document, Heading, Note, Table, count, iterations, number

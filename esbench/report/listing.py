@@ -6,8 +6,8 @@ from ..model.filters import FILTERS
 from ..model.noise import NOISES
 from ..problems.catalogue import PROBLEMS
 from ..problems.spectra import SPECTRA
-from ..rules.node_data import Rule
 from ..rules.registry import RULES
+from ..rules.rule import Rule
 from ..solvers.methods import ITERATIONS
 from ..theory.checks import all_statements
 from .document import Document, Heading, Note, Table
@@ -35,7 +35,7 @@ def entries(kind: str) -> Entries:
         return [
             {
                 "name": name,
-                "kind": "sequential" if r.sequential else "whole-path",
+                "kind": r.kind,
                 "summary": r.summary + _parameters(name, r),
             }
             for name, r in RULES.items()

@@ -8,13 +8,12 @@ from ..experiments.simulate import Simulation
 from ..gates.verdicts import FAIL, INCONCLUSIVE, PASS
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
-from ..result import drawn_of
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, iterations
 from .figures import COLOURS, literal, new_figure, plain_ticks
 from .indices import INDICES, mark_oracles, problem_line
 from .leaderboard import NORMS
-from .stops_plot import PathAndStops
+from .stops_plot import StopsPlot, stops_plot
 from .verification import verdict
 
 _VERDICTS = {PASS: COLOURS[3], UNINFORMATIVE: "#bbbbbb", INCONCLUSIVE: COLOURS[6], FAIL: COLOURS[1]}
@@ -88,7 +87,7 @@ def _draw_ratios(ax: Any, result: Verification) -> None:
         ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def draw_stops(ax: Any, oracles: Oracles, drawn: PathAndStops | None, norm: str) -> None:
+def draw_stops(ax: Any, oracles: Oracles, drawn: StopsPlot | None, norm: str) -> None:
     """The risk, with the oracles and a histogram of the stops."""
     if drawn:
         _draw_risk(ax, drawn.path, norm)
@@ -104,7 +103,7 @@ def verification_figure(result: Verification) -> Any:
     spare.remove()
     right.set_subplotspec(right.get_gridspec()[:, 1])
     _draw_ratios(right, result)
-    drawn = drawn_of(result)
+    drawn = result._drawn and stops_plot(result._drawn)
     for ax, norm in zip((strong, weak), NORMS, strict=True):
         draw_stops(ax, result.oracles, drawn, norm)
     strong.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

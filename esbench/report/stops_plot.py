@@ -1,28 +1,35 @@
-"""What a plot of a rule's stops needs."""
+"""The arrays of a plot of a rule's stops."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
-from ..model.diagonal import DiagonalModel
-from ..model.filters import Filter
+from .._base.arrays import Array
+from ..experiments.montecarlo import StopSample
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath, engine_for, risk_on
 
 
-class PathAndStops(NamedTuple):
+class StopsPlot(NamedTuple):
     """The risks around the oracles and the stops, and a histogram of those."""
 
+    oracles: Oracles
     path: RiskPath
     edges: Array
     shares: Array
+    modes: Array | None  # at which to show the signal
 
 
-def path_and_stops(model: DiagonalModel, filter: Filter, oracles: Oracles, tau: Array) -> PathAndStops:
+def stops_plot(sample: StopSample | StopsPlot) -> StopsPlot:
+    """A result that has been pickled holds the arrays already."""
+    if isinstance(sample, StopsPlot):
+        return sample
+    model, filter, oracles, tau, modes = sample
     engine = engine_for(model, filter)
     marks = [t for t in (*vars(oracles).values(), *np.quantile(tau, [0.001, 0.999])) if t] or [engine.guess]
-    low, high = max(min(marks) / 2, 1e-150), min(2 * max(marks), 1e150)
+    low = max(min(marks) / 2, 1e-150)
+    high = min(2 * max(marks), 1e150)
     edges = np.geomspace(low, high, 241)
     path = risk_on(model, engine, edges[::4].copy())
-    return PathAndStops(path, edges, np.histogram(np.clip(tau, low, high), edges)[0] / tau.size)
+    shares = np.histogram(np.clip(tau, low, high), edges)[0] / tau.size
+    return StopsPlot(oracles, path, edges, shares, modes)

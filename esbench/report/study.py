@@ -50,8 +50,8 @@ def status_document(store: Store) -> Document:
     line = f"{counts['done']:,} cells done, {counts['failed']:,} failed, {counts['pending']:,} pending."
     document: Document = [
         Heading(
-            f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise} noise, t₀ = {s.t0},"
-            f" {seed_text(s.seed, s.sampler)}" + ", with the search" * s.search
+            f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise.label} noise, t₀ = {s.t0},"
+            f" {seed_text(s.seed, s.sampler)}" + (", with the search" if s.search else "")
         ),
         Note(line, FAIL if failures else INCONCLUSIVE if counts["pending"] else PASS),
     ]

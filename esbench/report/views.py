@@ -30,6 +30,7 @@ from .paper import rates_document, rates_rows
 from .paper_plots import rates_figure
 from .plots import comparison_figure, solution_figure
 from .render import to_html
+from .stops_plot import stops_plot as stops_plot
 from .verification import efficiency_of, summary
 from .worst import value_text, worst_document, worst_figure
 

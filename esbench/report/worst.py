@@ -9,13 +9,13 @@ from ..gates.verdicts import FAIL, PASS
 from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
 from ..problems.problem import Problem
-from ..result import drawn_of
 from ..worst.search import WorstCase
 from .document import Document, Heading, Note, Table, interval, number
 from .figures import COLOURS, literal, new_figure
 from .indices import problem_line
 from .leaderboard import NORMS
 from .path_plots import draw_stops
+from .stops_plot import stops_plot
 
 
 def problem_body(problem: Problem) -> dict[str, Any]:
@@ -73,7 +73,9 @@ def worst_document(result: WorstCase) -> Document:
 
 def worst_figure(result: WorstCase) -> Any:
     figure, (left, *others) = new_figure(1, 3, (14, 4))
-    modes = drawn_of(result).modes
+    drawn = stops_plot(result._drawn)
+    modes = drawn.modes
+    assert modes is not None
     sizes = (
         np.abs(spectrum_of(result.problem).at(modes) * signal_at(result.problem, modes))
         / result.problem.noise_level
@@ -88,9 +90,8 @@ def worst_figure(result: WorstCase) -> Any:
     )
     left.set(xlabel="mode", ylabel="λμ/δ", title="The signal in the data")
     left.legend(frameon=False)
-    oracles, drawn, _ = drawn_of(result)
     for ax, norm in zip(others, NORMS, strict=True):
-        draw_stops(ax, oracles, drawn, norm)
+        draw_stops(ax, drawn.oracles, drawn, norm)
     others[-1].legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     what = result.check.id if result.check else result.config["rule"]
     figure.suptitle(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.jit import Array, Indices
+from .._base.arrays import Array, Indices
 from ..kernels.selection import last_significant, search_minimum
 from .node_data import PER_OCTAVE, Choice, RuleInputs
 
@@ -24,9 +24,9 @@ def quiet_level(q2: Any, gamma2: Any) -> Any:
 
 def _weak_search(data: RuleInputs) -> tuple[Indices, Indices]:
     """On the grid: where the search ends, and the least weak risk estimate up to there."""
-    grid, delta2 = data.setting.grid, data.setting.noise_level**2
+    grid, delta2 = data.context.grid, data.context.noise_level**2
     q2, gamma2 = (data.basis.curve(**{shape: data.noise2 / delta2})(grid) for shape in ("qq", "gg"))
-    reach = np.maximum(math.sqrt(PATIENCE) * grid, max(data.setting.t_circ, 1e-300))
+    reach = np.maximum(math.sqrt(PATIENCE) * grid, max(data.context.t_circ, 1e-300))
     end, best = np.empty((2, len(data.y2)), dtype=np.int64)
     estimates, residuals2 = map(np.ascontiguousarray, (data.weak_estimates, data.residuals2))
     search_minimum(estimates, residuals2, delta2 * quiet_level(q2, gamma2), reach, grid, end, best)
@@ -36,7 +36,7 @@ def _weak_search(data: RuleInputs) -> tuple[Indices, Indices]:
 def adaptive_weak(data: RuleInputs) -> Choice:
     """the least weak risk estimate, searched until it has stopped falling and the residual is quiet"""
     end, best = _weak_search(data)
-    return Choice(data.setting.grid[best], data.setting.grid[end])
+    return Choice(data.context.grid[best], data.context.grid[end])
 
 
 def _pilot_estimates(data: RuleInputs, pilot: Array, grid: Array) -> tuple[Array, Array]:
@@ -47,17 +47,17 @@ def _pilot_estimates(data: RuleInputs, pilot: Array, grid: Array) -> tuple[Array
     unit = np.maximum(damped.max(axis=1, keepdims=True), 1e-300)  # keeps the squares in range
     doubled = data.basis.filter.doubled(grid)  # the noise enters through 1 − q²
     spread = data.basis.curve(gg=data.noise2 * (damped / unit) ** 2).table(doubled)
-    return estimates, data.setting.noise_level * unit * np.sqrt(2 * np.maximum(spread, 0.0))
+    return estimates, data.context.noise_level * unit * np.sqrt(2 * np.maximum(spread, 0.0))
 
 
 def adaptive_strong(data: RuleInputs) -> Choice:
     """up to the choice of adaptive-weak, the last significant gain in a damped strong risk estimate"""
     end, cap = _weak_search(data)
-    full = data.setting.grid
+    full = data.context.grid
     grid = full[: cap.max() + 1]
     estimates, noise = _pilot_estimates(data, full[np.minimum(cap + PER_OCTAVE, end)], grid)
     log_variance = np.log(np.maximum(data.basis.curve(gg=data.noise2 / data.basis.lam**2)(full), 1e-300))
-    degrees = data.basis.curve(gg=data.noise2)(full) / data.setting.noise_level**2
+    degrees = data.basis.curve(gg=data.noise2)(full) / data.context.noise_level**2
     before = np.interp(np.maximum(degrees - _DEGREES_BACK, 0.5), degrees, log_variance)
     # Where the variance grows by a factor e^x, a false step must be as unlikely as e^−x, and a χ² variable
     # exceeds 2x, which is √2·x standard deviations, with about that probability.

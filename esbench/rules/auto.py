@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array, Indices
+from .._base.arrays import Array, Indices
 from .bands import LOUD, Bands
 from .node_data import Choice, RuleInputs
 
@@ -14,20 +14,20 @@ SEEN = 0.25  # a band is seen once this share of it is fitted
 
 def _bands(data: RuleInputs) -> tuple[Bands, Array]:
     """With the time at which each horizon is reached."""
-    basis, grid = data.basis, data.setting.grid
-    bands = Bands(basis.lam, data.counts, float(basis.layout.modes[0]), data.setting.surplus)
+    basis, grid = data.basis, data.context.grid
+    bands = Bands(basis.lam, data.counts, float(basis.layout.modes[0]), data.context.surplus)
     unseen = basis.filter.factors(basis.rates_at(bands.lam), grid)[1] < SEEN
     return bands, np.maximum.accumulate(grid[np.minimum(np.append(0, unseen.sum(axis=0)), grid.size - 1)])
 
 
 def _search(data: RuleInputs, blind: bool, tail: float) -> Choice:
     bands, times = data.remembered(_bands)
-    grid, rows, reach = data.setting.grid, np.arange(len(data.y2)), math.sqrt(PATIENCE)
+    grid, rows, reach = data.context.grid, np.arange(len(data.y2)), math.sqrt(PATIENCE)
     energies = bands.energies(
-        data.y2, data.outside2 if blind else data.filled(data.setting.surplus * data.setting.noise_level**2)
+        data.y2, data.outside2 if blind else data.filled(data.context.surplus * data.context.noise_level**2)
     )
     variances = (
-        bands.blind_variances(energies) if blind else np.full(energies.shape, data.setting.noise_level**2)
+        bands.blind_variances(energies) if blind else np.full(energies.shape, data.context.noise_level**2)
     )
     # Far down the blind rule has few modes left to tell the noise by, so it goes there on sure evidence only.
     quiet = bands.quiet_horizons(energies, variances, bands.sure if blind else LOUD)

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from .._base.threads import lazy
+from .._base.arrays import Array, Indices
+from .._base.lazy import lazy
 from ..kernels import chain
-from ..kernels.jit import Array, Indices
+from ..model import chi_square
 
 WIDTH = 0.35  # in log λ: an octave of iterations
 EDGE = 0.08  # a band's edges are as smooth as a normal law of this deviation, so that nodes can sum it
@@ -33,12 +34,6 @@ def _tails(values: Array, ratios: Array) -> Array:
     tails = np.array(values, ndmin=2, order="C")
     chain.add_tails(tails, ratios)
     return tails
-
-
-def _exceeded(freedom: Array, quantile: float) -> Array:
-    """That quantile of χ²/freedom, by Wilson and Hilferty."""
-    spread = 2 / (9 * np.maximum(freedom, 1.0))
-    return (1 - spread + quantile * np.sqrt(spread)) ** 3
 
 
 class Bands:
@@ -92,7 +87,7 @@ class Bands:
         ends, lengths = np.meshgrid(np.arange(1, self.size + 1), 2 ** np.arange(self.size.bit_length() + 1))
         starts, sums = np.maximum(ends - lengths, 0), _tails(energies, self._ones)
         modes = self.left[starts] - self.left[ends]
-        least = modes * _exceeded(modes, -self.sure).clip(0) * (modes >= NOISE_MODES)
+        least = modes * chi_square.quantile_of(modes, -self.sure).clip(0) * (modes >= NOISE_MODES)
         with np.errstate(divide="ignore", over="ignore"):
             most = ((sums[:, starts] * (1 + 1e-12) - sums[:, ends] + 1e-300) / least).min(axis=1)
         most = np.pad(np.minimum.accumulate(most, axis=1), ((0, 0), (1, 0)), constant_values=np.inf)
@@ -118,10 +113,12 @@ class Bands:
         Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more noise."""
         with np.errstate(over="ignore"):
             scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None, None]
-            loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * _exceeded(np.array(DEGREE), uneven)
+            loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * chi_square.quantile_of(
+                np.array(DEGREE), uneven
+            )
         for ratios, quantile in ((self._ones, LOUD), (self._falls, LOUD_AHEAD)):
             mean, square = (_tails(self.counts, r)[0] for r in (ratios, ratios**2))
-            limits = mean * _exceeded(mean * mean / square, quantile)
+            limits = mean * chi_square.quantile_of(mean * mean / square, quantile)
             loud[:, :-1] |= _tails(energies[:, :-1], ratios) > limits * variances[:, :-1]
         loud[:, 0] = True
         horizons = np.where(loud, self.size, np.arange(self.size + 1))

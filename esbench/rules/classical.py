@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from .node_data import PER_OCTAVE, Choice, RuleInputs
 from .thresholds import discrepancy_circ
 
@@ -14,7 +14,7 @@ _LEPSKI_LEVELS = 128  # doublings of m, which span a condition number of 1e19
 
 def _select_up_to(data: RuleInputs, limit: Array) -> Array:
     """The minimiser of the strong risk estimate among the grid's times below `limit`, and `limit`."""
-    grid = data.setting.grid
+    grid = data.context.grid
     values = np.where(grid < limit[:, None], data.strong_estimates, np.inf)
     return np.where(values.min(axis=1) <= data.strong_estimate(limit), grid[values.argmin(axis=1)], limit)
 
@@ -22,7 +22,7 @@ def _select_up_to(data: RuleInputs, limit: Array) -> Array:
 def two_step(data: RuleInputs) -> Choice:
     """τ from t∘; if it stops there, the least strong risk estimate up to t∘"""
     tau = data.crossing(discrepancy_circ(data.known))
-    at_once = tau <= max(data.setting.t0, data.setting.t_circ)
+    at_once = tau <= max(data.context.t0, data.context.t_circ)
     return Choice(np.where(at_once, _select_up_to(data, tau), tau), tau)
 
 
@@ -34,12 +34,12 @@ def two_step_general(data: RuleInputs) -> Choice:
 
 def balanced(data: RuleInputs) -> Choice:
     """the first t with R_t² − δ²Σ(1 − γ)² ≤ δ²Σγ²: estimated weak bias meets weak variance"""
-    grid, qq, gg = data.setting.grid, data.y2 - data.noise2, -data.noise2
+    grid, qq, gg = data.context.grid, data.y2 - data.noise2, -data.noise2
     # The gap need not be monotone, so the grid finds the first crossing.
     met = data.residuals2 <= data.basis.curve(qq=data.noise2, gg=data.noise2)(grid)
     met[:, -1] = True
     first = met.argmax(axis=1)
-    guess = np.maximum(grid[first], data.setting.engine.span.start)
+    guess = np.maximum(grid[first], data.context.engine.span.start)
     t = data.basis.fall_times(qq, gg, 0.0, grid[np.maximum(first - 1, 0)], guess)
     return Choice(t, t)
 
@@ -48,7 +48,7 @@ def ure_weak(data: RuleInputs, factor: float = 1.0) -> Choice:
     """the least unbiased estimate of the weak risk, R_t² + 2cδ²Σγ with c = 1"""
     fitted = data.basis.curve(gg=data.noise2, qg=data.noise2)
     return data.least(
-        data.weak_estimates + (2 * (factor - 1) * fitted(data.setting.grid) if factor != 1 else 0)
+        data.weak_estimates + (2 * (factor - 1) * fitted(data.context.grid) if factor != 1 else 0)
     )
 
 
@@ -59,8 +59,8 @@ def ure_strong(data: RuleInputs) -> Choice:
 
 def _up_to_half(data: RuleInputs) -> Array:
     """The grid of the rules that do without δ: their criteria degenerate once every mode is fitted."""
-    grid = data.setting.grid
-    return grid[: max(1, int(np.sum(grid <= data.setting.engine.span.half * (1 + 1e-9))))]
+    grid = data.context.grid
+    return grid[: max(1, int(np.sum(grid <= data.context.engine.span.half * (1 + 1e-9))))]
 
 
 def _whole_residuals2(data: RuleInputs, grid: Array) -> Array:
@@ -69,16 +69,16 @@ def _whole_residuals2(data: RuleInputs, grid: Array) -> Array:
 
 def gcv(data: RuleInputs, factor: float = 1.0) -> Choice:
     """generalised cross-validation, the least R_t²/(n − cΣγ)²; needs no δ"""
-    grid = data.setting.grid if data.setting.surplus >= _SURPLUS else _up_to_half(data)
-    left = data.basis.curve(qq=data.counts, qg=data.counts)(grid) + data.setting.surplus
-    left -= (factor - 1) * (data.counts.sum() + data.setting.surplus - left)
+    grid = data.context.grid if data.context.surplus >= _SURPLUS else _up_to_half(data)
+    left = data.basis.curve(qq=data.counts, qg=data.counts)(grid) + data.context.surplus
+    left -= (factor - 1) * (data.counts.sum() + data.context.surplus - left)
     with np.errstate(over="ignore"):
         return data.least(_whole_residuals2(data, grid) / np.maximum(left, 1e-100) ** 2)
 
 
 def lepski(data: RuleInputs, factor: float = 2.0) -> Choice:
     """the first t whose estimate is within c√V_s of that at every later s, on a grid that doubles t²"""
-    grid = data.setting.engine.grid(data.setting.t0, data.setting.engine.span.end, 1)[:_LEPSKI_LEVELS]
+    grid = data.context.engine.grid(data.context.t0, data.context.engine.span.end, 1)[:_LEPSKI_LEVELS]
     allowed = factor**2 * data.basis.curve(gg=data.noise2 / data.basis.lam**2)(grid)
     t, open_rows = data.filled(grid[-1]), np.arange(len(data.y2))
     for j in range(grid.size - 1):

@@ -1,26 +1,24 @@
 """What a rule may see: the data of a batch of replicates and the known quantities, never the signal."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base import validate
-from .._base.threads import lazy
-from ..errors import at_most
-from ..kernels.jit import Array, Indices
+from .._base.arrays import Array, Indices
+from .._base.lazy import lazy
 from ..model.law.tails import Threshold, smoothing
 from ..model.sums.curves import Basis, Curve
 from ..model.sums.engine import Engine
+from .observation import Observation
 
 PER_OCTAVE = 8  # rules that select do so among t² = 2^(k/8)
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Setting:
+class RuleContext:
     """What is the same for all replicates."""
 
     engine: Engine
@@ -50,9 +48,9 @@ class Known(NamedTuple):
     total: Callable[[float], float]  # Σ(λ/λ₁)^power over the modes; D for the power 0
 
     @classmethod
-    def on(cls, setting: Setting, basis: Basis, counts: Array) -> "Known":
+    def on(cls, context: RuleContext, basis: Basis, counts: Array) -> "Known":
         """`counts` are the node weights of 1."""
-        known = setting.kappa, setting.t0, setting.t_circ, setting.noise_level**2
+        known = context.kappa, context.t0, context.t_circ, context.noise_level**2
         return cls(*known, lambda power: float(np.sum(smoothing(basis, power) * counts)))
 
 
@@ -67,11 +65,12 @@ class Choice(NamedTuple):
 class RuleInputs:
     """Node weights of Y², one row per replicate, and of δ²."""
 
-    setting: Setting
+    context: RuleContext
     basis: Basis
     y2: Array
     noise2: Array
     outside: Callable[[], Array]  # gives `outside2`, which few rules read
+    observations: Callable[["RuleInputs"], Iterable[Observation]] = lambda data: ()  # one for each row
 
     @lazy
     def outside2(self) -> Array:
@@ -81,23 +80,23 @@ class RuleInputs:
     @lazy
     def counts(self) -> Array:
         """The node weights of 1."""
-        return self.noise2 / self.setting.noise_level**2
+        return self.noise2 / self.context.noise_level**2
 
     def remembered(self, compute: Callable[["RuleInputs"], T], key: Hashable = None) -> T:
         """What depends on no replicate is computed once for all batches."""
-        memory, key = self.setting.memory, (self.basis, key or compute)
+        memory, key = self.context.memory, (self.basis, key or compute)
         if key not in memory:
             memory[key] = compute(self)
         return memory[key]
 
     def least(self, values: Array) -> Choice:
         """The best of a criterion that is given on the grid, or on the first part of it."""
-        grid = self.setting.grid
+        grid = self.context.grid
         return Choice(grid[values.argmin(axis=1)], self.filled(grid[values.shape[1] - 1]))
 
     def nearest(self, factors: Array, rows: Indices | slice, last: Array) -> Array:
         """For each of these replicates: the t ≤ last whose estimate is nearest to that with its `factors`."""
-        grid = self.setting.grid
+        grid = self.context.grid
         wanted = np.maximum(grid.searchsorted(last * (1 + 1e-9), "right"), 1)
         return grid[self.basis.nearest(self.y2_over_lam2[rows], factors, grid, wanted)]
 
@@ -121,19 +120,19 @@ class RuleInputs:
     @lazy
     def weak_estimates(self) -> Array:
         """R_t² − δ²Σq² + δ²Σγ² on the grid: unbiased for the weak risk."""
-        return self.residuals2 + self.basis.curve(qq=-self.noise2, gg=self.noise2)(self.setting.grid)
+        return self.residuals2 + self.basis.curve(qq=-self.noise2, gg=self.noise2)(self.context.grid)
 
     @lazy
     def strong_estimates(self) -> Array:
-        return self.strong_estimate.table(self.setting.grid)
+        return self.strong_estimate.table(self.context.grid)
 
     @lazy
     def residuals2(self) -> Array:
-        return self.residual2.table(self.setting.grid)
+        return self.residual2.table(self.context.grid)
 
     @lazy
     def known(self) -> Known:
-        return Known.on(self.setting, self.basis, self.counts)
+        return Known.on(self.context, self.basis, self.counts)
 
     @lazy
     def _crossings(self) -> dict[Threshold, Array]:
@@ -143,65 +142,6 @@ class RuleInputs:
         """The first t at which each replicate meets the threshold."""
         if stop not in self._crossings:
             y2 = self.y2 * smoothing(self.basis, 2 * stop.power) if stop.power else self.y2
-            floor, guess = self.filled(stop.t0), self.setting.guess or self.setting.engine.guess
+            floor, guess = self.filled(stop.t0), self.context.guess or self.context.engine.guess
             self._crossings[stop] = self.basis.fall_times(y2, 0 * self.noise2, stop.kappa, floor, guess)
         return self._crossings[stop]
-
-
-class Parameter(NamedTuple):
-    symbol: str
-    low: float
-    high: float
-
-
-def checked_values(
-    kind: str, spec: object, numbers: list[float], parameters: tuple[Parameter, ...]
-) -> tuple[float, ...]:
-    pairs = zip(at_most(len(parameters), numbers, kind, spec), parameters, strict=False)
-    return tuple(
-        validate.number(f"{kind} {spec!r}: {p.symbol}", number, p.low, p.high) for number, p in pairs
-    )
-
-
-class Need(Enum):
-    """What a rule may need of a method, on an operator or on a path without a filter."""
-
-    MISFIT = auto()  # the squared residual
-    CIRC = auto()  # that, and t∘
-    TWIN = auto()  # a second run, on nearly the same data
-    RECURRENCE = auto()  # the scalars of conjugate gradients, from the path itself
-    NODES = auto()  # a path that the nodes of a bidiagonalisation determine
-    SEEN = auto()  # a filter, on the spectrum that the run has seen so far
-    SPECTRUM = auto()  # a filter, on the spectrum beforehand
-
-
-@dataclass(frozen=True)
-class Rule:
-    """`function` takes the `RuleInputs` and gives a choice. That of a threshold on the residual takes what is
-    `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
-
-    function: Callable[..., Any]
-    sequential: bool  # if not, it needs the whole path
-    parameters: tuple[Parameter, ...] = ()
-    blind: bool = False  # it does without δ
-    from_circ: bool = False  # it reads t∘
-    is_threshold: bool = False
-    reads_kappa: bool = False
-    adapts: bool = False  # in `solve` it starts over if its residual shows correlated noise
-    waits_for_quiet: bool = False  # for a residual within noise of nσ², and not for κ
-    needs: tuple[Need, ...] = (Need.SPECTRUM,)  # any one will do, and the first is best
-    twin: Callable[..., Any] | None = None  # makes the search for Need.TWIN
-    values: tuple[float, ...] = ()  # of the parameters, as far as they were given
-
-    def threshold(self, known: Known) -> Threshold:
-        return self.function(known, *self.values)
-
-    def choose(self, data: RuleInputs) -> Choice:
-        if not self.is_threshold:
-            return self.function(data, *self.values)
-        t = data.crossing(self.threshold(data.known))
-        return Choice(t, t)
-
-    @property
-    def summary(self) -> str:
-        return self.function.__doc__ or ""

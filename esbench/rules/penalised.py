@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..model.filters import Tikhonov
 from ..model.sums.curves import Basis
 from .node_data import PER_OCTAVE, Choice, RuleInputs
@@ -19,7 +19,7 @@ def _hull(data: RuleInputs) -> Array:
     """
     from scipy.special import gammaln
 
-    basis, grid, largest = data.basis, data.setting.grid, data.basis.layout.modes[0]
+    basis, grid, largest = data.basis, data.context.grid, data.basis.layout.modes[0]
     second, third, unit = np.empty((3, grid.size))
     for part in basis.chunks(grid.size):
         q, gamma = basis.filter.factors(basis.rates, grid[part])
@@ -39,7 +39,7 @@ def _hull(data: RuleInputs) -> Array:
 
 def risk_hull(data: RuleInputs, excess: float = 1.1) -> Choice:
     """the least strong risk estimate plus (1 + a)·U₀, a bound on its noise (Cavalier and Golubev)"""
-    penalty = (1 + excess) * data.setting.noise_level**2 * data.remembered(_hull)
+    penalty = (1 + excess) * data.context.noise_level**2 * data.remembered(_hull)
     return data.least(data.strong_estimates + penalty)
 
 
@@ -68,7 +68,7 @@ def likelihood(data: RuleInputs, smoothness: float = 1.5) -> Choice:
     """the estimate nearest to the posterior mean for μ² ~ cλ^2a, with c of greatest marginal likelihood"""
     power = 2 + 2 * smoothness
     basis, times, logs = data.remembered(partial(_priors, power), power)
-    fits = basis.curve(qq=data.y2, qg=data.y2).table(times) / data.setting.noise_level**2
+    fits = basis.curve(qq=data.y2, qg=data.y2).table(times) / data.context.noise_level**2
     wiener = basis.filter.factors(basis.rates, times[(fits + logs).argmin(axis=1)])[1]
-    end = data.filled(data.setting.grid[-1])
+    end = data.filled(data.context.grid[-1])
     return Choice(data.nearest(wiener, slice(None), end), end)

@@ -4,10 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from ..errors import function_name, import_function, look_up, names_function
-from ..solvers.stops import twin_search as twin
 from . import adaptive, auto, classical, penalised, thresholds
-from .node_data import Need, Parameter, Rule, checked_values
-from .users import UserRule
+from .rule import Need, Parameter, Rule, checked_values
+from .users import UsersFunction, UsersRule
 
 _FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)
 _threshold = partial(Rule, sequential=True, is_threshold=True, reads_kappa=True, needs=(Need.MISFIT,))
@@ -17,12 +16,10 @@ _auto = partial(
     sequential=True,
     parameters=(Parameter("ν", 4, 100),),
     needs=(Need.RECURRENCE, Need.NODES, Need.TWIN),
-    twin=twin.SolutionSearch,
+    aims_at="solution",
     adapts=True,
 )
-_fit = partial(
-    Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.TWIN), twin=twin.FitSearch
-)
+_fit = partial(Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.TWIN))
 AUTO_BLIND = _auto(auto.auto_blind, blind=True)  # `auto` turns to it when the data contradict the level
 RULES = {
     "auto": _auto(auto.auto),
@@ -49,29 +46,14 @@ RULES = {
     "l-curve": Rule(classical.l_curve, sequential=False, blind=True),
 }
 AUTO = {True: "auto", False: "auto-blind"}  # by whether the noise level is known
-RuleLike = str | UserRule
+RuleLike = str | UsersFunction
 
 
-def built_in(spec: object) -> Rule:
-    """A rule from `name`, or from `name:1,2` with its parameters."""
-    rule, numbers = look_up("rule", spec, RULES)
-    return replace(rule, values=checked_values("rule", spec, numbers, rule.parameters)) if numbers else rule
-
-
-def as_rule(spec: RuleLike) -> Rule | UserRule:
-    """A built-in rule from its name; a user's from a function or `package.module:function`."""
+def as_rule(spec: RuleLike) -> Rule:
+    """From `name`, `name:1,2` with parameters, a user's function, or `package.module:function`."""
     if callable(spec):
-        return spec
-    return import_function("rule", spec) if names_function(str(spec), RULES) else built_in(spec)
-
-
-def ignored_kappa(spec: RuleLike) -> str:
-    """The warning for a κ that was given in vain; empty if the rule may read it."""
-    rule = as_rule(spec)
-    return (
-        f"kappa has no effect on the rule {spec}." if isinstance(rule, Rule) and not rule.reads_kappa else ""
-    )
-
-
-def rule_name(spec: RuleLike) -> str:
-    return spec if isinstance(spec, str) else function_name(spec)
+        return UsersRule(spec, name=function_name(spec))
+    if names_function(str(spec), RULES):
+        return UsersRule(import_function("rule", spec), name=spec)
+    rule, numbers = look_up("rule", spec, RULES)
+    return replace(rule, name=spec, values=checked_values("rule", spec, numbers, rule.parameters))

@@ -2,65 +2,73 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base import validate
-from .._base.threads import lazy
 from ..errors import USER_ERRORS, InputError, function_name
-from ..kernels.jit import Array
+from .node_data import Choice, RuleInputs
+from .observation import Observation, ReadsData
+from .rule import Need, Rule
 
-UserRule = Callable[["Observation"], float]
-
-
-class Observation:
-    """What a rule sees: `y`, `singular_values`, `noise_level`, `kappa`, `t0`, `residual2(t)`."""
-
-    def __init__(
-        self,
-        singular_values: Array,
-        noise_level: float,
-        kappa: float,
-        t0: float,
-        draw: Callable[[], Array],
-        residuals: Callable[[Array], Array],
-    ) -> None:
-        self.singular_values, self.noise_level, self.kappa, self.t0 = singular_values, noise_level, kappa, t0
-        self._draw, self._residuals, self._looked = draw, residuals, 0.0
-
-    def __getattribute__(self, name: str) -> Any:
-        """What `solve` cannot give is held as the error that says why."""
-        if isinstance(value := super().__getattribute__(name), InputError):
-            raise InputError(f"`{name}` cannot be had here: {value}")
-        return value
-
-    @lazy
-    def y(self) -> Array:
-        """The data, in the order of `singular_values`. Drawn on first use, at a cost of O(D)."""
-        return self._draw()
-
-    def residual2(self, t: ArrayLike) -> Any:
-        """R_t² for a time or an array of times, without a pass over the D modes."""
-        times, shape = validate.times(t)
-        self._looked = max(self._looked, float(times.max(initial=0.0)))
-        return self._residuals(times).reshape(shape)[()]
+UsersFunction = Callable[[Observation], float]
+NEVER = 1e150  # the largest time
 
 
-def apply_rule(rule: UserRule, observation: Observation, data: str) -> tuple[float, float]:
-    """The rule's t, and the largest t that it asked about. `data` says for a message what it was given."""
-    where = f"the rule {function_name(rule)}, on {data},"
-    try:
-        answer = rule(observation)
-    except USER_ERRORS as error:
-        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
+def _as_time(answer: Any) -> float:
+    """NaN for anything but one number."""
     try:
         value = np.asarray(answer).item()
-        t = math.nan if isinstance(value, str | bytes | bool) or np.ma.is_masked(answer) else float(value)
+        if isinstance(value, str | bytes | bool) or np.ma.is_masked(answer):
+            return math.nan
+        return float(value)
     except (TypeError, ValueError, OverflowError):
-        t = math.nan
-    if not 0 <= t <= 1e150:
+        return math.nan
+
+
+def ask(function: UsersFunction, observation: Observation, data: str = "") -> tuple[float, float]:
+    """The function's t, and the largest t that it asked about. `data` renames the observation."""
+    where = f"the rule {function_name(function)}, on {data or observation._name},"
+    try:
+        answer = function(observation)
+    except USER_ERRORS as error:
+        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
+    t = _as_time(answer)
+    if not 0 <= t <= NEVER:
         shown = answer if isinstance(answer, float) else repr(answer)
         raise InputError(f"{where} returned {shown}; it must return a finite time t ≥ 0.")
     return t, max(t, observation._looked)
+
+
+@dataclass(frozen=True)
+class UsersRule(Rule):
+    """Its `function` is a `UsersFunction`, which may read anything and remember earlier calls."""
+
+    sequential: bool = True
+    blind: bool = True
+    reads_kappa: bool = True
+    needs: tuple[Need, ...] = (Need.OBSERVATION,)
+    is_pure: bool = False
+
+    def choose(self, data: RuleInputs) -> Choice:
+        try:
+            answers = [ask(self.function, observation) for observation in data.observations(data)]
+        except ReadsData:
+            raise ReadsData(f"the rule {function_name(self.function)} reads y") from None
+        return Choice(*np.array(answers).T.copy())
+
+    def forgiving(self, troubles: list[str]) -> Rule:
+        def function(observation: Observation) -> float:
+            try:
+                return min(ask(self.function, observation, "searched noise")[0], NEVER / 2)
+            except InputError as error:
+                if not troubles:
+                    troubles.append(str(error))
+                return NEVER
+
+        return replace(self, function=function)
+
+    @property
+    def kind(self) -> str:
+        return "user"

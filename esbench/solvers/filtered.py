@@ -1,16 +1,15 @@
 """A filter's path without its iterations: residuals come from nodes and weights, x only when read."""
 
-from typing import TYPE_CHECKING
+import math
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
+from ..rules.rule import Need
 from .krylov.bidiagonal import OutOfSteps
-from .path import Path
+from .path import DEFAULT_LIMIT, Path, Remeasured
+from .route import Route
 from .vectors import Vector, norm2
-
-if TYPE_CHECKING:
-    from .route import Route
 
 _AHEAD = 256  # counts whose residuals are computed at once
 
@@ -18,7 +17,7 @@ _AHEAD = 256  # counts whose residuals are computed at once
 class Filtered(Path):
     """It visits each count up to `stepwise`. If the nodes give out, it goes on in the method's plain form."""
 
-    def __init__(self, route: "Route", stepwise: float) -> None:
+    def __init__(self, route: Route, stepwise: float) -> None:
         self._route, self._stepwise, self.misfit = route, stepwise, norm2(route.y)
         self._plain: Path | None = None
         self._first, self.is_stepwise = 0, stepwise > 0
@@ -51,3 +50,16 @@ class Filtered(Path):
             return self._route.data.estimate(self.count)
         except OutOfSteps:
             return self._plain_at(self.count).x
+
+
+def cheapest_path(route: Route, each_iterate: bool = False) -> Path:
+    """With `each_iterate` x will be read at every count. For that a recursion is cheaper."""
+    method = route.method
+    if route.noise.misfit:
+        return Remeasured(method.start(route.operator, route.y), route.noise.misfit)
+    if route.by_svd:
+        return Filtered(route, DEFAULT_LIMIT if method.is_stepwise and each_iterate else 0)
+    reads_each_x = method.is_stepwise and (each_iterate or route.need is Need.TWIN)
+    if not route.has_filter or route.linear.must_iterate or reads_each_x:
+        return method.start(route.operator, route.y)
+    return Filtered(route, math.inf if method.is_stepwise else 0)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import InputError
-from ..kernels.jit import Array
 from ..model.oracles import Start
-from ..rules.node_data import Need, Rule
-from ..rules.registry import RuleLike, as_rule, ignored_kappa, rule_name
+from ..rules.rule import Need, Rule
 from .krylov.bidiagonal import OutOfSteps
 from .krylov.reading import NoiseEstimate
 from .krylov.ritz import MOST_STEPS
@@ -21,7 +20,7 @@ from .noise.model import Coloured, Noise, NoiseModel
 from .noise.power_spectra import colouring
 from .noise.residuals import examine
 from .path import Path
-from .route import Route, Run
+from .route import Route
 from .solution import (
     AT_THE_EDGE,
     GROWS,
@@ -38,6 +37,7 @@ from .solution import (
     wrong_model,
 )
 from .stops.basic import RuleStop
+from .stops.by_need import FinishedRun, run_along
 from .system import Data
 from .vectors import Vector
 
@@ -47,7 +47,7 @@ _FAR_OFF = 1.5  # a factor between the level that was given and a rough estimate
 
 @dataclass(frozen=True)
 class Options:
-    rule: RuleLike
+    rule: Rule
     max_iter: int | None
     callback: Callback | None
     seed: int
@@ -77,23 +77,25 @@ def _route(system: Data, method: Method, level: float | None, noise: Noise, opti
     return route
 
 
-def _run(system: Data, route: Route, options: Options) -> Run:
+def _run(system: Data, route: Route, options: Options) -> FinishedRun:
     def show(path: Path) -> Any:
         assert options.callback is not None
         return options.callback(path.count, system.x(path.x), float(system.outward(path.misfit, 2)))
 
     try:
-        return route.run(None if options.callback is None else show)
+        return run_along(route, None if options.callback is None else show)
     except OutOfSteps:
         raise InputError(
-            f"the rule {rule_name(options.rule)} cannot begin within {MOST_STEPS:,} steps of"
+            f"the rule {options.rule.name} cannot begin within {MOST_STEPS:,} steps of"
             " bidiagonalisation. Lower t0, or take a smoother filter."
         ) from None
 
 
-def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[Route, Run, list[Remark]]:
+def _examined(
+    system: Data, route: Route, run: FinishedRun, options: Options
+) -> tuple[Route, FinishedRun, list[Remark]]:
     """If the residual shows correlated noise, the run is made again for noise like that."""
-    rule, stop = as_rule(options.rule), run.stop
+    rule, stop = options.rule, run.stop
     if not (options.examines and route.noise.is_white and stop.residuals) or run.end.cause == "callback":
         return route, run, []
     found = examine(
@@ -106,7 +108,7 @@ def _examined(system: Data, route: Route, run: Run, options: Options) -> tuple[R
         remarks.append(outlier(found.outlier, system.shape, system.given(found.outlier)))
     if found.spectrum is None:
         return route, run, remarks or [correlated(True)] * bool(stop.search and stop.search.is_uneven)
-    if not (isinstance(rule, Rule) and rule.adapts) or found.outlier is not None:
+    if not rule.adapts or found.outlier is not None:
         return route, run, remarks or [correlated(False)] * found.is_plain
     first = route, run
     spectrum: Array | None = found.spectrum
@@ -165,7 +167,7 @@ def _doubts(
 def solve_one(system: Data, method: Method, options: Options) -> tuple[Solution, bool]:
     """With whether its message is a warning."""
     system.check(options.seed, options.check_adjoint)
-    n, name, outward = system.y.size, rule_name(options.rule), system.outward
+    n, name, outward = system.y.size, options.rule.name, system.outward
     level, error, noise = system.noise_level, 0.0, options.noise._on(system) if options.noise else Noise()
     if options.estimates_level:
         level, error = system.estimated_noise_level(options.seed)
@@ -177,7 +179,7 @@ def solve_one(system: Data, method: Method, options: Options) -> tuple[Solution,
     remarks += _doubts(system, route, stop, level, options)
     remarks += [MOSTLY_NOISE] if not end.cause and stop.fits_noise(end.iterations) else []
     remarks += [ROOT_OF_COUNTS] if system.has_roots_of_counts else []
-    remarks += [Remark(text)] if options.kappa and (text := ignored_kappa(options.rule)) else []
+    remarks += [Remark(text)] if options.kappa and (text := options.rule.ignored_kappa) else []
     if level is None:
         found = _found_noise(route, stop)
         level, error = outward(np.array(found or [math.nan] * 2), 1).tolist()

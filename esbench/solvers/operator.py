@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base import validate
-from .._base.threads import lazy
+from .._base.lazy import lazy
 from ..errors import InputError
 from ..model import svd
 from .krylov.bidiagonal import Bidiagonalisation

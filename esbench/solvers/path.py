@@ -1,6 +1,7 @@
 """The iterates of one run, from x = 0 on."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from .vectors import LinearMap, Vector, norm2
 
 DEFAULT_LIMIT = 100_000
 DIRECT_LIMIT = 10**14  # a path that doubles its count reaches it in 47 visits; beyond it all digits are lost
+
+
+def whole_counts(fractional: Any) -> Any:
+    """The first whole counts at or after these. What rounding has added to a whole one does not count."""
+    return np.ceil(fractional * (1 - 1e-12))
 
 
 class Path:

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base import validate
 from ..errors import InputError, unknown
-from ..rules.node_data import Need
-from ..rules.registry import AUTO
+from ..rules.registry import AUTO, as_rule
+from ..rules.rule import Need
 from .final_run import Options, solve_one
 from .krylov.bidiagonal import Bidiagonalisation
 from .krylov.reading import KrylovSearch
@@ -84,7 +84,9 @@ class Job:
         def keep(count: int, x: np.ndarray, misfit: float) -> None:
             last[:] = [x]
 
-        options = replace(self.options, rule=AUTO[False], max_iter=None, callback=keep, examines=False)
+        options = replace(
+            self.options, rule=as_rule(AUTO[False]), max_iter=None, callback=keep, examines=False
+        )
         options = replace(options, t0=0.0, kappa=None, estimates_level=False)
         levels = np.ma.filled(level, np.inf).ravel() if np.ndim(level) else np.ones(1)
         ignored = np.ma.getmaskarray(given).ravel() | np.isinf(levels)

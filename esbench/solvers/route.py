@@ -1,20 +1,16 @@
-"""The one place that chooses: for a method and a rule, the stop that serves them and the cheapest path."""
+"""For a method and a rule: the need that joins them, whether the SVD serves, and what the stops share."""
 
 import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from .._base.threads import lazy
+from .._base.lazy import lazy
 from ..errors import InputError
-from ..kernels.jit import Array
 from ..model import svd
-from ..rules.node_data import Need, Rule
-from ..rules.registry import RULES, RuleLike, as_rule
-from .filtered import Filtered
+from ..rules.registry import RULES
+from ..rules.rule import Need, Rule
 from .krylov.bidiagonal import Bidiagonalisation
 from .krylov.norm import norm_on_data
 from .krylov.quadrature import Projected, Quadrature, Singular
@@ -23,60 +19,35 @@ from .krylov.traces import Counting, circ_count
 from .methods import FilterMethod, Method
 from .noise.model import Noise
 from .operator import Operator
-from .path import DEFAULT_LIMIT, DIRECT_LIMIT, Path, Remeasured
-from .stops.auto import AlongRecurrence, on_nodes
-from .stops.basic import Callback, Limit, RuleStop, Threshold
-from .stops.diagonal_rules import Following, chosen_beforehand
-from .stops.loop import End, Stop, run_until
-from .stops.stall import StallWatch
-from .stops.twin import twin_for
-from .stops.users_rule import asked
+from .path import DEFAULT_LIMIT, DIRECT_LIMIT
 from .vectors import LinearMap, Seed, Vector
 
-# For what a rule needs: its stop, and up to how many entries a matrix then goes through its SVD.
-_ROUTES: dict[Need | None, tuple[Callable[["Route", Any], RuleStop], float]] = {
-    Need.MISFIT: (Threshold, 0),
-    Need.CIRC: (Threshold, 0),
-    Need.TWIN: (twin_for, 0),
-    Need.RECURRENCE: (AlongRecurrence, 0),
-    Need.NODES: (on_nodes, 10**6),
-    Need.SEEN: (Following, 0),
-    Need.SPECTRUM: (chosen_beforehand, math.inf),
-    None: (asked, math.inf),  # a user's function
-}
+# For what a rule needs: up to how many entries a matrix goes through its SVD.
+_SVD_ENTRIES = {Need.NODES: 10**6, Need.SPECTRUM: math.inf, Need.OBSERVATION: math.inf}
 # So many basis vectors are kept, or so many numbers: then short runs cost no more than the plain iteration.
 _KEPT, _KEPT_NUMBERS = 12, 2**18
 
 
-def serves(method: Method, spec: RuleLike) -> bool:
-    return not isinstance(rule := as_rule(spec), Rule) or not method.gives.isdisjoint(rule.needs)
+def serves(method: Method, rule: Rule) -> bool:
+    return not method.gives.isdisjoint(rule.needs)
 
 
 def rules_of(method: Method) -> str:
-    return ", ".join(name for name in RULES if serves(method, name)) + " or your own rule"
+    return ", ".join(name for name, rule in RULES.items() if serves(method, rule)) + " or your own rule"
 
 
-def need_of(method: Method, spec: RuleLike, noise: Noise | None = None) -> Need | None:
-    if not serves(method, spec):
+def need_of(method: Method, rule: Rule, noise: Noise | None = None) -> Need:
+    if not serves(method, rule):
         raise InputError(
-            f"the rule {spec} needs a linear filter, a linear method in the paper's sense; {method.label}"
-            f" takes {rules_of(method)}."
+            f"the rule {rule.name} needs a linear filter, a linear method in the paper's sense;"
+            f" {method.label} takes {rules_of(method)}."
         )
     if noise and noise.misfit and Need.TWIN not in method.gives:
         raise InputError(f"this noise needs a method that iterates, and {method.label} does not.")
-    if not isinstance(rule := as_rule(spec), Rule):
-        return None
     needs = [need for need in rule.needs if need in method.gives and (not noise or need in noise.allows)]
     if not needs:
-        raise InputError(f"with {method.label}, the rule {spec} holds only for white noise. Take auto.")
+        raise InputError(f"with {method.label}, the rule {rule.name} holds only for white noise. Take auto.")
     return needs[0]
-
-
-class Run(NamedTuple):
-    end: End
-    counts: np.ndarray
-    misfits: Array
-    stop: RuleStop
 
 
 @dataclass
@@ -84,7 +55,7 @@ class Route:
     """One right-hand side with its method and rule, in the units of the normalised system."""
 
     method: Method
-    rule: RuleLike
+    rule: Rule
     operator: LinearMap
     y: Vector
     variance: float | None  # of the noise
@@ -97,8 +68,8 @@ class Route:
 
     def __post_init__(self) -> None:
         method, operator = self.method, self.operator
-        self._need = need_of(method, self.rule, self.noise)
-        self._make_stop, svd_entries = _ROUTES[self._need]
+        self.need = need_of(method, self.rule, self.noise)
+        svd_entries = _SVD_ENTRIES.get(self.need, 0)
         self.level = math.sqrt(self.variance or 1.0)  # a rule that does without gets 1
         self.kappa = self.given_kappa or operator.shape[0] * (self.variance or 1.0)
         usual = DEFAULT_LIMIT if method.is_stepwise else DIRECT_LIMIT
@@ -144,7 +115,7 @@ class Route:
     @lazy
     def bidiagonal(self) -> Bidiagonalisation:
         kept = max(_KEPT, _KEPT_NUMBERS // self.operator.shape[1]) * (self.has_filter and not self.by_svd)
-        return Bidiagonalisation(self.operator, self.y, kept, tracks=self._need is Need.NODES)
+        return Bidiagonalisation(self.operator, self.y, kept, tracks=self.need is Need.NODES)
 
     @lazy
     def probe(self) -> Bidiagonalisation:
@@ -175,29 +146,3 @@ class Route:
                 f"{self.method.label} is not a linear filter, so it has no t∘. Give t0 as a number."
             )
         return circ_count(self.method, self.counting, self.operator.shape, self.limit)
-
-    def path(self, each_iterate: bool = False) -> Path:
-        """With `each_iterate` x will be read at every count. For that a recursion is cheaper."""
-        steps = self.method.is_stepwise
-        if self.noise.misfit:
-            return Remeasured(self.method.start(self.operator, self.y), self.noise.misfit)
-        if self.by_svd:
-            return Filtered(self, DEFAULT_LIMIT if steps and each_iterate else 0)
-        if (
-            not self.has_filter
-            or self.linear.must_iterate
-            or (steps and (each_iterate or self._need is Need.TWIN))
-        ):
-            return self.method.start(self.operator, self.y)
-        return Filtered(self, math.inf if steps else 0)
-
-    def run(self, callback: Callable[[Path], object] | None = None) -> Run:
-        following: RuleStop | None = self._make_stop(self, as_rule(self.rule))
-        while stop := following:
-            stops: list[Stop] = [Callback(callback)] if callback else []
-            if stop.level and self.method.takes_any_data and not self.noise.misfit:
-                stops.append(StallWatch(self, stop.level))
-            path = self.path(each_iterate=callback is not None)
-            run = Run(*run_until(path, [*stops, stop, Limit(stop.limit)]), stop)
-            following = None if run.end.cause else stop.review(path)
-        return run

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..result import Tabular
 from .krylov.reading import NoiseEstimate
 from .stops.loop import End

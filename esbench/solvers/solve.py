@@ -14,8 +14,8 @@ from .._base import validate
 from ..errors import InputError
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..rules.node_data import Rule
-from ..rules.registry import AUTO, RULES, RuleLike, as_rule, rule_name
+from ..rules.registry import AUTO, RULES, RuleLike, as_rule
+from ..rules.rule import Rule
 from .arguments import checked, plain_level, split_columns
 from .final_run import Callback, Options
 from .methods import DEFAULTS, Iteration, Method, ProjectedGradients, UsersMethod, as_method
@@ -26,14 +26,13 @@ from .route import need_of, serves
 from .solution import Solution
 
 
-def _with_rule(method: Method, rule: RuleLike | None, knows_noise: bool, has_model: bool) -> RuleLike:
-    if rule is None:
-        rule = AUTO[knows_noise] if has_model else method.default_rule(knows_noise)
+def _with_rule(method: Method, rule: Rule | None, knows_noise: bool, has_model: bool) -> Rule:
+    rule = rule or as_rule(AUTO[knows_noise] if has_model else method.default_rule(knows_noise))
     need_of(method, rule)
-    if isinstance(found := as_rule(rule), Rule) and not (found.blind or knows_noise):
-        others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, name))
+    if not (rule.blind or knows_noise):
+        others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, entry))
         raise InputError(
-            f"the rule {rule} needs the noise level. Give it, or 'auto' to have it estimated; or take"
+            f"the rule {rule.name} needs the noise level. Give it, or 'auto' to have it estimated; or take"
             f" one of {others}."
         )
     return rule
@@ -46,9 +45,10 @@ def defaults(
     nonnegative: bool,
     noise: Any,
     prior: Any,
-) -> tuple[FilterLike | None, Method, RuleLike]:
+) -> tuple[FilterLike | None, Method, Rule]:
     """The method's name, which is None for projected gradients; the method; and the rule."""
     model = as_noise_model(noise)
+    given = None if rule is None else as_rule(rule)
     knows_noise, has_model = (
         noise_level is not None or bool(model and model._tells_level),
         bool(model or prior),
@@ -57,9 +57,9 @@ def defaults(
         raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
     if spec is None and not nonnegative:
         names = [*([model._method] if model else []), *DEFAULTS[knows_noise and not has_model]]
-        spec = next(name for name in names if rule is None or serves(as_method(name), rule))
+        spec = next(name for name in names if given is None or serves(as_method(name), given))
     method = ProjectedGradients() if spec is None else as_method(spec)
-    return spec, method, _with_rule(method, rule, knows_noise, has_model)
+    return spec, method, _with_rule(method, given, knows_noise, has_model)
 
 
 def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
@@ -164,11 +164,11 @@ def solve(
     >>> print(np.std(es.solve(A, y).x - x) < 0.03)
     True
     """
-    _, chosen, rule = defaults(noise_level, method, rule, nonnegative, noise, prior)
+    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, noise, prior)
     model, estimates = as_noise_model(noise), isinstance(noise_level, str) and noise_level == "auto"
     if kappa is not None and noise_level is None and not (model and model._tells_level):
         raise InputError(
-            f"kappa has no effect on the rule {rule_name(rule)}. Omit it, or give the noise level too."
+            f"kappa has no effect on the rule {parsed.name}. Omit it, or give the noise level too."
         )
     if estimates and model and model._tells_level:
         raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
@@ -176,7 +176,7 @@ def solve(
         None if kappa is None else validate.positive("kappa", kappa),
         validate.whole("the seed", seed, 0),
     )
-    options = Options(rule, max_iter, callback, seed, t0, kappa, check_adjoint, estimates, model)
+    options = Options(parsed, max_iter, callback, seed, t0, kappa, check_adjoint, estimates, model)
     return _solve(Job(chosen, chosen.operator(A), options, prior, progress), y, x0, noise_level)
 
 
@@ -244,8 +244,7 @@ def stop(
     """
     noise_level = None if isinstance(noise_level, str) and noise_level == "auto" else noise_level
     method, model = UsersMethod(Iteration(iterate), takes_operator=False), as_noise_model(noise)
-    rule = _with_rule(
-        method, rule, noise_level is not None or bool(model and model._tells_level), bool(model)
-    )
-    options = Options(rule, max_iter, callback, validate.whole("the seed", seed, 0), noise=model)
+    knows_noise = noise_level is not None or bool(model and model._tells_level)
+    parsed = _with_rule(method, None if rule is None else as_rule(rule), knows_noise, bool(model))
+    options = Options(parsed, max_iter, callback, validate.whole("the seed", seed, 0), noise=model)
     return _solve(Job(method, method.operator(A), options), y, None, noise_level)

@@ -11,20 +11,20 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError, import_extra
-from .spec import Cell, Settings, Study
-from .tasks import Result, Results, run_group
+from .spec import Cell, Study, StudySettings
+from .tasks import CellResult, Results, run_group
 from .user_code import digests, refresh
 
 _CONNECT_SECONDS = 10
 
 
 def _on_worker(
-    version: str, sources: Mapping[str, str], settings: Settings, cells: list[Cell]
-) -> list[Result]:
+    version: str, sources: Mapping[str, str], settings: StudySettings, cells: list[Cell]
+) -> list[CellResult]:
     """One thread per task: Dask already runs as many tasks as the worker has threads."""
     fault = f"the worker has esbench {__version__}, the client {version}" if version != __version__ else None
     if fault := fault or refresh(sources):
-        return [Result(cell, [], fault, 0.0) for cell in cells]
+        return [CellResult(cell, [], fault, 0.0) for cell in cells]
     return run_group(settings, cells, threads=1)
 
 
@@ -38,7 +38,7 @@ def _wait_for_workers(client: Any) -> None:
 
 
 def _through(
-    client: Any, settings: Settings, groups: Iterator[list[Cell]], sources: Mapping[str, str]
+    client: Any, settings: StudySettings, groups: Iterator[list[Cell]], sources: Mapping[str, str]
 ) -> Results:
     running: dict[Any, list[Cell]] = {}
     while True:
@@ -57,7 +57,7 @@ def _through(
         for future in finished:
             cells = running.pop(future)
             if future.status == "error":  # the task killed its workers, or they lack esbench
-                yield [Result(cell, [], repr(future.exception()), 0.0) for cell in cells]
+                yield [CellResult(cell, [], repr(future.exception()), 0.0) for cell in cells]
             else:
                 yield future.result()
 

@@ -8,17 +8,17 @@ from dataclasses import replace
 from functools import partial
 
 from .._base.threads import Progress, thread_count
-from ..experiments.sampling import MODES
+from ..experiments.settings import MODES
 from .cluster import on_cluster
-from .spec import Cell, Settings, Study
+from .spec import Cell, Study, StudySettings
 from .store import Store, patiently
-from .tasks import Result, Results, run_group
+from .tasks import CellResult, Results, run_group
 
 _TRIAL_DIMS, _TRIAL_REPLICATES = (2_000, 100_000), 64
 _COMMIT_SECONDS = 0.2  # quick cells share a transaction; at most this much work is lost to a kill
 
 
-def _locally(settings: Settings, groups: Iterator[list[Cell]], threads: int | None) -> Results:
+def _locally(settings: StudySettings, groups: Iterator[list[Cell]], threads: int | None) -> Results:
     for cells in groups:
         yield run_group(settings, cells, threads)
 
@@ -54,7 +54,7 @@ def estimated_seconds(study: Study, threads: int | None) -> Iterator[tuple[list[
     """Each group's cost here, from small trials per filter, scaled by replicates and modes."""
     settings, costs = study.settings, {}
 
-    def trial(cells: list[Cell], dim: int, replicates: int) -> list[Result]:
+    def trial(cells: list[Cell], dim: int, replicates: int) -> list[CellResult]:
         probe = [
             replace(c, problem="smooth", spectrum=None, dim=dim, noise_level=None, kappa=None) for c in cells
         ]

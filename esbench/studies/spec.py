@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,16 +13,15 @@ from typing import Any
 
 from .._base import validate
 from ..errors import InputError, unknown
-from ..experiments.sampling import MODES, sampler_kind
+from ..experiments.settings import MODES, Settings
 from ..io.encoding import read_text
-from ..model.filters import as_filter
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
 from ..problems.spectra import spectrum_formula
-from ..rules.node_data import Rule
 from ..rules.registry import RULES, as_rule
-from ..solvers.methods import as_method
+from ..rules.rule import Rule
+from ..solvers.methods import as_method, linear_filter
 from ..solvers.route import rules_of, serves
 from ..theory.verify import require_white, select
 
@@ -70,19 +70,32 @@ class Cell:
         return int(_hash([study_seed, self.problem, self.spectrum, self.dim, self.noise_level])[:13], 16)
 
 
-@dataclass(frozen=True)
-class Settings:
+@dataclass(frozen=True, kw_only=True)
+class StudySettings(Settings):
     """What all cells share. A folder belongs to one set of these."""
 
     name: str
     command: str
-    replicates: int
-    seed: int
-    t0: float | str
-    noise: str
-    checks: list[str]
-    sampler: str = MODES
-    search: bool = False
+
+    def stored(self) -> dict[str, Any]:
+        """As the folder holds them."""
+        return {
+            "name": self.name,
+            "command": self.command,
+            "replicates": self.replicates,
+            "seed": self.seed,
+            "t0": self.t0,
+            "noise": self.noise.label,
+            "checks": list(self.checks),
+            "sampler": self.sampler,
+            "search": self.search,
+        }
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "StudySettings":
+        """The first formats lack the sampler and the search."""
+        parsed: dict[str, Any] = {"noise": as_noise(stored["noise"]), "checks": tuple(stored["checks"])}
+        return cls(**stored | parsed)
 
 
 @cache
@@ -92,7 +105,7 @@ def _default_noise_level(name: str, dim: int, spectrum: str | None) -> float:
 
 @dataclass(frozen=True)
 class Study:
-    settings: Settings
+    settings: StudySettings
     grid: dict[str, list[Any]]
 
     def _problems(self) -> Iterator[tuple[str, str | None, int]]:
@@ -111,25 +124,27 @@ class Study:
                 levels = [None if f == 1 else float(f"{f * default:.6g}") for f in factors]
             yield from ((name, spectrum, dim, level) for level in dict.fromkeys(levels))
 
+    def _runs_alone(self, rule: Rule) -> bool:
+        """A rule that is not pure may need all modes, which must not change the noise of the other rules."""
+        return self.settings.command == "verify" or (self.settings.sampler != MODES and not rule.is_pure)
+
     def groups(self) -> Iterator[list[Cell]]:
         """The cells, grouped so that one simulation serves a group."""
+        rules = {name: as_rule(name) for name in self.grid["rule"]}
         axes = (self.grid[axis] for axis in ("filter", "kappa", "kappa_factor"))
-        for (name, spectrum, dim, level), filter, kappa, factor in itertools.product(self._sources(), *axes):
+        for (problem, spectrum, dim, level), filter, kappa, factor in itertools.product(
+            self._sources(), *axes
+        ):
             method = as_method(filter)
             cells = [
-                Cell(name, spectrum, dim, level, filter, kappa, factor, rule)
-                for rule in self.grid["rule"]
-                if serves(method, rule)
+                Cell(problem, spectrum, dim, level, filter, kappa, factor, name)
+                for name in rules
+                if serves(method, rules[name])
             ]
-            if self.settings.command == "verify":
-                yield from ([cell] for cell in cells)
-                continue
-            # A user's rule may need all modes, which must not change the noise of the other rules.
-            alone = [
-                c for c in cells if self.settings.sampler != MODES and not isinstance(as_rule(c.rule), Rule)
-            ]
-            groups = [[c for c in cells if c not in alone], *([c] for c in alone)]
-            yield from (group for group in groups if group)
+            alone = [cell for cell in cells if self._runs_alone(rules[cell.rule])]
+            if together := [cell for cell in cells if cell not in alone]:
+                yield together
+            yield from ([cell] for cell in alone)
 
     def cells(self) -> Iterator[Cell]:
         return itertools.chain.from_iterable(self.groups())
@@ -149,7 +164,7 @@ def _axis(key: str, given: Any, command: str) -> list[Any]:
     checks: dict[str, Callable[[Any], Any]] = {
         "problem": _name(entry_for),
         "spectrum": _name(lambda name: spectrum_formula(name, 1)),
-        "filter": _name(as_method if command == "compare" else as_filter),
+        "filter": _name(as_method if command == "compare" else linear_filter),
         "rule": _name(as_rule),
         "dim": lambda value: validate.whole("dim", value, 1, validate.MAX_DIM_BY_FORMULA),
         "noise_level": validate.noise_level,
@@ -164,7 +179,7 @@ def _axis(key: str, given: Any, command: str) -> list[Any]:
         raise InputError(f"grid.{key}: {error}") from None
 
 
-def _settings(content: dict[str, Any]) -> Settings:
+def _settings(content: dict[str, Any]) -> StudySettings:
     command = content.get("command", "compare")
     if command not in ("compare", "verify"):
         raise unknown("command", command, ("compare", "verify"))
@@ -178,48 +193,49 @@ def _settings(content: dict[str, Any]) -> Settings:
     noise = as_noise(content.get("noise", "gaussian"))
     if command == "verify":
         require_white(noise)
-    return Settings(
-        str(content.get("name", "study")),
-        command,
-        validate.whole("replicates", content.get("replicates", 1000), 2, validate.MAX_REPLICATES),
-        validate.whole("seed", content.get("seed", 0), 0),
-        t0 if t0 == "circ" else validate.number("t0 (a time, or 'circ')", t0, 0.0),
-        noise.label,
-        checks,
-        sampler_kind(content.get("sampler", MODES)),
-        search,
+    return StudySettings(
+        name=str(content.get("name", "study")),
+        command=command,
+        replicates=content.get("replicates", 1000),
+        seed=validate.whole("seed", content.get("seed", 0), 0),
+        t0=t0 if t0 == "circ" else validate.number("t0 (a time, or 'circ')", t0, 0.0),
+        noise=as_noise(noise.label),  # with the digits that the folder keeps
+        checks=tuple(checks),
+        sampler=content.get("sampler", MODES),
+        search=search,
     )
 
 
-def _study(content: dict[str, Any]) -> Study:
-    for key in content:
-        if key not in _KEYS:
-            raise InputError(f"{key!r} belongs under [grid].") if key in _AXES else unknown("key", key, _KEYS)
-    settings, given = _settings(content), content.get("grid")
+def _grid(given: Any, command: str) -> dict[str, list[Any]]:
     if not isinstance(given, dict):
         raise InputError('there is no [grid] table. Add one, with a line such as problem = ["smooth"].')
     for key in given:
+        if key in _KEYS:
+            raise InputError(f"{key!r} belongs above [grid].")
         if key not in _AXES:
-            raise (
-                InputError(f"{key!r} belongs above [grid].")
-                if key in _KEYS
-                else unknown("key in [grid]", key, _AXES)
-            )
+            raise unknown("key in [grid]", key, _AXES)
     for absolute, relative in (("kappa", "kappa_factor"), ("noise_level", "noise_factor")):
         if absolute in given and relative in given:
             raise InputError(f"give either {absolute} or {relative}, not both.")
-    rules = list(RULES) if settings.command == "compare" else ["discrepancy"]
     grid: dict[str, list[Any]] = {axis: [None] for axis in _AXES}
     grid |= {
         "problem": ["smooth"],
         "filter": ["landweber"],
-        "rule": rules,
+        "rule": list(RULES) if command == "compare" else ["discrepancy"],
         "kappa_factor": [None if "kappa" in given else 1.0],
     }
-    grid |= {key: _axis(key, values, settings.command) for key, values in given.items()}
-    study, size = Study(settings, grid), 1
-    for values in grid.values():
-        size *= len(values)
+    return grid | {key: _axis(key, values, command) for key, values in given.items()}
+
+
+def _study(content: dict[str, Any]) -> Study:
+    for key in content:
+        if key in _AXES:
+            raise InputError(f"{key!r} belongs under [grid].")
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    settings = _settings(content)
+    study = Study(settings, _grid(content.get("grid"), settings.command))
+    size = math.prod(len(values) for values in study.grid.values())
     if size > MAX_CELLS:
         raise InputError(f"the grid has {size:,} cells; the limit is {MAX_CELLS:,}. Split the study.")
     list(study._problems())

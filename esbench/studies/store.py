@@ -6,15 +6,14 @@ import sqlite3
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
 from .. import __version__
 from ..errors import InputError
 from ..io.atomic import make_folder
-from .spec import Cell, Settings
-from .tasks import COLUMNS, LATER_COLUMNS, Result, Row
+from .spec import Cell, StudySettings
+from .tasks import COLUMNS, LATER_COLUMNS, CellResult, Row
 
 FORMAT = 3  # SQLite's user_version
 FILE = "results.sqlite"
@@ -51,7 +50,9 @@ class Store:
             raise InputError(
                 f"{path} has format version {version}; this esbench reads up to {FORMAT}. {advice}"
             )
-        self.settings = Settings(**json.loads(connection.execute("SELECT settings FROM study").fetchone()[0]))
+        self.settings = StudySettings.from_stored(
+            json.loads(connection.execute("SELECT settings FROM study").fetchone()[0])
+        )
         self.columns = COLUMNS[self.settings.command]
         later = {name: x for k in range(version, FORMAT) for name, x in LATER_COLUMNS[k + 1].items()}
         self._missing = {name: later[name] for name in self.columns if name in later}
@@ -64,7 +65,7 @@ class Store:
             self._db.execute("BEGIN")
             for name, value in self._missing.items():
                 self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}" DEFAULT {value}')
-            self._db.execute("UPDATE study SET settings = ?", (json.dumps(asdict(self.settings)),))
+            self._db.execute("UPDATE study SET settings = ?", (json.dumps(self.settings.stored()),))
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
         self._missing = {}
 
@@ -82,7 +83,7 @@ class Store:
     def is_done(self, cell: Cell) -> bool:
         return self._db.execute("SELECT state FROM cells WHERE cell = ?", (cell.id,)).fetchone() == ("done",)
 
-    def add(self, results: Iterable[Result]) -> None:
+    def add(self, results: Iterable[CellResult]) -> None:
         insert = f"INSERT INTO results VALUES ({', '.join('?' * len(self.columns))})"
         with self._db:
             for cell, rows, error, seconds in results:
@@ -129,12 +130,12 @@ class Store:
             yield dict(zip(self.columns, values, strict=True))
 
 
-def _create(db: sqlite3.Connection, settings: Settings) -> None:
+def _create(db: sqlite3.Connection, settings: StudySettings) -> None:
     columns = ", ".join(f'"{column}"' for column in COLUMNS[settings.command])
     with db:
         db.execute("BEGIN")
         db.execute("CREATE TABLE study (settings TEXT)")
-        db.execute("INSERT INTO study VALUES (?)", (json.dumps(asdict(settings)),))
+        db.execute("INSERT INTO study VALUES (?)", (json.dumps(settings.stored()),))
         db.execute(
             "CREATE TABLE cells (cell TEXT PRIMARY KEY, label TEXT, state TEXT, in_grid INT, error TEXT,"
             " seconds REAL, version TEXT)"
@@ -162,7 +163,7 @@ def reading(folder: Path) -> Iterator[Store]:
 
 
 @contextmanager
-def writing(folder: Path, settings: Settings) -> Iterator[Store]:
+def writing(folder: Path, settings: StudySettings) -> Iterator[Store]:
     """The folder for this study alone. The lock is the operating system's, so it dies with the process."""
     make_folder(folder)
     if not (folder / FILE).exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
@@ -180,10 +181,10 @@ def writing(folder: Path, settings: Settings) -> Iterator[Store]:
             if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 patiently(lambda: _create(db, settings))
             store = Store(db, folder / FILE)
-            stored = asdict(store.settings)
+            stored = store.settings.stored()
             differences = [
                 f"{key} is {value!r} here and {stored[key]!r} there"
-                for key, value in asdict(settings).items()
+                for key, value in settings.stored().items()
                 if value != stored[key]
             ]
             if differences:

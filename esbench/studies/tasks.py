@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Generator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..experiments.sampling import MODES, Sampler
 from ..experiments.scores import scores
+from ..experiments.settings import MODES, Settings
+from ..gates.assembly import Gates
 from ..io.records import plain
 from ..problems.problem import Problem
-from ..theory.verify import verify
-from .spec import Cell, Settings
+from ..rules.registry import as_rule
+from ..theory.verify import conclude, prepare
+from .spec import Cell, StudySettings
 
 Row = dict[str, Any]
 CHECK_COLUMNS = ("check", "status", "observed", "low", "high", "bound", "ratio", "reason")
@@ -58,14 +61,14 @@ LATER_COLUMNS = {
 }
 
 
-class Result(NamedTuple):
+class CellResult(NamedTuple):
     cell: Cell
     rows: list[Row]
     error: str | None
     seconds: float
 
 
-Results = Generator[list[Result], None, None]
+Results = Generator[list[CellResult], None, None]
 
 
 @lru_cache(maxsize=2)
@@ -73,55 +76,43 @@ def named_problem(name: str, dim: int, noise_level: float | None, spectrum: str 
     return Problem.named(name, dim, noise_level, spectrum=spectrum)
 
 
-def _rows(settings: Settings, cells: list[Cell], threads: int | None) -> list[list[Row]]:
+def _compared(problem: Problem, settings: Settings, cells: list[Cell]) -> list[list[Row]]:
+    scored, found = scores(cells[0].problem, problem, settings, [as_rule(cell.rule) for cell in cells])
+    return [[score.flat() | {"sampler": found.sampler}] for score in scored[: len(cells)]]
+
+
+def _verified(problem: Problem, settings: Settings, cells: list[Cell]) -> list[list[Row]]:
+    (cell,) = cells
+    result = conclude(*prepare(problem, replace(settings, rule=as_rule(cell.rule))), Gates())
+    overall: Row = {"median_t": result.tau_quantiles["0.5"], "sampler": result.sampler, "failure": ""}
+    for norm, loss in result.losses.items():
+        overall[f"{norm}_efficiency"] = loss.known_efficiency if settings.search else loss.efficiency
+        overall[f"{norm}_exact"] = loss.exact_efficiency
+        if loss.search and loss.search.failure and not overall["failure"]:
+            overall["failure"] = str(loss.search.failure)
+    return [[overall | vars(check) | {"check": check.id, "ratio": check.ratio} for check in result.checks]]
+
+
+def _rows(study: StudySettings, cells: list[Cell], threads: int | None) -> list[list[Row]]:
     first = cells[0]
-    problem, seed = (
-        named_problem(first.problem, first.dim, first.noise_level, first.spectrum),
-        first.seed(settings.seed),
-    )
+    problem = named_problem(first.problem, first.dim, first.noise_level, first.spectrum)
     noise = problem.dim * problem.noise_level**2
     kappa = first.kappa or (first.kappa_factor or 1.0) * noise
+    settings = replace(study, method=first.filter, kappa=kappa, seed=first.seed(study.seed), threads=threads)
     shared = {
         "noise_level": problem.noise_level,
         "kappa": kappa,
         "kappa_factor": first.kappa_factor or kappa / noise,
-        "seed": seed,
+        "seed": settings.seed,
     }
-    if settings.command == "compare":
-        sampler = Sampler.checked(problem, settings.noise, seed, settings.replicates, 2, settings.sampler)
-        rules = [cell.rule for cell in cells]
-        found = scores(
-            first.problem, sampler, first.filter, rules, settings.t0, kappa, threads, search=settings.search
-        )
-        measures = [[score.flat() | {"sampler": found.sampler}] for score in found.collected[: len(cells)]]
-    else:
-        v = verify(
-            problem,
-            first.filter,
-            settings.replicates,
-            seed,
-            first.rule,
-            t0=settings.t0,
-            kappa=kappa,
-            threads=threads,
-            noise=settings.noise,
-            checks=settings.checks,
-            sampler=settings.sampler,
-            search=settings.search,
-        )
-        overall: Row = {"median_t": v.tau_quantiles["0.5"], "sampler": v.sampler, "failure": ""}
-        for norm, loss in v.losses.items():
-            overall[f"{norm}_efficiency"] = loss.known_efficiency if settings.search else loss.efficiency
-            overall[f"{norm}_exact"] = loss.exact_efficiency
-            overall["failure"] = overall["failure"] or str((loss.search and loss.search.failure) or "")
-        measures = [[overall | vars(check) | {"check": check.id, "ratio": check.ratio} for check in v.checks]]
+    measure = _compared if study.command == "compare" else _verified
     return [
         [plain(row | vars(cell) | shared | {"cell": cell.id}) for row in rows]
-        for cell, rows in zip(cells, measures, strict=True)
+        for cell, rows in zip(cells, measure(problem, settings, cells), strict=True)
     ]
 
 
-def run_group(settings: Settings, cells: list[Cell], threads: int | None) -> list[Result]:
+def run_group(settings: StudySettings, cells: list[Cell], threads: int | None) -> list[CellResult]:
     """Never raises for a cell: an error is that cell's result."""
     start = time.perf_counter()
     try:
@@ -130,6 +121,6 @@ def run_group(settings: Settings, cells: list[Cell], threads: int | None) -> lis
         if len(cells) > 1:  # one bad rule must not take the others with it
             return [result for cell in cells for result in run_group(settings, [cell], threads)]
         message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return [Result(cells[0], [], message, time.perf_counter() - start)]
+        return [CellResult(cells[0], [], message, time.perf_counter() - start)]
     seconds = (time.perf_counter() - start) / len(cells)
-    return [Result(cell, part, None, seconds) for cell, part in zip(cells, rows, strict=True)]
+    return [CellResult(cell, part, None, seconds) for cell, part in zip(cells, rows, strict=True)]

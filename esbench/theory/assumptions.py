@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..gates.verdicts import ROUNDING
-from ..kernels.jit import Array
 from ..model.filters import Filter, FunctionFilter
 from ..model.sums.engine import Engine
 from .modes import Examined

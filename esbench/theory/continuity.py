@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..model.filters import Filter
 
 _ORDER = 8  # differences of this order all but vanish where the filter is smooth

@@ -4,27 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..experiments.exact import ENOUGH, exact_mean, known_of, law_of, threshold_of
 from ..experiments.montecarlo import Run
-from ..kernels.jit import Array
 from ..model.diagonal import Weights, risk_weights
 from ..model.law.risk_at_tau import DISTANCE, STRONG, WEAK
 from ..model.law.tails import Threshold, residual_tail
 from ..model.sums.curves import Basis, Curve
-from ..rules.node_data import Rule
+from ..rules.rule import Rule
 from ..rules.thresholds import discrepancy, discrepancy_circ
-from ..rules.users import UserRule
 
 
 class Exact:
     has_means = True
 
-    def __init__(self, run: Run, rule: Rule | UserRule | None) -> None:
-        self._model, self._engine, self._setting = run.sampler.model, run.engine, run.setting
+    def __init__(self, run: Run, rule: Rule | None) -> None:
+        self._model, self._engine, self._context = run.sampler.model, run.engine, run.context
         self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.filter.why_not_smooth
-        self._law, stop = law_of(run, rule), threshold_of(self._model, run.setting, rule)
+        self._law, stop = law_of(run, rule), threshold_of(self._model, run.context, rule)
         self.why_not = self._law if isinstance(self._law, str) else None
-        known = known_of(self._model, run.setting)
+        known = known_of(self._model, run.context)
         self._papers = discrepancy(known)
         self.is_papers_rule = stop in (self._papers, discrepancy_circ(known))  # under whatever name
         self._stop = stop or self._papers
@@ -66,7 +65,7 @@ class Exact:
         def search(basis: Basis) -> Array:
             falling = curve(basis, risk_weights(self._model, basis.layout))
             return falling.falls_to(
-                level, np.array([self._stop.t0]), self._setting.guess or self._engine.guess
+                level, np.array([self._stop.t0]), self._context.guess or self._engine.guess
             )
 
         return self._engine.resolve(search).item()

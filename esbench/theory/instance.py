@@ -5,15 +5,13 @@ import math
 
 import numpy as np
 
-from .._base.threads import Progress, lazy
+from .._base.arrays import Array
+from .._base.lazy import lazy
 from ..experiments.montecarlo import Run
-from ..kernels.jit import Array
 from ..model.diagonal import risk_weights
 from ..model.oracles import BestStops, best_stops, oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.sums.spectrum import DIRECT
-from ..rules.node_data import Rule
-from ..rules.users import UserRule
 from . import assumptions, proofs
 from .assumptions import Decay, Regulariser, Shape
 from .continuity import find_jump
@@ -27,14 +25,13 @@ _CONSTANTS |= {"c_v_lambda", "c_lambda", "c_l1_l2", "polynomial_nu", "modes"}
 
 
 class Instance:
-    def __init__(
-        self, run: Run, rule: Rule | UserRule, c_circ: float, progress: Progress | None = None
-    ) -> None:
-        self.run, self.rule, self.c_circ, self.progress = run, rule, float(c_circ), progress
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.c_circ = float(run.settings.c_circ)
         self.model, self.engine, self.noise = run.sampler.model, run.engine, run.sampler.noise
-        self.dim, self.delta, self.kappa = self.model.dim, self.model.noise_level, run.setting.kappa
+        self.dim, self.delta, self.kappa = self.model.dim, self.model.noise_level, run.context.kappa
         self.largest, self.smallest = run.engine.spectrum.ends.tolist()
-        self.oracles = oracles_on(self.model, self.engine, run.setting.t0, self.kappa, c_circ)
+        self.oracles = oracles_on(self.model, self.engine, run.context.t0, self.kappa, self.c_circ)
         self.root_d_delta2 = math.sqrt(self.dim) * self.delta**2
         self.kappa_excess = self.kappa - self.dim * self.delta**2
         self.c_kappa = abs(self.kappa_excess) / self.root_d_delta2  # (3.3)
@@ -88,15 +85,15 @@ class Instance:
 
     @lazy
     def samples(self) -> Samples:
-        return draw_samples(self.run, self.rule, self.oracles.t_star, self.probe, self.progress)
+        return draw_samples(self.run, self.oracles.t_star, self.probe)
 
     @lazy
     def scans(self) -> Scans:
-        return scan_modes(self.run, self.rule, self.samples.tau, self.oracles.t_star)
+        return scan_modes(self.run, self.samples.tau, self.oracles.t_star)
 
     @lazy
     def exact(self) -> Exact:
-        return Exact(self.run, self.rule)
+        return Exact(self.run, self.run.settings.rule)
 
     @lazy
     def extremes(self) -> dict[str, "Instance"]:

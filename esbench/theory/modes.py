@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from ..model.sums.engine import Engine
 from ..model.sums.spectrum import Spectrum
 

@@ -15,7 +15,7 @@ from .._base.threads import Progress
 from ..errors import InputError
 from ..experiments.exact import exact_mean
 from ..experiments.montecarlo import Run
-from ..experiments.sampling import COMPRESSED, MODES, Sampler
+from ..experiments.settings import COMPRESSED, MODES, Settings
 from ..experiments.statistics import standard_error
 from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from ..model.diagonal import threshold
@@ -23,13 +23,12 @@ from ..model.filters import as_filter
 from ..model.law.risk_at_tau import STRONG
 from ..model.law.stopping import law_on, why_no_law
 from ..model.law.tails import Threshold
-from ..model.oracles import C_CIRC, circ_time, oracles
+from ..model.oracles import circ_time, oracles
 from ..model.paths import engine_for
 from ..model.sums.formula import Formula
 from ..problems.problem import Problem, on_formula
 from ..problems.signals import harmonic
 from ..result import Tabular
-from ..rules.registry import RULES
 from . import hypotheses
 from .assumptions import exceeds
 from .instance import Instance
@@ -220,16 +219,12 @@ def _descent(s: Scenario, first: int) -> tuple[Step, ...]:
     return tuple(steps)
 
 
-def _point(
-    s: Scenario, dim: int, replicates: int, seed: int, threads: int | None
-) -> tuple[Point, list[Check], Instance]:
+def _point(s: Scenario, dim: int, settings: Settings) -> tuple[Point, list[Check], Instance]:
     """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
+    settings = replace(settings, method=s.filter, sampler=MODES if dim <= _DRAWN else COMPRESSED)
     risks, exact, least, checks = [], [], [], []
     for name, problem in hard_problems(s, dim).items():
-        sampler = Sampler.checked(
-            problem, "gaussian", seed, replicates, 2, MODES if dim <= _DRAWN else COMPRESSED
-        )
-        instance = Instance(Run(sampler, s.filter, "circ", None, threads), RULES["discrepancy"], C_CIRC)
+        instance = Instance(Run(problem, settings))
         losses = instance.samples.strong_loss
         risks.append((float(losses.mean()), standard_error(losses), name))
         exact.append(instance.exact.strong_risk)
@@ -377,13 +372,15 @@ def rates(
             raise InputError(
                 f"p/d = {p / d:g} takes δ below {validate.SMALLEST_NOISE_LEVEL:g}. Lower p or dim."
             )
+    settings = Settings(t0="circ", replicates=replicates, seed=seed, threads=threads)
     found = []
     for k, s in enumerate(scenarios):
         points: list[Point] = []
         judged: list[Check] = []
         for j, dim in enumerate(dims):
-            point, verdicts, instance = _point(s, dim, replicates, seed, threads)
-            points, judged = [*points, point], judged + verdicts
+            point, verdicts, instance = _point(s, dim, settings)
+            points.append(point)
+            judged += verdicts
             if progress:
                 progress(k * sum(dims) + sum(dims[: j + 1]), len(scenarios) * sum(dims))
         checks = (

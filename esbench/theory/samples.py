@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.threads import Progress, in_order, pieces
+from .._base.arrays import Array
+from .._base.threads import in_order, pieces
 from ..experiments.montecarlo import Batch, NodeWeights, Run
-from ..experiments.sampling import MODES
-from ..kernels.jit import Array
+from ..experiments.settings import MODES
 from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import iteration_count
 from ..model.sums.spectrum import DIRECT
-from ..rules.node_data import Rule
-from ..rules.users import UserRule
 from .modes import geometric_ranks
 
 _FEW_MODES = 10**4
@@ -51,9 +49,9 @@ def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
 
     def job(draws: NodeWeights) -> list[Array]:
         basis, residual2, y2 = draws.basis, draws.inputs.residual2, draws.inputs.y2
-        stop = tau[draws.replicates.start - batch.replicates.start :][: len(draws.replicates)]
+        stop = tau[batch.place_of(draws)]
         proxy, fixed, whole = np.array([t_star]), np.array([probe]), whole_iteration(stop)
-        bias2, floor = basis.curve(qq=draws.weights.weak_bias2), batch.run.setting.noise_level**2
+        bias2, floor = basis.curve(qq=draws.weights.weak_bias2), batch.run.context.noise_level**2
         return [
             basis.distance2(y2, stop, proxy),
             residual2.checked(proxy),
@@ -69,13 +67,13 @@ def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
     return np.vstack([tau, strong, weak, batch.resolve(job)])
 
 
-def draw_samples(
-    run: Run, rule: Rule | UserRule, t_star: float, probe: float, progress: Progress | None
-) -> Samples:
-    def work(batch: Batch) -> Array:
-        return _rows(batch, batch.outcome(batch.chooser(rule)), t_star, probe)
+def draw_samples(run: Run, t_star: float, probe: float) -> Samples:
+    rule = run.settings.rule
 
-    return Samples(*run.map(work, [rule], progress, run.sampler.joined))
+    def work(batch: Batch) -> Array:
+        return _rows(batch, batch.outcome(rule), t_star, probe)
+
+    return Samples(*run.map(work, [rule], run.settings.progress, run.sampler.joined))
 
 
 def extreme_samples(run: Run, t_star: float, probe: float) -> dict[str, Samples]:
@@ -119,13 +117,13 @@ def _scanned_modes(run: Run) -> tuple[Array, Array, Array]:
     return run.engine.filter.rates(lam), lam * signal_at(model, ranks) / model.noise_level, leading**-2.0
 
 
-def scan_modes(run: Run, rule: Rule | UserRule, tau: Array, t_star: float) -> Scans:
+def scan_modes(run: Run, tau: Array, t_star: float) -> Scans:
     """Redraw the first replicates and pass over their modes. Atoms have none. So with the compressed sampler
     these are other replicates with stops of their own, or on a grid other noise with the same stops."""
     model, filter, (rates, mean, inverse2) = run.sampler.model, run.engine.filter, _scanned_modes(run)
     count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // mean.size))
     if run.atoms and mean.size == model.dim:
-        tau = run.with_sampler(replicates=count, kind=MODES).outcome(rule)[0]
+        tau = run.with_sampler(replicates=count, kind=MODES).outcome()[0]
     star2, blocks = filter.factors(rates, np.array([t_star]))[0][0] ** 2, pieces(mean.size, 2**15)
 
     def scan(part: slice) -> Array:

@@ -6,27 +6,26 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.threads import Progress
 from ..errors import InputError, unknown
-from ..experiments.montecarlo import Run
-from ..experiments.rare.search import Enough, Searched, is_settled
-from ..experiments.sampling import MODES, Sampler, fallback_note
-from ..experiments.searching import searched_on
-from ..gates.efficiency import checked_minima, efficiency_check, is_decided
-from ..gates.losses import Loss, summarise_loss
-from ..gates.verdicts import FAIL, Check
+from ..experiments.montecarlo import Run, StopSample
+from ..experiments.sampling import fallback_note
+from ..experiments.settings import MODES, Settings
+from ..gates.assembly import Gates
+from ..gates.efficiency import checked_minima
+from ..gates.losses import Loss, Measured, summarise_loss
+from ..gates.verdicts import FAIL, PASS, Check
+from ..model.diagonal import checked_model
 from ..model.filters import FilterLike
-from ..model.noise import Noise
+from ..model.noise import NoiseLaw, as_noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
 from ..problems.problem import Problem, describe
-from ..report.stops_plot import path_and_stops
 from ..result import Tabular, with_drawn
-from ..rules.registry import RuleLike, as_rule, rule_name
+from ..rules.registry import RuleLike, as_rule
 from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
@@ -148,7 +147,7 @@ def _constants(i: Instance) -> tuple[Constant, ...]:
     )
 
 
-def require_white(noise: Noise) -> None:
+def require_white(noise: NoiseLaw) -> None:
     if noise.slope is not None:
         raise InputError(
             f"{noise.label} noise breaks the model (1.8), in which every mode has the same variance δ². All"
@@ -156,101 +155,68 @@ def require_white(noise: Noise) -> None:
         )
 
 
-def prepare(
-    problem: Problem,
-    filter: FilterLike,
-    replicates: int,
-    seed: int,
-    rule: RuleLike,
-    t0: Start,
-    kappa: float | None,
-    threads: int | None,
-    noise: str,
-    c_circ: float,
-    checks: str | Iterable[str] | None,
-    sampler: str = MODES,
-) -> tuple[Run, dict[str, Any]]:
-    """Check the arguments, and describe the run in full before anything is simulated."""
-    checks = sorted([checks] if isinstance(checks, str) else checks or [])
-    select(checks)
-    as_rule(rule)
-    source = Sampler.checked(problem, noise, seed, replicates, 2, sampler)
-    require_white(source.noise)
-    start = 0.0 if isinstance(t0, str) and t0 == "circ" and not circ_exists(problem.dim, c_circ) else t0
-    run = Run(source, filter, start, kappa, threads, c_circ)
+def prepare(problem: Problem, settings: Settings) -> tuple[Run, dict[str, Any]]:
+    """Check the settings, and describe the run in full before anything is simulated."""
+    select(settings.checks)
+    require_white(settings.noise)
+    lacks_circ = settings.starts_at_circ and not circ_exists(checked_model(problem).dim, settings.c_circ)
+    run = Run(problem, replace(settings, t0=0.0) if lacks_circ else settings)
     return run, describe(problem) | {
         "filter": run.engine.label,
-        "rule": rule_name(rule),
-        "noise": source.noise.label,
-        "t0": "circ" if isinstance(t0, str) and t0 == "circ" else run.setting.t0,
-        "kappa": run.setting.kappa,
-        "c_circ": float(c_circ),
-        "replicates": source.replicates,
-        "sampler": source.kind,
-        "checks": checks,
+        "rule": settings.rule.name,
+        "noise": settings.noise.label,
+        "t0": "circ" if settings.starts_at_circ else run.context.t0,
+        "kappa": run.context.kappa,
+        "c_circ": float(settings.c_circ),
+        "replicates": settings.replicates,
+        "sampler": run.sampler.kind,
+        "checks": sorted(settings.checks),
     }
 
 
-def _searched(
-    i: Instance, losses: dict[str, Loss], minima: dict[str, float], search: bool, for_baseline: Enough | None
-) -> Searched:
-    """The search, if it is asked for or needed. Under the exact law it only describes a failure."""
-    inexact = [norm for norm, loss in losses.items() if loss.exact_risk is None]
-    demands = [is_settled] * search + ([for_baseline] if for_baseline and inexact else [])
-    if not (
-        demands or any(n in inexact or losses[n].known_efficiency < least for n, least in minima.items())
-    ):
-        return {}
-
-    def is_enough(found: Searched) -> bool:
-        decided = (is_decided(found[n], losses[n].best_risk, minima[n]) for n in minima if n in inexact)
-        return all(decided) and all(demand(found) for demand in demands)
-
-    known = np.array([i.samples.tau, i.samples.strong_loss, i.samples.weak_loss])
-    return searched_on(i.run, i.rule, known, is_enough)
-
-
-def conclude(
-    run: Run,
-    config: dict[str, Any],
-    rule: RuleLike,
-    progress: Progress | None,
-    min_efficiency: Mapping[str, Any] | None,
-    search: bool = False,
-    for_baseline: Enough | None = None,
-) -> Verification:
-    """`for_baseline` asks for the search unless the risks are exact, and says when it has gone far enough."""
-    statements, minima = select(config["checks"]), checked_minima(min_efficiency)
-    i = Instance(run, as_rule(rule), config["c_circ"], progress)
-    stops, checks = i.samples.tau, tuple(statement.check(i) for statement in statements)
+def _measured(i: Instance, gates: Gates) -> Measured:
+    samples = i.samples
+    statements = select(i.run.settings.checks)
+    checks = tuple(statement.check(i) for statement in statements)
     losses = {
-        "strong": summarise_loss(i.samples.strong_loss, i.best.risks["strong"], i.exact.strong_risk),
-        "weak": summarise_loss(i.samples.weak_loss, i.best.risks["weak"], i.exact.weak_risk),
+        "strong": summarise_loss(samples.strong_loss, i.best.risks["strong"], i.exact.strong_risk),
+        "weak": summarise_loss(samples.weak_loss, i.best.risks["weak"], i.exact.weak_risk),
     }
-    for norm, found in _searched(i, losses, minima, search, for_baseline).items():
+    known = np.array([samples.tau, samples.strong_loss, samples.weak_loss])
+    for norm, found in gates.searched(i.run, losses, known).items():
         losses[norm] = replace(losses[norm], search=found)
-    gate = tuple(
-        efficiency_check(norm, losses[norm], stops.size, least, float(np.median(stops)), i.best.times[norm])
-        for norm, least in minima.items()
+    tells_of_the_rule = i.exact.is_papers_rule or any(
+        statement.judges_rule and check.status in (PASS, FAIL) and not check.uninformative
+        for statement, check in zip(statements, checks, strict=True)
     )
+    return Measured(i.run, i.oracles, losses, i.best.times, samples.tau, checks, tells_of_the_rule)
+
+
+def conclude(run: Run, config: dict[str, Any], gates: Gates) -> Verification:
+    """Simulate what `prepare` has set up, and judge the statements and the gates."""
+    if gates.baseline:
+        gates.baseline.require(config)
+    i = Instance(run)
+    measured = _measured(i, gates)
+    quantiles = np.quantile(measured.tau, QUANTILES).tolist()
     result = Verification(
-        config,
-        run.sampler.seed,
-        _note(i),
-        i.oracles,
-        dict(zip(map(str, QUANTILES), np.quantile(stops, QUANTILES).tolist(), strict=True)),
-        losses,
-        _constants(i),
-        checks,
-        run.sampler_used,
-        gate,
+        config=config,
+        seed=run.sampler.seed,
+        note=_note(i),
+        oracles=i.oracles,
+        tau_quantiles=dict(zip(map(str, QUANTILES), quantiles, strict=True)),
+        losses=measured.losses,
+        constants=_constants(i),
+        checks=measured.checks,
+        sampler=run.sampler_used,
+        gate=gates.judge(measured),
     )
-    return with_drawn(result, partial(path_and_stops, i.model, i.engine.filter, i.oracles, stops))
+    return with_drawn(result, StopSample(i.model, i.engine.filter, i.oracles, measured.tau))
 
 
 def verify(
     problem: Problem,
-    filter: FilterLike,
+    filter: FilterLike = "landweber",
     replicates: int = 1000,
     seed: int = 0,
     rule: RuleLike = "discrepancy",
@@ -322,7 +288,19 @@ def verify(
     >>> es.verify(p, "landweber", min_efficiency={"strong": 0.9}).ok
     True
     """
-    run, config = prepare(
-        problem, filter, replicates, seed, rule, t0, kappa, threads, noise, c_circ, checks, sampler
+    settings = Settings(
+        method=filter,
+        rule=as_rule(rule),
+        t0=t0,
+        kappa=kappa,
+        c_circ=c_circ,
+        noise=as_noise(noise),
+        sampler=sampler,
+        replicates=replicates,
+        seed=seed,
+        search=search,
+        checks=(checks,) if isinstance(checks, str) else tuple(checks or ()),
+        threads=threads,
+        progress=progress,
     )
-    return conclude(run, config, rule, progress, min_efficiency, bool(search))
+    return conclude(*prepare(problem, settings), Gates(minima=checked_minima(min_efficiency)))

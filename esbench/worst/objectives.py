@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from ..errors import InputError
 from ..experiments.exact import exact_risks
 from ..experiments.montecarlo import Batch, Run
@@ -14,10 +15,8 @@ from ..experiments.statistics import NORMS
 from ..gates.efficiency import ERRORS, caveats, not_excluded
 from ..gates.losses import Loss
 from ..gates.verdicts import NOT_APPLICABLE, Check
-from ..kernels.jit import Array
 from ..model.oracles import C_CIRC, best_stops, oracles_on
-from ..rules.node_data import Rule
-from ..rules.users import UserRule
+from ..rules.rule import Rule
 from ..theory.instance import Instance
 from ..theory.registry import Statement
 
@@ -33,7 +32,7 @@ class Confirmed(NamedTuple):
 class Efficiency:
     """√((least risk + floor)/risk at the stop). The floor is the variance of the first mode."""
 
-    def __init__(self, rule: Rule | UserRule, norm: str) -> None:
+    def __init__(self, rule: Rule, norm: str) -> None:
         self._rule, self._norm, self._row = rule, norm, NORMS.index(norm)
 
     def _yardstick(self, run: Run) -> tuple[float, float, float]:
@@ -48,7 +47,7 @@ class Efficiency:
         t, _, floor = self._yardstick(run)
 
         def work(batch: Batch) -> Array:
-            return np.array([batch.outcome(batch.chooser(self._rule)), batch.outcome_at(t)])[:, 2 + self._row]
+            return np.array([batch.outcome(self._rule), batch.outcome_at(t)])[:, 2 + self._row]
 
         loss, least = run.map(work, [self._rule], None, run.sampler.joined).mean(axis=1)
         return math.log(max(loss, 1e-3 * floor) / (least + floor))
@@ -83,18 +82,19 @@ def _over_its_bound(check: Check, value: float | None) -> float:
 class Tightness:
     """Observed over bound, or the constant that the statement leaves open."""
 
-    def __init__(self, rule: Rule | UserRule, statement: Statement, c_circ: float) -> None:
-        self._rule, self._statement, self._c_circ = rule, statement, c_circ
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
         self._first: Instance | None = None
         self.obstacle = ""  # a hypothesis that some signal did not meet
 
     def _score(self, run: Run, prepare: Callable[[Instance], object]) -> float:
-        instance = Instance(run, self._rule, self._c_circ)
+        instance = Instance(run)
         self._first = self._first or instance
         instance.borrow_constants(self._first)
         prepare(instance)
         check = self._statement.judge(instance)
-        self.obstacle = self.obstacle or check.reason * (check.status == NOT_APPLICABLE)
+        if check.status == NOT_APPLICABLE and not self.obstacle:
+            self.obstacle = check.reason
         return _over_its_bound(check, check.observed if check.exact is None else check.exact)
 
     def rough(self, run: Run) -> float:
@@ -104,7 +104,7 @@ class Tightness:
         return self._score(run, lambda instance: None)
 
     def confirmed(self, run: Run) -> Confirmed:
-        check = self._statement.check(Instance(run, self._rule, self._c_circ))
+        check = self._statement.check(Instance(run))
         if check.status == NOT_APPLICABLE:
             raise InputError(f"{check.id} does not apply to the signal that was found: {check.reason}.")
         is_sharp = check.exact is not None or check.low is None

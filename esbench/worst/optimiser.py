@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.jit import Array
+from .._base.arrays import Array
 from .signals import AXES, FALL, ITS_OWN, OWN, PLACE, SIZE, WIDTH, Family, Signal, point_of
 
 _PIECES = 2

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from .._base import validate
 from .._base.threads import Progress
 from ..errors import InputError, unknown
-from ..experiments.montecarlo import Run
-from ..experiments.sampling import COMPRESSED, MODES, Sampler
+from ..experiments.montecarlo import Run, StopSample
+from ..experiments.settings import COMPRESSED, MODES, Settings
 from ..experiments.statistics import NORMS
 from ..gates.efficiency import checked_minima
 from ..gates.verdicts import FAIL, Check
-from ..kernels.jit import Array
+from ..model.diagonal import checked_model
 from ..model.filters import FilterLike
-from ..model.oracles import C_CIRC, Oracles, Start, circ_exists, oracles_on
+from ..model.noise import as_noise
+from ..model.oracles import C_CIRC, Start, circ_exists, oracles_on
 from ..problems.problem import Problem, describe
-from ..report.stops_plot import PathAndStops, path_and_stops
 from ..result import Result, with_drawn
-from ..rules.node_data import Rule
-from ..rules.registry import RuleLike, as_rule, rule_name
+from ..rules.registry import RuleLike, as_rule
 from ..theory.modes import geometric_ranks
 from ..theory.registry import Statement
 from ..theory.verify import require_white, select
@@ -89,12 +88,6 @@ class WorstCase(Result):
     seed: int
 
 
-class Drawn(NamedTuple):
-    oracles: Oracles
-    stops: PathAndStops
-    modes: Array  # those at which the signal is shown
-
-
 def _statement(check: str) -> Statement:
     if not isinstance(check, str):
         raise InputError(f"check must be the id of one check, such as 'prop-3.1', not {check!r}.")
@@ -109,11 +102,71 @@ def _statement(check: str) -> Statement:
 def _norm(norm: str | None, minima: dict[str, float], check: str | None) -> str:
     if check is not None and (norm or minima):
         raise InputError("a check has its own norm and bound, so omit the norm and the least efficiency.")
-    if len(norms := {*minima, *[norm] * (norm is not None)} or {"strong"}) > 1:
+    norms = set(minima) if norm is None else {*minima, norm}
+    if len(norms) > 1:
         raise InputError("a search is for one norm. Run it once for each.")
-    if (chosen := norms.pop()) not in NORMS:
+    if (chosen := norms.pop() if norms else "strong") not in NORMS:
         raise unknown("norm", chosen, NORMS)
     return str(chosen)
+
+
+class _Stages:
+    """Many signals get a few replicates, the finalists more, and the worst one all."""
+
+    def __init__(self, family: Family, objective: Efficiency | Tightness, settings: Settings) -> None:
+        self._family = family
+        self._objective = objective
+        self._settings = settings
+        is_quick = settings.rule.is_pure and isinstance(objective, Efficiency)
+        self._few = _ROUGH if is_quick else _ROUGH // 4
+        self.more = min(8 * self._few, settings.replicates)
+
+    def run(self, signal: Signal, stage: int, replicates: int) -> Run:
+        """Within a stage all signals meet the same noise."""
+        problem = self._family.problem(signal)
+        settings = replace(
+            self._settings,
+            seed=3 * self._settings.seed + stage,
+            replicates=replicates,
+            sampler=COMPRESSED if problem.dim > _MANY_MODES else MODES,
+            progress=None,
+        )
+        return Run(problem, settings)
+
+    def worst_signal(self, dim: int, budget: int) -> tuple[Signal | None, int]:
+        """None if no signal counts; and how many were tried."""
+
+        def scored(score: Callable[[Run], float], stage: int, replicates: int, signal: Signal) -> float:
+            if self._settings.progress:
+                self._settings.progress(len(search.tried), budget)
+            return score(self.run(signal, stage, replicates))
+
+        rough = partial(scored, self._objective.rough, 1, self._few)
+        fine = cache(partial(scored, self._objective.fine, 2, self.more))
+        search = Search(self._family, rough, budget, self._settings.seed)
+        finalists = search.run(dim).best(_FINALISTS)
+        if not finalists:
+            return None, len(search.tried)
+        best = max(finalists, key=fine)
+        plainest = max(
+            [best, *best.parts()], key=lambda signal: fine(signal) + (0 if signal == best else _PLAINER)
+        )
+        return plainest, len(search.tried)
+
+
+def _measure(verdict: Check | None, norm: str) -> str:
+    if verdict is None:
+        return f"{norm} efficiency"
+    return "measured constant" if verdict.bound is None else "observed over bound"
+
+
+def _stop_sample(run: Run, signal: Signal, replicates: int) -> StopSample:
+    model = run.sampler.true_model
+    tau = run.with_sampler(replicates=replicates).outcome()[0]
+    ends = [float(end) for piece in signal.pieces for end in (piece.first, piece.last)]
+    modes = np.union1d(geometric_ranks(model.dim, math.log(model.dim + 1) / 600), ends)
+    oracles = oracles_on(model, run.engine, run.context.t0, run.settings.kappa, run.settings.c_circ)
+    return StopSample(model, run.engine.filter, oracles, tau, modes)
 
 
 def worst_case(
@@ -192,82 +245,65 @@ def worst_case(
     >>> 0.95 < es.worst_case(problem, check="eq-1.20:strong").value <= 1  # the factor 2 is sharp
     True
     """
-    source, minima = Sampler.checked(problem, noise, seed, replicates, 2), checked_minima(min_efficiency)
-    norm, chosen, family = _norm(norm, minima, check), as_rule(rule), Family(problem, as_within(within))
-    default = 1200 if check is None else 350
-    budget = validate.whole("evaluations", default if evaluations is None else evaluations, 20, 10**6)
-    objective: Efficiency | Tightness = Efficiency(chosen, norm)
-    if check is not None:
-        require_white(source.noise)
-        objective = Tightness(chosen, _statement(check), c_circ)
+    checked_model(problem)
     if t0 is None:
         t0 = "circ" if check is not None and circ_exists(problem.dim, c_circ) else 0.0
+    settings = Settings(
+        method=filter,
+        rule=as_rule(rule),
+        t0=t0,
+        kappa=kappa,
+        c_circ=c_circ,
+        noise=as_noise(noise),
+        replicates=replicates,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+    )
+    minima = checked_minima(min_efficiency)
+    norm = _norm(norm, minima, check)
+    objective: Efficiency | Tightness = Efficiency(settings.rule, norm)
+    if check is not None:
+        require_white(settings.noise)
+        objective = Tightness(_statement(check))
+    if evaluations is None:
+        evaluations = 1200 if check is None else 350
+    budget = validate.whole("evaluations", evaluations, 20, 10**6)
 
-    def run(signal: Signal, stage: int, count: int) -> Run:
-        """Within a stage all signals meet the same noise."""
-        kind = COMPRESSED if problem.dim > _MANY_MODES else MODES
-        sampler = Sampler(family.problem(signal), source.noise, 3 * source.seed + stage, count, kind)
-        return Run(sampler, filter, t0, kappa, threads, c_circ)
-
-    def scorer(score: Callable[[Run], float], stage: int, count: int) -> Callable[[Signal], float]:
-        def of(signal: Signal) -> float:
-            if progress:
-                progress(len(search.tried), budget)
-            return score(run(signal, stage, count))
-
-        return of
-
-    few = _ROUGH if isinstance(chosen, Rule) and check is None else _ROUGH // 4
-    search = Search(family, scorer(objective.rough, 1, few), budget, source.seed)
-    if not (finalists := search.run(problem.dim).best(_FINALISTS)):
+    stages = _Stages(Family(problem, as_within(within)), objective, settings)
+    signal, tried = stages.worst_signal(problem.dim, budget)
+    if signal is None:
         assert isinstance(objective, Tightness)
-        raise InputError(
-            f"{check} applies to none of the {len(search.tried)} signals tried: {objective.obstacle}."
-        )
-    fine = cache(scorer(objective.fine, 2, min(8 * few, source.replicates)))
-    best = max(finalists, key=fine)
-    signal = max([best, *best.parts()], key=lambda signal: fine(signal) + _PLAINER * (signal != best))
-    last = run(signal, 0, source.replicates)
+        raise InputError(f"{check} applies to none of the {tried} signals tried: {objective.obstacle}.")
+    last = stages.run(signal, 0, settings.replicates)
     value, low, high, remark, verdict = objective.confirmed(last)
-    bounded = "measured constant" if verdict and verdict.bound is None else "observed over bound"
-    found = last.sampler.model
-    assert isinstance(found, Problem)
+
     config = describe(problem) | {
         "filter": last.engine.label,
-        "rule": rule_name(rule),
+        "rule": settings.rule.name,
         "check": verdict and verdict.id,
         "within": within,
-        "noise": source.noise.label,
-        "t0": t0 if t0 == "circ" else last.setting.t0,
-        "kappa": last.setting.kappa,
+        "noise": settings.noise.label,
+        "t0": "circ" if settings.starts_at_circ else last.context.t0,
+        "kappa": last.context.kappa,
         "c_circ": float(c_circ),
-        "replicates": source.replicates,
+        "replicates": settings.replicates,
         "evaluations": budget,
         "min_efficiency": minima.get(norm),
     }
-    ok = verdict.status != FAIL if verdict else low >= minima.get(norm, -math.inf)
-    measure = bounded if verdict else f"{norm} efficiency"
+    assert isinstance(last.sampler.model, Problem)
     result = WorstCase(
-        found,
-        str(signal),
-        measure,
-        value,
-        low,
-        high,
-        ok,
-        verdict,
-        len(search.tried),
-        remark,
-        config,
-        source.seed,
+        problem=last.sampler.model,
+        signal=str(signal),
+        measure=_measure(verdict, norm),
+        value=value,
+        low=low,
+        high=high,
+        ok=verdict.status != FAIL if verdict else low >= minima.get(norm, -math.inf),
+        check=verdict,
+        tried=tried,
+        note=remark,
+        config=config,
+        seed=settings.seed,
     )
-    model, stops = (
-        last.sampler.true_model,
-        last.with_sampler(replicates=min(source.replicates, 8 * few)).outcome(chosen)[0],
-    )
-    ends = [float(end) for piece in signal.pieces for end in (piece.first, piece.last)]
-    modes = np.union1d(geometric_ranks(problem.dim, math.log(problem.dim + 1) / 600), ends)
-    oracles = oracles_on(model, last.engine, last.setting.t0, kappa, c_circ)
-    return with_drawn(
-        result, Drawn(oracles, path_and_stops(model, last.engine.filter, oracles, stops), modes)
-    )
+    return with_drawn(result, _stop_sample(last, signal, stages.more))

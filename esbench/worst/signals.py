@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from ..errors import InputError, at_most, look_up
-from ..kernels.jit import Array
 from ..model.diagonal import formula_of, risk_weights, sorted_modes, spectrum_of
 from ..model.sums.formula import Formula, sum_of_squares
 from ..problems.problem import Problem, with_own_signal
@@ -82,12 +82,17 @@ class Signal(NamedTuple):
     own: float
 
     def __str__(self) -> str:
-        share = "" if self.own == 1 else f"{self.own:.3g} times "
-        parts = [*map(str, self.pieces), *[f"{share}the problem's own signal"] * bool(self.own)]
+        parts = [str(piece) for piece in self.pieces]
+        if self.own:
+            share = "" if self.own == 1 else f"{self.own:.3g} times "
+            parts.append(f"{share}the problem's own signal")
         return ", plus ".join(parts) or "μ = 0"
 
     def parts(self) -> list["Signal"]:
-        return [Signal((piece,), 0.0) for piece in self.pieces] + [Signal((), self.own)] * bool(self.own)
+        parts = [Signal((piece,), 0.0) for piece in self.pieces]
+        if self.own:
+            parts.append(Signal((), self.own))
+        return parts
 
 
 class Family:
@@ -106,17 +111,17 @@ class Family:
     def signal(self, point: Array) -> Signal:
         """Every point gives a signal of the class."""
         dim, room, pieces = self._problem.dim, self._within.modes, []
-        own = float(f"{_scale(point[OWN], _SHARES):.12g}") * (
-            point[OWN] >= _ABSENT and 0 < self._own_modes <= room
-        )
-        room -= self._own_modes * bool(own)
+        own = 0.0
+        if point[OWN] >= _ABSENT and 0 < self._own_modes <= room:
+            own = float(f"{_scale(point[OWN], _SHARES):.12g}")
+            room -= self._own_modes
         for u in point[:OWN].reshape(-1, len(AXES)).tolist():
             if u[SIZE] < _ABSENT or room < 1:
                 continue
             first = min(int((dim + 1) ** u[PLACE]), dim)
             width = round((dim + 1 - first) ** max(1.1 * (u[WIDTH] - _NARROW) / (1 - _NARROW), 0))
             width = int(min(width, dim + 1 - first, room))
-            fall = _STEEPEST * max((u[FALL] - _FLAT) / (1 - _FLAT), 0) ** 2 * (width > 1)
+            fall = _STEEPEST * max((u[FALL] - _FLAT) / (1 - _FLAT), 0) ** 2 if width > 1 else 0.0
             spread = min(width, 1 + first / fall) if fall else width  # the modes that share its energy
             pieces.append(Piece(first, first + width - 1, _scale(u[SIZE], _SIZES) / math.sqrt(spread), fall))
             room -= width

@@ -21,7 +21,7 @@ from benchmarks.support.baselines import NumbaLoop, NumPy, PlainNumPy, draw_norm
 from benchmarks.support.process import command
 from esbench.kernels import noise
 from esbench.model.noise import streams
-from esbench.model.paths import _Data
+from esbench.model.paths import _OneDataSet
 from esbench.model.sums.spectrum import DIRECT
 from esbench.report.document import Document, Heading, Note, Table
 from esbench.report.render import to_console, to_markdown
@@ -109,7 +109,7 @@ def peers(small: Case, large: Case) -> Document:
                 *(factor(times[job][name] / ours) if name in jobs else "–" for name in names),
             ]
         )
-    data = _Data(large.lam, large.y, FILTER)
+    data = _OneDataSet(large.lam, large.y, FILTER)
     data.engine.levels = range(DIRECT, DIRECT + 1)
     parts = race(
         {

@@ -12,16 +12,25 @@ from typing import Any
 import numpy as np
 
 import esbench as es
-from esbench.experiments.rare.search import is_settled
+from esbench.experiments.settings import Settings
+from esbench.gates.assembly import Gates
 from esbench.gates.baseline import Baseline
-from esbench.gates.regression import against, search_for
 from esbench.io.records import record, to_json
 from esbench.problems.fredholm import EQUATIONS
 from esbench.report.document import Table
 from esbench.report.render import to_markdown
+from esbench.rules.registry import as_rule
 from esbench.theory.verify import conclude, prepare
 from scripts.lib import paired_power
-from scripts.lib.planted import FILTER, TRIGGERS, UserRule, efficiency_of_sound, planted, problem_of, sound
+from scripts.lib.planted import (
+    FILTER,
+    TRIGGERS,
+    UsersFunction,
+    efficiency_of_sound,
+    planted,
+    problem_of,
+    sound,
+)
 
 DIMS, CHANCES, CHECKS = (44, 2000), (1e-3, 1e-4, 1e-5), "eq-1.*"
 
@@ -36,13 +45,13 @@ def verified(
 
 
 def _prepared(problem: es.Problem, rule: Any, seed: int) -> Any:
-    return prepare(problem, FILTER, 1000, seed, rule, 0.0, None, None, "gaussian", 2**0.5, CHECKS)
+    return prepare(problem, Settings(method=FILTER, rule=as_rule(rule), seed=seed, checks=(CHECKS,)))
 
 
 def baseline_of(problem: es.Problem, rule: Any, seed: int) -> Baseline:
     """As `esbench verify --format json` writes it."""
     run, config = _prepared(problem, rule, seed)
-    result = conclude(run, config, rule, None, None, for_baseline=is_settled)
+    result = conclude(run, config, Gates(may_become_baseline=True))
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "base.json")).write_text(to_json(record("verify", result)), encoding="utf-8")
         return Baseline.read(path)
@@ -50,11 +59,11 @@ def baseline_of(problem: es.Problem, rule: Any, seed: int) -> Baseline:
 
 def regresses(baseline: Baseline, problem: es.Problem, rule: Any, seed: int) -> bool:
     run, config = _prepared(problem, rule, seed)
-    result = conclude(run, config, rule, None, None, for_baseline=search_for(baseline))
-    return any(check.status == "fail" for check in against(baseline, result, run, rule))
+    result = conclude(run, config, Gates(baseline=baseline))
+    return any(check.status == "fail" for check in result.gate)
 
 
-def as_function(problem: es.Problem, name: str, kappa: float | None = None) -> UserRule:
+def as_function(problem: es.Problem, name: str, kappa: float | None = None) -> UsersFunction:
     """A built-in rule as a user's function, of which the gate knows nothing."""
     if name == "adaptive-strong":
         return lambda o: es.solve(np.diag(o.singular_values), o.y, o.noise_level, FILTER, rule=name).t

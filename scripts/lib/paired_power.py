@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 import esbench as es
+from esbench._base.arrays import Array
 from esbench.gates.baseline import NORMS, StoredLoss
 from esbench.gates.losses import Loss, summarise_loss
 from esbench.gates.regression import judge_loss
-from esbench.kernels.jit import Array
 from esbench.report.document import Table
 
 REPLICATES, FILTER = 1000, "landweber"

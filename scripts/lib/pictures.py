@@ -8,6 +8,7 @@ import esbench as es
 from esbench.cli.main import main as esbench
 from esbench.experiments.kappa_sweep import summarise_law
 from esbench.experiments.reproduce import reproduce
+from esbench.experiments.settings import Settings
 from esbench.io.output import write_array
 from esbench.problems.blur import gaussian_taps, phantom
 from esbench.problems.fredholm import EQUATIONS
@@ -66,8 +67,8 @@ def the_idea() -> None:
 
 def main() -> None:
     figures.save(es.verify(es.Problem.named("smooth"), "landweber").plot(), PICTURES / "verify.png")
-    figures.save(paper_plots.signals_and_paths(reproduce()), PICTURES / "signals-and-paths.png")
-    figures.save(law_figure(*summarise_law(es.Problem.named("smooth"), "landweber")), PICTURES / "law.png")
+    figures.save(paper_plots.signals_and_paths(reproduce(Settings())), PICTURES / "signals-and-paths.png")
+    figures.save(law_figure(*summarise_law(es.Problem.named("smooth"), Settings())), PICTURES / "law.png")
     the_idea()
     sample_data()
     files = f"--psf {EXAMPLES}/psf.txt --data {EXAMPLES}/blurred.png --plot {PICTURES}/deblur.png"

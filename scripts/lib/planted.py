@@ -11,7 +11,7 @@ import esbench as es
 
 FILTER = "landweber"
 TRIGGERS = ("one mode", "any mode", "a band", "the residual")
-UserRule = Callable[[Any], float]
+UsersFunction = Callable[[Any], float]
 
 
 @cache
@@ -27,7 +27,7 @@ def _best(problem: es.Problem) -> float:
 
 
 @cache
-def sound(dim: int) -> UserRule:
+def sound(dim: int) -> UsersFunction:
     """The paper's rule on a grid of times that ends at twice the best, so it has no rare failures."""
     times = _best(problem_of(dim)) * np.geomspace(0.5, 2, 17)
 
@@ -68,7 +68,7 @@ def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> 
     return lambda o: o.residual2(t) > limit
 
 
-def planted(dim: int, trigger: str, chance: float, place: float, efficiency: float) -> UserRule:
+def planted(dim: int, trigger: str, chance: float, place: float, efficiency: float) -> UsersFunction:
     """The sound rule, but with that chance it stops just so late that it has about that strong efficiency."""
     problem, usual = problem_of(dim), sound(dim)
     best, goes_off = _best(problem), _trigger(problem, trigger, chance, place)

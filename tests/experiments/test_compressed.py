@@ -11,7 +11,7 @@ from scipy import stats
 
 import esbench as es
 from esbench.experiments import montecarlo
-from esbench.experiments.sampling import Sampler
+from esbench.experiments.settings import Settings
 from esbench.experiments.streaming import Moments, Quantiles
 from esbench.kernels.noise import draw_atoms
 from esbench.kernels.tails import MEANS, PROBABILITY, tail_integrals
@@ -102,7 +102,7 @@ def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
     p, name = naive.awkward_problem(seed), naive.FILTERS[seed // 7]
     if seed % 2:
         p = es.Problem(np.tile(p.singular_values, 9), np.tile(p.signal, 9), p.noise_level)
-    run = montecarlo.Run(Sampler.checked(p, "gaussian", 0, 1, kind="compressed"), name, 0.0, None, 1)
+    run = montecarlo.Run(p, Settings(method=name, sampler="compressed"))
     w, law = run.atoms.layout.weights, es.stopping_law(p, name)
     t = law.ppf([1e-12, 0.6, 1 - 1e-12])
     q, gamma = run.engine.filter.factors(run.atoms.rates, t)
@@ -121,8 +121,8 @@ def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
 
 @pytest.mark.parametrize("signal", ["smooth", "supersmooth", "spike", "zero"])
 def test_the_number_of_atoms_hardly_grows_with_d(signal):
-    sampler = Sampler.checked(es.Problem.named(signal, 10**6, 1e-3), "gaussian", 0, 1, kind="compressed")
-    assert montecarlo.Run(sampler, "landweber", 0.0, None, 1).atoms.lam.size < 1000
+    problem = es.Problem.named(signal, 10**6, 1e-3)
+    assert montecarlo.Run(problem, Settings(sampler="compressed")).atoms.lam.size < 1000
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_the_number_of_atoms_hardly_grows_with_d(signal):
 )
 def test_atoms_are_finer_only_where_the_filter_is_rough(method):
     p = es.Problem(np.linspace(1, 0.5, 100_000), np.geomspace(3, 1e-3, 100_000), 1.0)
-    run = montecarlo.Run(Sampler.checked(p, "gaussian", 0, 1, kind="compressed"), method, 0.0, None, 1)
+    run = montecarlo.Run(p, Settings(method=method, sampler="compressed"))
     t, w = np.array([0.5, 1.1, 1.5, 4.0]), run.atoms.layout.weights
     expected = (1 - es.filter_values(p.singular_values, method, t)) ** 2 @ (
         1 + (p.singular_values * p.signal) ** 2

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from places import DATA, ROOT
 
 import esbench as es
 from esbench.gates import fingerprint
@@ -20,7 +21,6 @@ from esbench.gates.losses import summarise_loss
 from esbench.gates.regression import judge_loss
 from scripts.lib import paired_power
 
-ROOT = Path(__file__).parent.parent
 SMALL = "--dim 2000 --replicates 400"
 MINE = "verify --dim 2000 --spectrum polynomial:1 --rule user_code:changing --check eq-1.* --check prop-3.1"
 
@@ -166,7 +166,7 @@ def test_the_gate_refuses_other_baselines(run):
     ],
 )
 def test_a_damaged_baseline_is_refused(run, key, value, words):
-    text = (ROOT / "tests/data/verify-schema-2.json").read_text(encoding="utf-8")
+    text = (DATA / "verify-schema-2.json").read_text(encoding="utf-8")
     Path("base.json").write_text(re.sub(rf'"{key}": [^,\n]+', f'"{key}": {value}', text))
     assert run(f"verify {SMALL} --check prop-2.1 --baseline base.json").refused(words)
 
@@ -174,7 +174,7 @@ def test_a_damaged_baseline_is_refused(run, key, value, words):
 @pytest.mark.parametrize("schema", [1, 2, 3])
 @pytest.mark.parametrize("seed", [0, 3])
 def test_stored_baselines_still_pass(run, schema, seed):
-    stored = str(ROOT / f"tests/data/verify-schema-{schema}.json")
+    stored = str(DATA / f"verify-schema-{schema}.json")
     assert (
         run([*f"verify {SMALL} --check prop-2.1 --strict --seed {seed} --baseline".split(), stored]).status
         == 0

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import esbench as es
 from esbench.kernels.cgls import STRONG, WEAK
-from esbench.model.cgls import CglsPath
+from esbench.model.iterates import CglsPath
 from esbench.problems.fredholm import EQUATIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -5,8 +5,8 @@ import warnings
 import naive
 import numpy as np
 import pytest
+from naive_rules import Naive
 from scipy import special, stats
-from test_rules import Naive
 
 import esbench as es
 from esbench.kernels import chain

@@ -6,10 +6,10 @@ import naive
 import numpy as np
 import pytest
 import user_code
+from dense import system
 from scipy import signal, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from skimage import data, transform
-from test_solve import system
 
 import esbench as es
 from benchmarks.quality.operators import Metered, cgls_path
@@ -22,7 +22,7 @@ from esbench.solvers.methods import as_method
 from esbench.solvers.operator import Operator
 from esbench.solvers.route import serves
 
-CGLS_RULES = [rule for rule in RULES if serves(as_method("cgls"), rule)]
+CGLS_RULES = [rule for rule in RULES if serves(as_method("cgls"), RULES[rule])]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 

@@ -1,22 +1,23 @@
 """Any method with any rule that can serve it: in `solve`, in `stop` and in `compare`."""
 
-import re
+import ast
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import user_code
+from dense import system
 from released_pairs import chebyshev_spectrum
 from scipy import sparse, special
 from scipy.sparse.linalg import aslinearoperator
-from test_solve import system
 
 import esbench as es
 from benchmarks.support.systems import observed
-from esbench.model.filters import Filter
+from esbench.model.filters import FILTERS, Filter
 from esbench.problems.fredholm import EQUATIONS
 from esbench.rules.registry import RULES
+from esbench.solvers.methods import ITERATIONS as ITERATIONS_BY_NAME
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 A, X, Y, _ = system(200, 120, scale=1.0)
@@ -102,11 +103,21 @@ def test_the_name_of_a_rule_decides_nothing(monkeypatch):
         assert len({es.solve(A, Y, LEVEL, rule=rule).iterations for rule in (name, "other")}) == 1
 
 
+def names_asked_for(source):
+    """Those of methods and rules that the code compares with something."""
+    names = {*FILTERS, *ITERATIONS_BY_NAME, *RULES} - {"auto"}  # which is also a noise level
+    tests = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Compare | ast.MatchValue))
+    return {part.value for test in tests for part in ast.walk(test) if isinstance(part, ast.Constant)} & names
+
+
 def test_only_a_registry_knows_a_name():
-    for path in (Path(es.__file__).parent / "solvers").glob("*.py"):
-        assert not re.search(
-            r"(==|!=| in) \(?\"(cgls|landweber|discrepancy|gcv|adaptive)", path.read_text("utf-8")
-        ), path
+    assert names_asked_for('if method.name in ("cgls", "nesterov") or "gcv" == rule: ...') == {
+        "cgls",
+        "nesterov",
+        "gcv",
+    }
+    for path in (Path(es.__file__).parent / "solvers").rglob("*.py"):
+        assert not names_asked_for(path.read_bytes()), path
 
 
 @pytest.mark.parametrize("rule", ["auto", "balanced", "ure-weak"])
@@ -127,7 +138,7 @@ def on_whole_counts(o):
 def test_a_users_rule_on_an_operator(method):
     expected = es.solve(BOTH[1], Y, LEVEL, method, kappa=1.1 * 200 * LEVEL**2, rule="discrepancy")
     found = es.solve(BOTH[1], Y, LEVEL, method, rule=on_whole_counts)
-    assert found.iterations == expected.iterations and found.reason == "test_routes:on_whole_counts"
+    assert found.iterations == expected.iterations and found.reason == f"{__name__}:on_whole_counts"
     np.testing.assert_allclose(found.x, expected.x, atol=1e-8)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import esbench as es
 from benchmarks.support.systems import coloured, least_loss, observed, sky
 from esbench.solvers.krylov.bidiagonal import Bidiagonalisation
-from esbench.solvers.noise import power_spectra as spectra
+from esbench.solvers.noise import power_spectra
 from esbench.solvers.prior import smoothing
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -67,7 +67,7 @@ def test_draws_have_the_covariance_that_was_given(form):
 
 
 def test_the_spectrum_of_a_sample_is_that_of_its_taps():
-    found = spectra.of_sample(coloured("ar", 0.6, (100_000,), np.random.default_rng(0)), (64,))
+    found = power_spectra.of_sample(coloured("ar", 0.6, (100_000,), np.random.default_rng(0)), (64,))
     exact = 1 / np.abs(1 - 0.6 * np.exp(2j * np.pi * np.arange(64) / 64)) ** 2
     np.testing.assert_allclose(found / found.mean(), exact / exact.mean(), rtol=0.15)
 

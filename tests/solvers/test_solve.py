@@ -5,6 +5,7 @@ import naive
 import numpy as np
 import pylops
 import pytest
+from dense import system
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
@@ -14,27 +15,6 @@ from esbench.solvers.convolution import convolution
 from esbench.solvers.operator import Operator
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def system(rows=60, columns=40, complex_=False, sigma=0.02, scale=3.0):
-    """A = U diag(λ) V*, the signal, the data, and U, λ, V."""
-    rng, rank = np.random.default_rng(1), min(rows, columns)
-
-    def normal(*shape):
-        return (
-            (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
-            if complex_
-            else rng.standard_normal(shape)
-        )
-
-    U, V, lam = (
-        np.linalg.qr(normal(rows, rank))[0],
-        np.linalg.qr(normal(columns, rank))[0],
-        scale / np.arange(1, rank + 1) ** 0.8,
-    )
-    A, x = U * lam @ V.conj().T, V @ (5 / np.arange(1, rank + 1))
-    noise = normal(rows)
-    return A, x, A @ x + sigma * noise / np.sqrt(np.mean(np.abs(noise) ** 2)), (U, lam, V)
 
 
 @pytest.mark.parametrize(

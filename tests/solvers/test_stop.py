@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pylops
 import pytest
+from dense import system
 from pylops.optimization.cls_basic import CGLS
 from skimage import data, transform
-from test_solve import system
 
 import esbench as es
 from benchmarks.support.systems import observed

@@ -12,12 +12,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from places import DATA, SUPPORT
 
 from esbench.studies.spec import read_study
 from esbench.studies.store import writing
 from esbench.studies.user_code import refresh
-
-TESTS = Path(__file__).parent
 
 
 def study(grid, head="replicates = 20"):
@@ -137,9 +136,9 @@ def test_a_stored_study_opens_and_resumes(run, name):
     """They have too few modes to compress, so their numbers do not depend on the choice of atoms."""
     os.mkdir("old")
     with closing(sqlite3.connect("old/results.sqlite")) as db:
-        db.executescript((TESTS / f"data/{name}.sql").read_text(encoding="utf-8"))
+        db.executescript((DATA / f"{name}.sql").read_text(encoding="utf-8"))
     stored, untouched = results("old"), Path("old/results.sqlite").read_bytes()
-    shutil.copy(TESTS / f"data/{name}.toml", "study.toml")
+    shutil.copy(DATA / f"{name}.toml", "study.toml")
     assert run("study report old").status == 0 and Path("old/results.sqlite").read_bytes() == untouched
     before = Path("old/results.csv").read_bytes()
     assert "This run did 0" in run("study run study.toml --output old").out
@@ -172,7 +171,7 @@ def test_a_killed_run_resumes(run, sent):
     command = [sys.executable, "-m", "esbench", "study", "run", "study.toml", "--output", "broken"]
     with subprocess.Popen(
         command,
-        env=os.environ | {"PYTHONPATH": str(TESTS)},
+        env=os.environ | {"PYTHONPATH": str(SUPPORT)},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         wait_for(lambda: finished("broken"))
@@ -185,7 +184,7 @@ def test_a_killed_run_resumes(run, sent):
 
 @pytest.mark.slow
 def test_dask_survives_a_killed_worker(run, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(TESTS))
+    monkeypatch.setenv("PYTHONPATH", str(SUPPORT))
     study(*SLOW)
     killed_at = []
     with LocalCluster(

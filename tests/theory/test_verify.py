@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import naive
@@ -12,11 +13,12 @@ import user_code
 
 import esbench as es
 from esbench.experiments import montecarlo
+from esbench.experiments.settings import Settings
 from esbench.gates import verdicts
 from esbench.model import filters
 from esbench.model.paths import engine_for
 from esbench.model.sums.spectrum import DIRECT
-from esbench.rules.registry import RULES
+from esbench.rules.registry import as_rule
 from esbench.theory import assumptions, instance, proofs, rates
 from esbench.theory.checks import all_statements
 from esbench.theory.verify import prepare
@@ -116,7 +118,7 @@ def assigned(part, **values):
 
 def stops(factor):
     def plant(i):
-        i.rule = lambda o: factor * i.oracles.t_star
+        i.run.settings = replace(i.run.settings, rule=as_rule(lambda o: factor * i.oracles.t_star))
 
     return plant
 
@@ -186,10 +188,8 @@ def test_every_check_that_can_pass_has_a_planted_fault():
 
 @pytest.mark.parametrize("id", FAULTS)
 def test_planted_fault_fails(id):
-    run, _ = prepare(
-        covered(), "landweber", 400, 0, "discrepancy", "circ", None, None, "gaussian", 2**0.5, None
-    )
-    i = instance.Instance(run, RULES["discrepancy"], 2**0.5)
+    run, _ = prepare(covered(), Settings(replicates=400, t0="circ"))
+    i = instance.Instance(run)
     FAULTS[id](i)
     assert next(s for s in all_statements() if s.id == id).check(i).status == "fail"
 
@@ -260,8 +260,8 @@ def test_exact_values_agree_with_the_simulated_ones():
     assert result.losses["weak"].exact_risk == pytest.approx(
         es.stopping_law(p, "showalter", "circ", 0.38).weak_risk
     )
-    run, _ = prepare(p, "showalter", 50_000, 0, "discrepancy", "circ", 0.38, None, "gaussian", 2**0.5, None)
-    i = instance.Instance(run, RULES["discrepancy"], 2**0.5)
+    run, _ = prepare(p, Settings(method="showalter", replicates=50_000, t0="circ", kappa=0.38))
+    i = instance.Instance(run)
     for name in ("weak_bias2", "weak_variance"):
         values, above = getattr(i.samples, name), getattr(i.exact, f"{name}_above")
         for level in (0.9 * values.min(), *np.quantile(values, [0.45, 0.55]) * 1.001, 100.0):
@@ -384,7 +384,7 @@ def test_rates_show_adaptation_and_its_ends():
 def test_the_rate_checks_can_fail(run, monkeypatch):
     levels = np.geomspace(1e-2, 1e-8, 7)
     wobble = 1 + 0.01 * np.cos(np.arange(7))
-    monkeypatch.setattr(rates, "RULES", {"discrepancy": lambda o: 0.0})
+    monkeypatch.setattr(rates, "Settings", partial(Settings, rule=as_rule(lambda o: 0.0)))
     outcome = run("rates --beta 1 --dim 1000 --replicates 20")
     assert outcome.status == 1 and "prop-2.1:oracle" in outcome.out.split("FAILED")[1]
     assert rates.growth_check(levels, levels**0.05 * wobble).status == "fail"
@@ -453,8 +453,8 @@ def test_continuity_is_a_hypothesis(function, jumps):
 
 def test_lemma_2_12_has_the_z_of_proposition_2_13():
     p = es.Problem.named("rough", 300, 0.05)
-    run, _ = prepare(p, "showalter", 5, 0, "discrepancy", "circ", None, None, "gaussian", 2**0.5, None)
-    i, a = instance.Instance(run, RULES["discrepancy"], 2**0.5), p.singular_values * p.signal
+    run, _ = prepare(p, Settings(method="showalter", replicates=5, t0="circ"))
+    i, a = instance.Instance(run), p.singular_values * p.signal
     for r, tau in enumerate(i.scans.tau):
         z = -a * ((naive.data(p, 0, r) - a) / 0.05 + a / (4 * 0.05))
         q, star = (naive.factors(p.singular_values, "showalter", t)[0] for t in (tau, i.oracles.t_star))
@@ -470,3 +470,11 @@ def test_the_second_bound_of_remark_2_2(name):
     falls = -np.diff((1 - gamma) ** 2 @ (p.singular_values * p.signal) ** 2)
     bound = 2 * (falls + 300**2 * (1 + 2 / math.pi) * np.sum(np.diff(gamma, axis=0) ** 2, axis=1)).max()
     assert es.verify(p, name, checks="remark-2.2:uniform").checks[0].bound == pytest.approx(bound)
+
+
+def test_the_default_filter_is_landweber():
+    p = es.Problem.named("smooth", 200)
+    assert es.oracles(p) == es.oracles(p, "landweber")
+    assert es.stopping_law(p).filter == "landweber"
+    assert es.simulate(p, replicates=2).tau.tolist() == es.simulate(p, "landweber", 2).tau.tolist()
+    assert es.verify(p, replicates=2, checks="eq-1.14").config["filter"] == "landweber"

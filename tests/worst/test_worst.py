@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from places import DATA
 
 import esbench as es
-from esbench.theory import registry
+from esbench.theory.checks import all_statements
 from esbench.worst.signals import Family, as_within
 
 PROBLEM = es.Problem.named("smooth", 200, 0.01, spectrum="polynomial:1")
@@ -61,14 +62,14 @@ def test_a_planted_flaw_of_a_rule_is_found():
 
 
 def test_a_constant_that_is_a_tenth_too_small_is_found(run, monkeypatch):
-    sound = next(s for s in registry.STATEMENTS if s.id == "eq-1.20:strong")
+    sound = next(s for s in all_statements() if s.id == "eq-1.20:strong")
 
     def evaluate(instance):
         check = sound.evaluate(instance)
         return es.theory.verdicts.exact(check.observed, 0.9 * check.bound)
 
     planted = dataclasses.replace(sound, id="eq-1.99", evaluate=evaluate)
-    monkeypatch.setattr("esbench.theory.checks.STATEMENTS", [*registry.STATEMENTS, planted])
+    monkeypatch.setattr("esbench.theory.checks.STATEMENTS", [*all_statements(), planted])
     assert es.verify(PROBLEM, "landweber", 2, checks="eq-1.99").ok
     outcome = run(f"worst {SMALL} --check eq-1.99")
     assert outcome.status == 1 and "FAILED: the bound is exceeded for a" in outcome.out
@@ -91,7 +92,7 @@ def test_the_gate_and_the_saved_problem(run):
 
 
 def test_a_stored_problem_of_schema_1_opens():
-    p = es.Problem.named(str(Path(__file__).parent / "data/problem-1.json"))
+    p = es.Problem.named(str(DATA / "problem-1.json"))
     assert (
         (p.dim, p.noise_level, p.singular_values[1]) == (6, 0.01, 0.5)
         and p.signal.any()

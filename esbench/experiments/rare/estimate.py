@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from .mixture import Draws, Mixture
 from .tilts import Blocks, Spike
 

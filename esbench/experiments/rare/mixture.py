@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.arrays import Array, Indices
 from ..._base.threads import pieces
-from ...kernels.jit import Array, Indices
 from .tilts import Blocks, Spike, Tilt
 from .variables import BlackBox
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array, Indices
+from ..._base.arrays import Array, Indices
 from .variables import BlackBox, Variables, Window, energy_factor, spread_edges, tail
 
 DEPTH = 6.0  # of the first probes, in standard deviations: a chance of 1e-9

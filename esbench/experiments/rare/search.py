@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ..statistics import NORMS
 from .estimate import SearchedRisk, failure, risks
 from .mixture import Draws, Mixture

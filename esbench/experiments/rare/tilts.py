@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array, Indices
+from ..._base.arrays import Array, Indices
 from ...kernels.noise import block_sums
 from .variables import Variables, Window, energy_factor, spread_edges, tail
 

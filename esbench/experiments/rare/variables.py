@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.threads import in_order, lazy, pieces
-from ...kernels.jit import Array, Indices
+from ..._base.arrays import Array, Indices
+from ..._base.lazy import lazy
+from ..._base.threads import in_order, pieces
 from ...kernels.noise import draw_atoms, draw_rows
 from ...model.diagonal import DiagonalModel, sorted_modes
 from ...model.law.atoms import Atoms

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
 from ...kernels.panels import NODES, POSITIONS, add_panel_errors
 from ..diagonal import DiagonalModel, Weights, risk_weights, sorted_modes
 from ..sums.cells import spelled_out

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...kernels.tails import COMPRESSION, PROBABILITY, ROUNDING, UPPER
 from ..diagonal import DiagonalModel, risk_weights
 from ..sums.curves import Basis, Unresolved

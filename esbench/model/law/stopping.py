@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import validate
-from ..._base.threads import lazy
+from ..._base.arrays import Array
+from ..._base.lazy import lazy
 from ...errors import InputError
-from ...kernels.jit import Array
 from ...result import Result
 from ..diagonal import DiagonalModel
 from ..filters import FunctionFilter

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...kernels.tails import COMPRESSION, MEANS, PROBABILITY, ROUNDING, UPPER, tail_integrals
 from ..diagonal import DiagonalModel, risk_weights
 from ..sums.curves import TOLERANCE, Basis, Curve

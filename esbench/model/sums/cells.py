@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
 
 POINTS = 16  # Gauss–Legendre, in each cell
 SHORT = 128  # a cell with fewer modes is summed term by term

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._base.threads import lazy, pieces
+from ..._base.arrays import Array, Indices
+from ..._base.lazy import lazy
+from ..._base.threads import pieces
 from ...kernels import panels, replicates, sums
-from ...kernels.jit import Array, Indices
 from ..filters import Filter
 from ..roots import first_crossing
 from .interpolation import Interpolated

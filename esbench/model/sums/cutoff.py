@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.jit import Array, Indices
+from ..._base.arrays import Array, Indices
 from ...kernels.sums import sum_ranges
 from ..filters import iteration_count
 from .curves import Basis, Curve

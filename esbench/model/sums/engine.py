@@ -5,8 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._base.threads import in_order, lazy, thread_count
-from ...kernels.jit import Array
+from ..._base.arrays import Array
+from ..._base.lazy import lazy
+from ..._base.threads import in_order, thread_count
 from ..filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..._base import validate
+from ..._base.arrays import Array
 from ...errors import USER_ERRORS, InputError
-from ...kernels.jit import Array
 from ...kernels.panels import NODES, POSITIONS, TO_COEFFICIENTS
 from .cells import POINTS, SHORT, gauss_points, gauss_weights, smooth_cells, spelled_out
 from .spectrum import DIRECT, Layout, Nodes, Spectrum, panel_width

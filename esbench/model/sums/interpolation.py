@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...kernels.sums import add_product
 from ..filters import Filter
 

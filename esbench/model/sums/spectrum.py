@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..._base.arrays import Array, Indices
 from ...kernels import panels
-from ...kernels.jit import Array, Indices
 
 DIRECT = 3  # the level at which every mode is its own node
 _COARSEST_WIDTH = 1 / 16  # of a panel, in log λ

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
 from ..vectors import LinearMap, Seed, Vector, norm2
 from .reading import Probe
 from .ritz import MOST_STEPS, Recurrence

@@ -6,7 +6,7 @@ coefficients Y/λ grow as λ falls, and Picard's condition has a signal's fall.
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 
 _SLOPES = (0.25, 0.5, 0.75, 1.0, 1.25)  # of the variance against λ; a signal has 2 or more
 _DECAYS = np.array([2.0, 3.0, 4.0, 6.0])

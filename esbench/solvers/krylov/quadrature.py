@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ..methods.filters import FilterMethod
 from ..operator import Operator
 from ..vectors import LinearMap, Vector, norm2

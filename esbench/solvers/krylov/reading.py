@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...rules.bands import NOISE_MODES, Bands
 from .floor import sloping_floor
 from .ritz import MOST_STEPS, Measure, Recurrence, Ritz

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 
 MOST_STEPS = 2000  # the small eigenproblem then takes about a second
 _SQUARABLE = 1e7  # of (‖A‖/λ)²: up to here squaring leaves the smallest node nine digits

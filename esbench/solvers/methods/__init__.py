@@ -3,25 +3,28 @@
 from typing import Any
 
 from ...errors import family, import_function, look_up, names_function, unknown
-from ...model.filters import FILTERS, Filter, as_filter, is_iteration
-from ...rules.node_data import checked_values
+from ...model.filters import FILTERS, Filter, as_filter, is_iteration, no_filter
+from ...rules.rule import checked_values
 from .cgls import Cgls
 from .filters import FilterMethod
-from .landweber import Landweber
+from .landweber import LandweberMethod
 from .method import Method
 from .nesterov import Nesterov
 from .nu_method import NuMethod
 from .projected_gradients import ProjectedGradients
 from .richardson_lucy import RichardsonLucy
-from .tikhonov import IteratedTikhonov, Tikhonov
+from .tikhonov import IteratedTikhonovMethod, TikhonovMethod
 from .users import Iteration, UsersMethod
 
 __all__ = ["FilterMethod", "Iteration", "Method", "ProjectedGradients", "UsersMethod", "as_method"]
 ITERATIONS: dict[str, type[Method]] = {
     method.name: method for method in (Cgls, NuMethod, Nesterov, RichardsonLucy)
 }
-DEFAULTS = {True: [Landweber.name], False: [Cgls.name, Landweber.name]}  # by whether the noise level is known
-_PLAIN_FORMS = {method.name: method for method in (Landweber, Tikhonov, IteratedTikhonov)}
+DEFAULTS = {
+    True: [LandweberMethod.name],
+    False: [Cgls.name, LandweberMethod.name],
+}  # by whether the noise level is known
+_PLAIN_FORMS = {method.name: method for method in (LandweberMethod, TikhonovMethod, IteratedTikhonovMethod)}
 
 
 def as_method(spec: Any) -> Method:
@@ -37,3 +40,11 @@ def as_method(spec: Any) -> Method:
         raise unknown("filter", family(spec), FILTERS | ITERATIONS)
     method, numbers = look_up("filter", spec, ITERATIONS)
     return method(*checked_values("filter", spec, numbers, tuple(method.parameters)))
+
+
+def linear_filter(spec: Any) -> Filter:
+    """As `as_filter`, but the refusal of another method says why it is no filter."""
+    method = as_method(spec)
+    if not isinstance(method, FilterMethod):
+        raise no_filter(method.label, method.why_no_filter)
+    return method.filter

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..krylov.ritz import Recurrence
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, dot, norm2
 from .method import Method
 
 
-class _Steps(Steps):
+class _CglsSteps(Steps):
     recurrence: Recurrence
 
     def rewind(self) -> None:
@@ -57,4 +57,4 @@ class Cgls(Method):
     gives = Method.gives | {Need.RECURRENCE, Need.NODES}
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(operator, y)
+        return _CglsSteps(operator, y)

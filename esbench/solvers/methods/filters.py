@@ -7,9 +7,9 @@ from functools import wraps
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...model.filters import Filter, FunctionFilter
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.ritz import Measure
 from ..path import Path

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
 from ...model import filters
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, norm2, scaled
 from .filters import FilterMethod, rounded
@@ -30,7 +30,7 @@ class _AnyStep(filters.Landweber):
             return np.maximum(-np.log1p(np.where(x < 1, -x, x - 2)), 1e-300)
 
 
-class _Steps(Steps):
+class _LandweberSteps(Steps):
     def __init__(self, size: float, operator: LinearMap, y: Vector) -> None:
         super().__init__(operator, y)
         self.size, self._scratch = size, np.empty_like(self.x)
@@ -55,7 +55,7 @@ class _Steps(Steps):
             )
 
 
-class Landweber(FilterMethod):
+class LandweberMethod(FilterMethod):
     name = filters.Landweber.name
     filter: filters.Landweber
     gives = FilterMethod.gives | {Need.TWIN}
@@ -81,7 +81,7 @@ class Landweber(FilterMethod):
         self.must_iterate = excess > _SAFE_STEP or not operator.has_exact_adjoint
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(self._size, operator, y)
+        return _LandweberSteps(self._size, operator, y)
 
     def factors(self, lam: Array, counts: Array) -> tuple[Array, Array]:
         q, gamma = super().factors(lam, counts)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from ...rules.node_data import Need, Parameter
+from ...rules.rule import Need, Parameter
 from ..arguments import as_matrix, checked
 from ..noise.model import Noise
-from ..path import Path
+from ..path import Path, whole_counts
 from ..system import Data, System
 from ..vectors import LinearMap, Vector
 
@@ -17,7 +17,7 @@ class Method:
 
     name: ClassVar[str]
     parameters: ClassVar[dict[Parameter, float]] = {}  # with their defaults
-    gives = frozenset({Need.MISFIT, Need.TWIN})
+    gives = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     why_no_filter = "is not linear in the data"
     default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
     is_stepwise, takes_inexact_adjoint = True, False
@@ -58,4 +58,4 @@ class Method:
 
     def count(self, time: float) -> int:
         """The first count whose time is at least that."""
-        return math.ceil(self.fractional_count(time) * (1 - 1e-12))
+        return int(whole_counts(self.fractional_count(time)))

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from ...errors import InputError
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, norm2
 from .method import Method
 
 
-class _Steps(Steps):
+class _MomentumSteps(Steps):
     def __init__(self, method: "Momentum", operator: LinearMap, y: Vector) -> None:
         self._method = method
         super().__init__(operator, y)
@@ -46,4 +46,4 @@ class Momentum(Method):
         self.step = operator.norm_bound**-2
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(self, operator, y)
+        return _MomentumSteps(self, operator, y)

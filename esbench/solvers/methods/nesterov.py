@@ -4,7 +4,7 @@ With z² = 1 − step·λ², 1 − γ is z^(k + 1) times Gegenbauer's polynomial
 value at z = 1.
 """
 
-from ...rules.node_data import Parameter
+from ...rules.rule import Parameter
 from .momentum import Momentum
 
 

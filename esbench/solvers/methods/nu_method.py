@@ -3,7 +3,7 @@
 1 − γ is Jacobi's polynomial P_k^(2ν − ½, −½)(1 − 2·step·λ²) over its value at λ = 0.
 """
 
-from ...rules.node_data import Parameter
+from ...rules.rule import Parameter
 from .momentum import Momentum
 
 

@@ -12,7 +12,7 @@ from ..vectors import LinearMap, Vector, norm2
 from .method import Method
 
 
-class _Steps(Steps):
+class _ProjectedSteps(Steps):
     def __init__(self, floor: Vector | float, operator: LinearMap, y: Vector) -> None:
         self._floor, self._size = floor, 1 / (1.01 * operator.norm**2)  # the norm is estimated from below
         super().__init__(operator, y)
@@ -47,4 +47,4 @@ class ProjectedGradients(Method):
         return system
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(self._floor, operator, y)
+        return _ProjectedSteps(self._floor, operator, y)

@@ -13,7 +13,7 @@ from ..vectors import LinearMap, Vector
 from .method import Method
 
 
-class _Steps(Steps):
+class _LucySteps(Steps):
     """Its x is the solution less x0, as everywhere."""
 
     def __init__(self, method: "RichardsonLucy", operator: LinearMap, y: Vector) -> None:
@@ -66,4 +66,4 @@ class RichardsonLucy(Method):
         self.offset = noise.offset if isinstance(noise, Counts) else self.offset
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(self, operator, y)
+        return _LucySteps(self, operator, y)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...model import filters
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..path import Path, Steps
 from ..vectors import LinearMap, Vector, exponent_of, scaled
 from .filters import FilterMethod, rounded
@@ -43,14 +43,14 @@ class _OneSolve(_Solves):
             self.refresh()
 
 
-class Tikhonov(FilterMethod):
+class TikhonovMethod(FilterMethod):
     name, has_plain_form = filters.Tikhonov.name, True
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
         return _OneSolve(self.unit**-0.5, operator, y)
 
 
-class IteratedTikhonov(FilterMethod):
+class IteratedTikhonovMethod(FilterMethod):
     name = filters.IteratedTikhonov.name
     filter: filters.IteratedTikhonov
     gives = FilterMethod.gives | {Need.TWIN}

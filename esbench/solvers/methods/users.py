@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import validate
 from ...errors import InputError, function_name
+from ...model.filters import UNKNOWN_GAMMA
 from ..arguments import as_matrix, checked
 from ..krylov.bidiagonal import OutOfSteps
 from ..operator import Counted, product
@@ -61,7 +62,7 @@ class Iteration:
         return self.iterate(A, y)
 
 
-class _Given(Data):
+class _UsersData(Data):
     """Images are flat, on the observed rows, with the same noise on each, and scaled to about 1."""
 
     def __init__(self, A: Any, y: Any, noise_level: Any, known: Any) -> None:
@@ -97,7 +98,7 @@ class _Given(Data):
 
 
 class _Images(Counted):
-    def __init__(self, given: _Given) -> None:
+    def __init__(self, given: _UsersData) -> None:
         self._given = given
 
     def forward(self, x: Vector) -> Vector:
@@ -108,7 +109,7 @@ class _Images(Counted):
         return self._given.as_given(y)
 
 
-class _Steps(Steps):
+class _UsersSteps(Steps):
     def __init__(self, method: UsersMethod, operator: LinearMap, y: Vector) -> None:
         self._method = method
         super().__init__(operator, y)
@@ -134,7 +135,7 @@ class _Steps(Steps):
 
 class UsersMethod(Method):
     why_no_filter, default_rules, is_users = (
-        "is an iteration, whose γ is not known",
+        UNKNOWN_GAMMA,
         ("ure-weak", "gcv"),
         True,
     )
@@ -151,10 +152,10 @@ class UsersMethod(Method):
     def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
         if x0 is not None:
             raise InputError("your own iteration chooses its own start value. Omit x0.")
-        return _Given(A, y, noise_level, known)
+        return _UsersData(A, y, noise_level, known)
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
-        return _Steps(self, operator, y)
+        return _UsersSteps(self, operator, y)
 
     def count(self, time: float) -> int:
         return max(super().count(time), 1)  # its start value is not known

@@ -14,7 +14,7 @@ from ..arguments import as_matrix, finite, long_sides
 from ..operator import product
 from ..system import Data
 from ..vectors import Vector, exponent_of, norm2, scaled
-from . import power_spectra as spectra
+from . import power_spectra
 from .model import Coloured, Colouring, Noise, NoiseModel
 
 _LEAST_SAMPLE, _ROOT_STEPS = 16, 80
@@ -75,8 +75,10 @@ class CorrelatedNoise(NoiseModel):
                 " the same axes."
             )
         unit = scaled(sample, -(exponent := exponent_of(sample)))
-        spectrum = spectra.of_sample(unit, sides if sample.ndim == len(sides) else sample.shape)
-        return spectra.colouring(spectrum), float(scaled(math.sqrt(norm2(unit) / (unit.size - 1)), exponent))
+        spectrum = power_spectra.of_sample(unit, sides if sample.ndim == len(sides) else sample.shape)
+        return power_spectra.colouring(spectrum), float(
+            scaled(math.sqrt(norm2(unit) / (unit.size - 1)), exponent)
+        )
 
     def _on(self, system: Data) -> Noise:
         if system.is_weighted:

@@ -1,15 +1,12 @@
 """The shape of a noise model."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...rules.node_data import Need
+from ...rules.rule import Need
+from ..system import Data
 from ..vectors import Vector
-
-if TYPE_CHECKING:
-    from ..system import Data
 
 
 class Noise:
@@ -36,7 +33,7 @@ class NoiseModel:
         """What the data hold besides Ax and the noise."""
         return None
 
-    def _on(self, system: "Data") -> Noise:
+    def _on(self, system: Data) -> Noise:
         return Noise()
 
 
@@ -47,9 +44,9 @@ class Coloured(Noise):
     """`colouring` takes white noise on all rows, observed or not, to noise of that `variance`."""
 
     is_white = False
-    allows = frozenset({Need.MISFIT, Need.TWIN, Need.RECURRENCE, Need.NODES})
+    allows = frozenset({Need.MISFIT, Need.TWIN, Need.RECURRENCE, Need.NODES, Need.OBSERVATION})
 
-    def __init__(self, system: "Data", colouring: Colouring, variance: float | None) -> None:
+    def __init__(self, system: Data, colouring: Colouring, variance: float | None) -> None:
         self._system, self._colouring, self.variance = system, colouring, variance
 
     def probe(self, signs: Vector) -> Vector:

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._base import validate
 from ...errors import InputError
-from ...rules.node_data import Need
+from ...rules.rule import Need
 from ..arguments import finite
 from ..system import Data
 from ..vectors import Vector
@@ -26,7 +26,7 @@ class Counts(Noise):
     """The data are unit·counts − offset, and the mean of the counts is (fit + offset)/unit."""
 
     is_white = False
-    allows = frozenset({Need.MISFIT, Need.TWIN})
+    allows = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     variance: float
 
     def __init__(self, y: Vector, unit: float, offset: Vector) -> None:

@@ -6,7 +6,8 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
+from ...model import chi_square
 from ..vectors import Vector
 from .model import Colouring
 
@@ -103,8 +104,7 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
         np.exp(np.cos(np.outer(2 * np.pi * fft.fftfreq(side), np.arange(1, part.size + 1))) @ part)
         for side, part in zip(shape, parts, strict=False)
     ]
-    # Wilson and Hilferty's transformation of χ².
-    deviations = (max(gain / freedom, 0.0) ** (1 / 3) - 1 + 2 / (9 * freedom)) / math.sqrt(2 / (9 * freedom))
+    deviations = chi_square.deviations_of(freedom, max(gain / freedom, 0.0))
     # Most noise that is not white just falls with the frequency, which the first terms alone show best.
     first = design @ (np.array(orders) == 1)
     first -= np.average(first, weights=weights)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ..system import Data
 from ..vectors import Vector
-from . import power_spectra as spectra
+from . import power_spectra
 
 _LIKELY, _SURE = 3.7, 4.5  # standard deviations
 _FAR = 6.5  # the same, for one entry among millions
@@ -101,7 +101,7 @@ def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = Fa
     is_wild = grown is None and ratios.max() > _FAR
     worst = int(np.arange(system.all_rows)[system.rows][ratios.argmax()]) if is_wild else None
     even = residual / scales / np.maximum(ratios / _SURE, 1) * np.sqrt(np.mean(scales**2))
-    found = spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
+    found = power_spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
     is_coloured = found and min(found[1] / _LIKELY, found[2] / _COLOURED) > (0.5 if is_suspect else 1)
     spectrum, is_plain = found[0] if found and is_coloured else None, bool(found and found[1] > 2 * _LIKELY)
     return Findings(grown is not None, worst, spectrum, is_plain)

@@ -2,24 +2,21 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels.jit import Array
-from ...rules.node_data import Rule
+from ..._base.arrays import Array
 from ...rules.registry import AUTO_BLIND
+from ...rules.rule import Rule
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.quadrature import Projected
 from ..krylov.reading import KrylovSearch
 from ..krylov.ritz import MOST_STEPS
 from ..path import Path
+from ..route import Route
 from ..vectors import Diagonal, Vector
 from .basic import Fixed, RuleStop
 from .diagonal_rules import chosen_beforehand
-
-if TYPE_CHECKING:
-    from ..route import Route
 
 _PER_OCTAVE = 5  # iterates that are kept, which spares a second run
 
@@ -33,7 +30,7 @@ class AlongRecurrence(RuleStop):
 
     search: KrylovSearch
 
-    def __init__(self, route: "Route", rule: Rule) -> None:
+    def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
         self.search = route.search(rule.blind, *rule.values)
         self._limit = max(min(route.limit, MOST_STEPS), min(route.first, route.limit))
@@ -72,7 +69,7 @@ class AlongRecurrence(RuleStop):
         return wanted, path.x
 
 
-def _nearest(route: "Route", factors: Array, last: int) -> int:
+def _nearest(route: Route, factors: Array, last: int) -> int:
     nodes, weights, _ = route.data.measure
     counts = np.unique(
         np.rint(np.exp2(np.arange(-16, 8 * math.log2(max(last, 1))) / 8)).clip(route.first, None)
@@ -83,7 +80,7 @@ def _nearest(route: "Route", factors: Array, last: int) -> int:
     return int(counts[np.argmax(distances2 <= distances2.min() + 1e-16 * distances2[0])])
 
 
-def _nearest_of_filter(route: "Route", found: KrylovSearch) -> Fixed:
+def _nearest_of_filter(route: Route, found: KrylovSearch) -> Fixed:
     """The count whose estimate is nearest to the search's, on nodes that serve it."""
     data, count, last = route.data, route.first, max(route.first, 4)
     if not isinstance(data, Projected):
@@ -105,7 +102,7 @@ def _nearest_of_filter(route: "Route", found: KrylovSearch) -> Fixed:
     return Fixed(route, count, cut_short=count >= route.limit)
 
 
-def _nearest_of_iteration(route: "Route", found: KrylovSearch) -> Fixed:
+def _nearest_of_iteration(route: Route, found: KrylovSearch) -> Fixed:
     """The same for a method without a filter, which runs on the search's nodes for that."""
     if not found.reading:
         return Fixed(route, route.first)
@@ -124,7 +121,7 @@ def _nearest_of_iteration(route: "Route", found: KrylovSearch) -> Fixed:
     return Fixed(route, best, cut_short=best >= route.limit)
 
 
-def on_nodes(route: "Route", rule: Rule) -> RuleStop:
+def on_nodes(route: Route, rule: Rule) -> RuleStop:
     found = route.search(rule.blind, *rule.values).follow(route.bidiagonal.reaching)
     route.probe.to_gain(route.bidiagonal.recurrence.gains[-1])
     residuals = route.bidiagonal.residual, route.probe.residual

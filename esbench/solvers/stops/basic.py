@@ -3,20 +3,18 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...rules.node_data import Known, Rule
+from ...rules.node_data import Known
+from ...rules.rule import Rule
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.reading import KrylovSearch, NoiseEstimate
 from ..krylov.ritz import MOST_STEPS, Recurrence
 from ..path import Path
+from ..route import Route
 from ..vectors import Vector
 from .loop import End, Stop
-
-if TYPE_CHECKING:
-    from ..route import Route
 
 _REBOUND = 1.5
 
@@ -55,7 +53,7 @@ class RuleStop(Stop):
     noise: NoiseEstimate | None = None
     residuals: tuple[Vector, Vector] | None = None  # of the data and of the signs, well past the signal
 
-    def __init__(self, route: "Route") -> None:
+    def __init__(self, route: Route) -> None:
         self.route, self.first, self.limit = route, route.first, route.limit  # the run must visit `first`
         self._before, self._after = 0, 0
 
@@ -93,7 +91,7 @@ class Fixed(RuleStop):
 
     is_fixed = True
 
-    def __init__(self, route: "Route", count: int, cut_short: bool = False) -> None:
+    def __init__(self, route: Route, count: int, cut_short: bool = False) -> None:
         super().__init__(route)
         self.first, self.cut_short = count, cut_short
         if route.by_svd and route.max_iter is None:  # the SVD reaches any count at no cost
@@ -114,12 +112,12 @@ def _rebounds(data: Recurrence, steps: int) -> bool:
     return len(moves2) > 3 and moves2[-1] > _REBOUND * min(moves2) < moves2[0]
 
 
-class Threshold(RuleStop):
+class ThresholdStop(RuleStop):
     """The discrepancy principle and its kin."""
 
     level: float
 
-    def __init__(self, route: "Route", rule: Rule) -> None:
+    def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
         n, circ = route.operator.shape[0], (route.circ or 0) if rule.from_circ else 0
         # A threshold only takes the later of two times, so counts do for those.

@@ -1,32 +1,30 @@
 """The rules of the diagonal model on an operator: they read its nodes and weights, and name a count."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 from ...model.filters import Span
 from ...model.oracles import C_CIRC, circ_exists, circ_on
 from ...model.sums.engine import Engine
 from ...model.sums.spectrum import DIRECT, Spectrum
 from ...rules import adaptive
-from ...rules.node_data import Rule, RuleInputs, Setting
+from ...rules.node_data import RuleContext, RuleInputs
+from ...rules.rule import Rule
 from ..krylov.bidiagonal import OutOfSteps
 from ..methods.filters import in_units
-from ..path import DIRECT_LIMIT, Path
+from ..path import DIRECT_LIMIT, Path, whole_counts
+from ..route import Route
 from ..vectors import Vector, norm2
 from .basic import Fixed, RuleStop
 from .hindsight import fits_noise
-
-if TYPE_CHECKING:
-    from ..route import Route
 
 WHOLE_PATH_STEPS = 200  # of bidiagonalisation, for a rule that needs the whole path
 _FURTHER = 1.4  # times the count, when a rule has to see more
 
 
-def _on_the_range(route: "Route") -> RuleInputs:
+def _on_the_range(route: Route) -> RuleInputs:
     """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
     (values, y2, outside), method = route.data.measure, route.linear
     unit = math.sqrt(method.unit)
@@ -37,11 +35,11 @@ def _on_the_range(route: "Route") -> RuleInputs:
     )
     noise2 = route.level**2 * ones
     surplus = route.y.size - values.size
-    setting = Setting(engine, route.level, noise2.sum(), math.sqrt(route.first), t_circ, surplus=surplus)
-    return RuleInputs(setting, basis, y2[None], noise2, lambda: np.array([outside]))
+    context = RuleContext(engine, route.level, noise2.sum(), math.sqrt(route.first), t_circ, surplus=surplus)
+    return RuleInputs(context, basis, y2[None], noise2, lambda: np.array([outside]))
 
 
-def _on_all_observations(route: "Route", last: float, circ: int, counts: Array | None = None) -> RuleInputs:
+def _on_all_observations(route: Route, last: float, circ: int, counts: Array | None = None) -> RuleInputs:
     """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
     data, counting, method = route.data.measure, route.counting.measure, route.linear
     if route.by_svd:
@@ -60,12 +58,14 @@ def _on_all_observations(route: "Route", last: float, circ: int, counts: Array |
     span = Span(min(start, end), min(half, end), min(fitted, end))
     engine = Engine(spectrum, filter, span=span)
     times = None if counts is None else np.sqrt(counts[: counts.searchsorted(span.end**2) + 1])
-    setting = Setting(engine, route.level, route.kappa, math.sqrt(route.first), math.sqrt(circ), times=times)
+    context = RuleContext(
+        engine, route.level, route.kappa, math.sqrt(route.first), math.sqrt(circ), times=times
+    )
     y2, modes = spectrum.sort(np.append(y2, data.null)), spectrum.sort(np.append(modes, counting.null))
-    return RuleInputs(setting, engine.basis(DIRECT), y2[None], modes * route.level**2, lambda: np.zeros(1))
+    return RuleInputs(context, engine.basis(DIRECT), y2[None], modes * route.level**2, lambda: np.zeros(1))
 
 
-def _reach(route: "Route", count: int, limit: int) -> int:
+def _reach(route: Route, count: int, limit: int) -> int:
     """Extend the measures to that count. Returns the largest count that they then serve."""
     sources = [route.data, *route.counting.sources]
     for source in sources:
@@ -75,7 +75,7 @@ def _reach(route: "Route", count: int, limit: int) -> int:
 
 def _count(t: Array) -> int:
     """The first whole count at or after t²."""
-    return math.ceil(min(t.item(), 1e100) ** 2 * (1 - 1e-12))
+    return int(whole_counts(min(t.item(), 1e100) ** 2))
 
 
 class _OnNodes(RuleStop):
@@ -99,7 +99,7 @@ class Following(_OnNodes):
     """A rule that stops on the residual, or looks a little past it. It is asked again whenever the run
     passes the counts that the nodes serve, and selects among the counts that the method visits."""
 
-    def __init__(self, route: "Route", rule: Rule) -> None:
+    def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
         self._rule, self._circ = rule, max(route.first, route.circ or 0) if rule.from_circ else 0
         if rule.waits_for_quiet:
@@ -141,7 +141,7 @@ class Following(_OnNodes):
         return path.count, path.x
 
 
-def _whole_path(route: "Route") -> int:
+def _whole_path(route: Route) -> int:
     """The last count that WHOLE_PATH_STEPS serve."""
     last = _reach(route, 1, DIRECT_LIMIT)
     while route.data.measure.nodes.size < WHOLE_PATH_STEPS and last < DIRECT_LIMIT:
@@ -149,7 +149,7 @@ def _whole_path(route: "Route") -> int:
     return last
 
 
-def chosen_beforehand(route: "Route", rule: Rule) -> RuleStop:
+def chosen_beforehand(route: Route, rule: Rule) -> RuleStop:
     """By the SVD; or else on ever more nodes, until the rule has seen what it needs or they give out."""
     if route.by_svd:
         return _Chosen(route, round(rule.choose(_on_the_range(route)).t.item() ** 2))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.jit import Array
+from ..._base.arrays import Array
 
 _LUCK = 14.0  # variances beyond its due that noise gains in about one run of 10^4
 _FITS = 20.0

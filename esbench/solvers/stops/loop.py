@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
 from ..krylov.bidiagonal import OutOfSteps
 from ..path import Path
 from ..vectors import Vector

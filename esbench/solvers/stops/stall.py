@@ -1,22 +1,20 @@
 """Noticing that the residual has levelled off above κ, and choosing a sensible iterate then."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ..._base.threads import lazy
+from ..._base.lazy import lazy
 from ..krylov.traces import Counting, Probes, Traces
 from ..path import Path
+from ..route import Route
 from .loop import End, Stop
-
-if TYPE_CHECKING:
-    from ..route import Route
 
 _FIRST_CHECK = 4  # doublings of the effort
 _NOISE_DEGREES = 6.0  # a gain of this many variances, or degrees of freedom, is more than chance
 _PARSIMONY = 3.0  # in variances: the least gain for which a later iterate is preferred
 
 
-class _Visit(NamedTuple):
+class _Checkpoint(NamedTuple):
     iteration: int
     effort: float
     residual2: float
@@ -29,9 +27,9 @@ class StallWatch(Stop):
     the weak risk that takes the variance from the residual itself, not from the stated noise level.
     """
 
-    def __init__(self, route: "Route", kappa: float) -> None:
+    def __init__(self, route: Route, kappa: float) -> None:
         self._route, self._observations, self._kappa, self._limit = route, route.y.size, kappa, route.limit
-        self._visits: list[_Visit] = []
+        self._visits: list[_Checkpoint] = []
         self._traces: list[Traces] = []
 
     @lazy
@@ -62,7 +60,7 @@ class StallWatch(Stop):
     def _stalled(self, path: Path) -> bool:
         if self._visits and path.effort < 2 * self._visits[-1].effort and not path.converged:
             return False
-        now = _Visit(path.count, path.effort, path.misfit)
+        now = _Checkpoint(path.count, path.effort, path.misfit)
         self._visits.append(now)
         excess = now.residual2 - self._kappa
         if path.converged and excess > 0:

@@ -1,34 +1,32 @@
 """The stop of a rule that runs a twin of the method, on nearly the same data."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from ...rules.node_data import Rule
+from ...rules.rule import Rule
 from ..noise.poisson import Counts
 from ..path import Path
+from ..route import Route
 from ..vectors import Vector, dot, exponent_of, norm2, scaled
-from . import twin_search as twin
 from .basic import RuleStop
 from .loop import End
-
-if TYPE_CHECKING:
-    from ..route import Route
+from .twin_search import FitSearch, SolutionSearch, Visit, twin_distance
 
 _FOLDS = 3
+_SEARCHES = {"fit": FitSearch, "solution": SolutionSearch}
 
 
 class _Pair(RuleStop):
     """It keeps the x of the search's choice."""
 
-    def __init__(self, route: "Route", search: twin.FitSearch, *twins_data: Vector) -> None:
+    def __init__(self, route: Route, search: FitSearch, *twins_data: Vector) -> None:
         super().__init__(route)
         self._search, self._exponent = search, 0
         self._twins = [route.method.start(route.operator, data) for data in twins_data]
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
         """`gap2` is the mean squared distance of the twins' x."""
         raise NotImplementedError
 
@@ -56,7 +54,7 @@ class _Pair(RuleStop):
 class Twin(_Pair):
     """The twin's data have a little more noise."""
 
-    def __init__(self, route: "Route", rule: Rule, guess: float | None = None) -> None:
+    def __init__(self, route: Route, rule: Rule, guess: float | None = None) -> None:
         """`guess` is what a blind rule knows of the noise level."""
         n, level = route.operator.shape[0], None if rule.blind and route.noise.is_white else route.level
         self._rule, self._is_blind, self._signs = (
@@ -67,12 +65,11 @@ class Twin(_Pair):
         if not route.noise.is_white:
             self._signs = route.noise.probe(self._signs)
             self._signs *= math.sqrt(n / norm2(self._signs))
-        self._distance = twin.distance(level or guess, math.sqrt(norm2(route.y) / n))
-        assert rule.twin
-        search = rule.twin(n, level and level**2, *rule.values)
+        self._distance = twin_distance(level or guess, math.sqrt(norm2(route.y) / n))
+        search = _SEARCHES[rule.aims_at](n, level and level**2, *rule.values)
         super().__init__(route, search, route.y + self._distance * self._signs)
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
         change = (self._twins[0].residual - path.residual) / self._distance
         if not (left := norm2(change)) <= 100 * self.route.operator.shape[0] and path.count <= 1:
             raise InputError(
@@ -80,9 +77,7 @@ class Twin(_Pair):
                 " each run must have a state of its own."
             )
         self.residuals = path.residual, change
-        return twin.Visit(
-            path.count, path.misfit, dot(self._signs, change), left, x, gap2 / self._distance**2
-        )
+        return Visit(path.count, path.misfit, dot(self._signs, change), left, x, gap2 / self._distance**2)
 
     def review(self, path: Path) -> RuleStop | None:
         """If the noise turned out so small that the twin solved a much noisier problem, take a closer one."""
@@ -98,7 +93,7 @@ class CrossValidation(_Pair):
     """The counts are dealt at random into folds. Each twin does without one, and its squared error on that
     one is the risk estimate."""
 
-    def __init__(self, route: "Route", rule: Rule, noise: Counts) -> None:
+    def __init__(self, route: Route, rule: Rule, noise: Counts) -> None:
         self._counts, self._folds = noise, noise.folds(np.random.default_rng([*route.seed, 1]), _FOLDS)
         kept = (noise.counts - self._folds).clip(0)
         self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(route.y.dtype)
@@ -108,14 +103,13 @@ class CrossValidation(_Pair):
         )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
-        assert rule.twin
-        super().__init__(route, rule.twin(route.y.size, 1.0), *self._data)
+        super().__init__(route, _SEARCHES[rule.aims_at](route.y.size, 1.0), *self._data)
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> twin.Visit:
+    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
         means = self._counts.means(self._data - [other.residual for other in self._twins])
         risk, n = norm2((self._folds - means / _FOLDS).ravel()) * _FOLDS / self._variance, path.residual.size
-        return twin.Visit(path.count, risk, n, n, x, gap2 * (_FOLDS - 1))
+        return Visit(path.count, risk, n, n, x, gap2 * (_FOLDS - 1))
 
 
-def twin_for(route: "Route", rule: Rule) -> RuleStop:
+def twin_for(route: Route, rule: Rule) -> RuleStop:
     return CrossValidation(route, rule, route.noise) if isinstance(route.noise, Counts) else Twin(route, rule)

@@ -24,7 +24,7 @@ _LEAST_LOSS = 1e-3  # of ‖x‖²: a solution is taken to be at least 3% off
 _ANCHORS = 4
 
 
-def distance(level: float | None, root_mean_square: float) -> float:
+def twin_distance(level: float | None, root_mean_square: float) -> float:
     """The size of the signs that are added for the twin."""
     return _SHARE * level if level else _BLIND_SHARE * (root_mean_square or 1.0)
 

@@ -2,27 +2,29 @@
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...errors import InputError
-from ...kernels.jit import Array
-from ...rules.users import Observation, UserRule, apply_rule
+from ...rules.observation import Observation
+from ...rules.rule import Rule
+from ...rules.users import ask
+from ..filtered import cheapest_path
 from ..krylov.bidiagonal import OutOfSteps
 from ..operator import Operator
+from ..path import whole_counts
+from ..route import Route
 from ..vectors import norm2, scaled
 from .basic import Fixed
-
-if TYPE_CHECKING:
-    from ..route import Route
 
 
 class _Misfits:
     """The squared residual at any time: by the filter, or else that of the first iterate from then on."""
 
-    def __init__(self, route: "Route") -> None:
-        self._route, self._path, self._seen = route, route.path(), [norm2(route.y)]
+    def __init__(self, route: Route) -> None:
+        self._route, self._path, self._seen = route, cheapest_path(route), [norm2(route.y)]
 
     def __call__(self, times: Array) -> Array:
         route, path = self._route, self._path
@@ -35,10 +37,10 @@ class _Misfits:
             while path.count < counts.max(initial=0) and not path.converged:
                 path.go_to(path.count + 1)
                 self._seen.append(path.misfit)
-        return np.take(self._seen, np.ceil(counts * (1 - 1e-12)).astype(int), mode="clip")
+        return np.take(self._seen, whole_counts(counts).astype(int), mode="clip")
 
 
-def asked(route: "Route", rule: UserRule) -> Fixed:
+def asked(route: Route, rule: Rule) -> Fixed:
     """With an SVD it sees the diagonal model, so κ and the residuals leave out what is beyond the range."""
     operator, method, outward, misfits = route.operator, route.method, route.outward, _Misfits(route)
     values: Any = InputError("it needs the SVD, which only an explicit matrix has. Read `residual2(t)`.")
@@ -50,6 +52,14 @@ def asked(route: "Route", rule: UserRule) -> Fixed:
         values, y, outside2 = scaled(values, operator.exponent), outward(y, 1), norm2(route.y - left @ y)
     if route.variance:
         level, kappa = outward(route.level, 1), outward(route.given_kappa or modes * route.variance, 2)
-    known = values, level, kappa, method.time(route.first)
-    observation = Observation(*known, lambda: y, lambda t: outward(misfits(t) - outside2, 2).clip(0))
-    return Fixed(route, max(method.count(apply_rule(rule, observation, "these data")[0]), route.first))
+    observation = Observation(
+        singular_values=values,
+        noise_level=level,
+        kappa=kappa,
+        t0=method.time(route.first),
+        draw=lambda: y,
+        residuals=lambda t: outward(misfits(t) - outside2, 2).clip(0),
+        name="these data",
+    )
+    t, _ = ask(rule.function, observation)
+    return Fixed(route, max(method.count(t), route.first))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...gates.verdicts import Check, exact, not_applicable
-from ...kernels.jit import Array
 from .. import hypotheses as h
 from .. import proofs
 from ..instance import Instance

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...gates.verdicts import FAIL, PASS, ROUNDING, Check, exact, measured, not_applicable, uninformative
-from ...kernels.jit import Array
 from .. import hypotheses as h
 from .. import proofs
 from ..assumptions import Regulariser

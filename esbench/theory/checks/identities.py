@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...gates.verdicts import ALPHA, ROUNDING, Check, exact, mean_equals, uninformative
-from ...kernels.jit import Array
 from ...model.diagonal import risk_weights
 from ...model.paths import risk_on
 from .. import hypotheses as h

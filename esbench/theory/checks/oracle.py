@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...gates.verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
-from ...kernels.jit import Array
 from ...model.diagonal import signal_at
 from ...model.oracles import oracles_on
 from .. import hypotheses as h

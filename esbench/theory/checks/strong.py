@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ...gates.verdicts import (
     FAIL,
     PASS,
@@ -18,7 +19,6 @@ from ...gates.verdicts import (
     realised,
     uninformative,
 )
-from ...kernels.jit import Array
 from .. import hypotheses as h
 from .. import proofs
 from ..instance import Instance

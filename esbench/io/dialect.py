@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from .._base.threads import lazy
+from .._base.lazy import lazy
 from ..errors import InputError
 from .cells import NUMBER, Body, is_number
 from .headings import column_index, column_name, counts, is_heading, wants_column
@@ -32,7 +32,7 @@ def find_delimiter(lines: list[str], with_text: bool = False) -> str | None:
     return "," if "," in sample and not spaced else None
 
 
-class Layout:
+class TextDialect:
     """`body` says where the numbers are. `header` names its columns, `above` is the heading just before it,
     and `rows` are its first rows, cut to those columns."""
 

@@ -1,0 +1,53 @@
+"""How a method and a rule are run on a problem's replicates."""
+
+from dataclasses import dataclass, field
+
+from .._base import validate
+from .._base.threads import Progress
+from ..errors import unknown
+from ..model.filters import FilterLike
+from ..model.noise import NOISES, NoiseLaw
+from ..model.oracles import C_CIRC, Start
+from ..rules.registry import as_rule
+from ..rules.rule import Rule
+
+MODES, COMPRESSED = SAMPLERS = ("modes", "compressed")
+
+
+def sampler_kind(name: object) -> str:
+    if not isinstance(name, str) or name not in SAMPLERS:
+        raise unknown("sampler", name, SAMPLERS)
+    return name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that a job is told besides its problem. The public functions build one from their arguments."""
+
+    method: FilterLike = "landweber"
+    rule: Rule = field(default_factory=lambda: as_rule("discrepancy"))
+    t0: Start = 0.0
+    kappa: float | None = None
+    c_circ: float = C_CIRC
+    noise: NoiseLaw = NOISES["gaussian"]
+    sampler: str = MODES
+    replicates: int = 1000
+    least_replicates: int = 2  # a standard error needs two
+    seed: int = 0
+    search: bool = False  # for rare failures
+    checks: tuple[str, ...] = ()  # patterns; none selects all
+    threads: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        replicates = validate.whole(
+            "replicates", self.replicates, self.least_replicates, validate.MAX_REPLICATES
+        )
+        object.__setattr__(self, "replicates", replicates)
+        object.__setattr__(self, "seed", validate.whole("the seed", self.seed, 0))
+        object.__setattr__(self, "search", bool(self.search))
+        sampler_kind(self.sampler)
+
+    @property
+    def starts_at_circ(self) -> bool:
+        return isinstance(self.t0, str) and self.t0 == "circ"

@@ -1,0 +1,87 @@
+"""What a rule is, and what it needs of a method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, Literal, NamedTuple
+
+from .._base import validate
+from ..errors import at_most
+from ..model.law.tails import Threshold
+from .node_data import Choice, Known, RuleInputs
+
+
+class Parameter(NamedTuple):
+    symbol: str
+    low: float
+    high: float
+
+
+def checked_values(
+    kind: str, spec: object, numbers: list[float], parameters: tuple[Parameter, ...]
+) -> tuple[float, ...]:
+    pairs = zip(at_most(len(parameters), numbers, kind, spec), parameters, strict=False)
+    return tuple(
+        validate.number(f"{kind} {spec!r}: {p.symbol}", number, p.low, p.high) for number, p in pairs
+    )
+
+
+class Need(Enum):
+    """What a rule may need of a method, on an operator or on a path without a filter."""
+
+    MISFIT = auto()  # the squared residual
+    CIRC = auto()  # that, and t∘
+    TWIN = auto()  # a second run, on nearly the same data
+    RECURRENCE = auto()  # the scalars of conjugate gradients, from the path itself
+    NODES = auto()  # a path that the nodes of a bidiagonalisation determine
+    SEEN = auto()  # a filter, on the spectrum that the run has seen so far
+    SPECTRUM = auto()  # a filter, on the spectrum beforehand
+    OBSERVATION = auto()  # one data set, with its squared residual at any time
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`function` takes the `RuleInputs` and gives a choice. That of a threshold on the residual takes what is
+    `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
+
+    function: Callable[..., Any]
+    sequential: bool  # if not, it needs the whole path
+    parameters: tuple[Parameter, ...] = ()
+    blind: bool = False  # it does without δ
+    from_circ: bool = False  # it reads t∘
+    is_threshold: bool = False
+    reads_kappa: bool = False
+    adapts: bool = False  # in `solve` it starts over if its residual shows correlated noise
+    waits_for_quiet: bool = False  # for a residual within noise of nσ², and not for κ
+    needs: tuple[Need, ...] = (Need.SPECTRUM,)  # any one will do, and the first is best
+    aims_at: Literal["fit", "solution"] = "fit"  # what a twin run is to judge
+    # Its choice is a function of the node weights alone. So it may run on atoms, on any thread, and twice.
+    is_pure: bool = True
+    name: str = ""  # as it was given, with any parameters
+    values: tuple[float, ...] = ()  # of the parameters, as far as they were given
+
+    def threshold(self, known: Known) -> Threshold:
+        return self.function(known, *self.values)
+
+    def choose(self, data: RuleInputs) -> Choice:
+        if not self.is_threshold:
+            return self.function(data, *self.values)
+        t = data.crossing(self.threshold(data.known))
+        return Choice(t, t)
+
+    def forgiving(self, troubles: list[str]) -> "Rule":
+        """The same, but that an error is noted in `troubles` and gives the time NEVER."""
+        return self
+
+    @property
+    def kind(self) -> str:
+        return "sequential" if self.sequential else "whole-path"
+
+    @property
+    def summary(self) -> str:
+        return self.function.__doc__ or ""
+
+    @property
+    def ignored_kappa(self) -> str:
+        """The warning for a κ that was given in vain; empty if the rule may read it."""
+        return "" if self.reads_kappa else f"kappa has no effect on the rule {self.name}."
