@@ -22,7 +22,8 @@ toc_object_entries_show_parents, html_math_renderer = "hide", "mathml"
 
 def _contents(readme):
     for caption, table in re.findall(r"^## (Guides|Reference)\n\n((?:\|.*\n)+)", readme, re.M):
-        pages = ["docs/api", "docs/commands"] * (caption == "Reference") + re.findall(r"\]\((.+?)\)", table)
+        pages = ["docs/api", "docs/commands"] if caption == "Reference" else []
+        pages += re.findall(r"\]\((.+?)\)", table)
         yield "\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
 
 

@@ -51,22 +51,26 @@ def noise_level(value: Any) -> float:
     return number("the noise level", value, SMALLEST_NOISE_LEVEL, LARGEST)
 
 
+def _attached_mask(values: Any) -> Any:
+    """A data frame's `mask` is a method, and that of xarray a coordinate."""
+    mask = None if hasattr(values, "coords") else getattr(values, "mask", None)
+    return None if callable(mask) else mask
+
+
 def with_mask(values: Any) -> np.ndarray:
     """As an array that keeps any mask: NumPy's, one that is an attribute, or those of the rows in a list.
     xarray and astropy mark a missing entry by NaN, too."""
-    if isinstance(values, list | tuple):
-        has_masks = any(hasattr(kind, "mask") for kind in {type(row) for row in values})
-        values = np.ma.asarray([with_mask(row) for row in values]) if has_masks else values
+    if isinstance(values, list | tuple) and any(hasattr(kind, "mask") for kind in set(map(type, values))):
+        values = np.ma.asarray([with_mask(row) for row in values])
     is_wrapper = not hasattr(values, "__array__") and isinstance(getattr(values, "data", None), np.ndarray)
     array = np.asanyarray(values.data if is_wrapper else values)
-    # A data frame's `mask` is a method, and that of xarray a coordinate.
-    mask = None if hasattr(values, "coords") else getattr(values, "mask", None)
     if not np.ma.isMaskedArray(array):
         array = np.asarray(array)
-        if mask is not None and not callable(mask) and np.any(mask):
+        if (mask := _attached_mask(values)) is not None and np.any(mask):
             array = np.ma.masked_array(array, np.broadcast_to(np.asarray(mask) != 0, array.shape))
-    if type(values).__module__.startswith(("xarray.", "astropy.")) and array.dtype.kind in "fc":
-        array = np.ma.masked_where(np.isnan(array), array) if np.isnan(array).any() else array
+    nan_is_missing = type(values).__module__.startswith(("xarray.", "astropy."))
+    if nan_is_missing and array.dtype.kind in "fc" and np.isnan(array).any():
+        return np.ma.masked_where(np.isnan(array), array)
     return array
 
 

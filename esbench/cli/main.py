@@ -61,37 +61,48 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
 
 
-def _run(arguments: Sequence[str] | None) -> int:
+def _mend_streams() -> None:
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:  # it was closed before Python started
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=spelling.ERRORS)
+
+
+def _cause(error: BaseException) -> str | None:
+    """In the user's words; None for a fault of esbench."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, click.ClickException):
+        return f"{error.format_message()} See --help."
+    if isinstance(error, MemoryError):
+        return "out of memory. Lower the dimension or the number of replicates."
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}" + (f": {error.filename}." if error.filename else ".")
+    return None
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    _mend_streams()
     given = list(sys.argv[1:] if arguments is None else arguments)
+    if given in ([], ["study"]):
+        given.append("--help")
     try:
-        status = cli.main(
-            [*given, "--help"] if given in ([], ["study"]) else given, "esbench", standalone_mode=False
-        )
+        status = cli.main(given, "esbench", standalone_mode=False)
         sys.stdout.flush()
         return status or 0
-    except InputError as error:
-        return _complain(str(error))
-    except click.ClickException as error:
-        return _complain(f"{error.format_message()} See --help.")
-    except MemoryError:
-        return _complain("out of memory. Lower the dimension or the number of replicates.")
     except (ReaderGone, BrokenPipeError, SystemExit) as error:  # click and rich exit with 1 on a closed pipe
         if isinstance(error, SystemExit) and error.code != 1:
             raise
         discard(sys.stdout)
         return 141
-    except OSError as error:
-        return _complain(f"{error.strerror or error}" + (f": {error.filename}." if error.filename else "."))
     except (click.Abort, KeyboardInterrupt) as error:
         if isinstance(error.__cause__, EOFError):  # click takes that for Ctrl-D
             return _complain(f"a file ended too soon: {error.__cause__}.")
         _say("interrupted.")
         return 130
-    except Exception:  # Python's own status would be 1, which says that a check failed
-        say(traceback.format_exc().rstrip())
-        return _complain("this is a fault in esbench; the lines above say where.")
+    except Exception as error:  # Python's own status would be 1, which says that a check failed
+        if (cause := _cause(error)) is None:
+            say(traceback.format_exc().rstrip())
+            cause = "this is a fault in esbench; the lines above say where."
+        return _complain(cause)

@@ -121,6 +121,19 @@ def minima(given: tuple[str, ...]) -> dict[str, Any]:
     return found
 
 
+def _from_files(singular_values: str | None, matrix: str | None, signal: str, noise_level: Any) -> "Problem":
+    from ..io.arrays import read_matrix, read_pair, read_vector
+    from ..problems.problem import Problem
+
+    if noise_level is None:
+        raise InputError("your own problem needs --noise-level.")
+    if matrix:
+        A = read_matrix(matrix)
+        return Problem.from_matrix(A, read_vector(signal, A.shape[1]), noise_level)
+    values, mu = read_pair(partial(read_vector, singular_values or ""), partial(read_vector, signal))
+    return Problem(values, mu, noise_level)
+
+
 def build_problem(
     problem: str | None,
     spectrum: str | None,
@@ -133,24 +146,18 @@ def build_problem(
 ) -> "Problem":
     from ..problems.problem import Problem
 
-    if not (singular_values or matrix or signal or image):
-        return Problem.named(problem or "smooth", dim, noise_level, spectrum=spectrum)
-    from ..io.arrays import read_image, read_matrix, read_pair, read_vector
+    if singular_values or matrix or signal:
+        if not signal or bool(singular_values) == bool(matrix):
+            raise InputError("give --signal together with either --singular-values or --matrix.")
+        if any((problem, spectrum, dim, image)):
+            raise InputError(
+                "your files are the whole problem, so omit --problem, --spectrum, --dim and --image."
+            )
+        return _from_files(singular_values, matrix, signal, noise_level)
+    if image:
+        from ..io.arrays import read_image
 
-    if not (singular_values or matrix or signal):
         return Problem.named(
-            problem or "deblur", dim, noise_level, spectrum=spectrum, image=read_image(image or "")
+            problem or "deblur", dim, noise_level, spectrum=spectrum, image=read_image(image)
         )
-    if not signal or bool(singular_values) == bool(matrix):
-        raise InputError("give --signal together with either --singular-values or --matrix.")
-    if problem or spectrum or dim or image:
-        raise InputError(
-            "your files are the whole problem, so omit --problem, --spectrum, --dim and --image."
-        )
-    if noise_level is None:
-        raise InputError("your own problem needs --noise-level.")
-    if matrix:
-        A = read_matrix(matrix)
-        return Problem.from_matrix(A, read_vector(signal, A.shape[1]), noise_level)
-    values, mu = read_pair(partial(read_vector, singular_values or ""), partial(read_vector, signal))
-    return Problem(values, mu, noise_level)
+    return Problem.named(problem or "smooth", dim, noise_level, spectrum=spectrum)

@@ -95,8 +95,6 @@ def command(
     **settings: Any,
 ) -> None:
     """Solve your own problem, and stop in time."""
-    import numpy as np
-
     from ..io.output import check_array_target, write_array
     from ..report.figures import save
     from ..report.plots import solution_figure
@@ -106,7 +104,7 @@ def command(
 
     if bool(matrix) == bool(psf):
         raise InputError("give either --matrix or --psf.")
-    if matrix and (border or channels or subtract_pedestal or centre_psf):
+    if matrix and any((border, channels, subtract_pedestal, centre_psf)):
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_targets(output, plot)
     model, level = solve_files.noise_model(noise), solve_files.Level.parse(noise_level, variance, weights)
@@ -119,16 +117,13 @@ def command(
         settings["prior"],
     )
     settings["rule"] = rule.name
-    given = (
-        solve_files.for_blur(psf, data, level, x0, border, channels, subtract_pedestal, centre_psf)
-        if psf
-        else solve_files.for_matrix(matrix or "", data, level, x0)
-    )
+    if psf:
+        blur = solve_files.Blur(psf, border, channels, subtract_pedestal, centre_psf)
+        given = solve_files.for_blur(blur, data, level, x0)
+    else:
+        given = solve_files.for_matrix(matrix or "", data, level, x0)
     if output:
-        is_complex = any(
-            np.iscomplexobj(part) for part in (given.operator, given.y, given.x0) if part is not None
-        )
-        check_array_target(output, given.shape, is_complex, channels)
+        check_array_target(output, given.shape, given.is_complex, channels)
     with working("solve") as progress:
         solution = solve(
             given.operator,
@@ -140,12 +135,7 @@ def command(
             **settings,
         )
     if output:
-        counts = [part.iterations for part in solution.parts or [solution]]
-        record = {"version": __version__, "method": solution.method, "rule": rule.name}
-        iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
-        write_array(
-            output, given.shaped(solution.x), channels, given.frame, record | {"iteration": iteration}
-        )
+        write_array(output, given.shaped(solution.x), channels, given.frame, _record(solution, rule.name))
     seed = settings.pop("seed")
     files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0, "output": output and str(output)}
     config = (
@@ -176,3 +166,10 @@ def command(
             ),
             plot,
         )
+
+
+def _record(solution: Any, rule: str) -> dict[str, Any]:
+    """What a file of the solution says of how it was made."""
+    counts = [part.iterations for part in solution.parts or [solution]]
+    iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
+    return {"version": __version__, "method": solution.method, "rule": rule, "iteration": iteration}

@@ -32,6 +32,10 @@ class Inputs:
     frame: Frame | None = None  # and then their grid
 
     @property
+    def is_complex(self) -> bool:
+        return any(np.iscomplexobj(part) for part in (self.operator, self.y, self.x0) if part is not None)
+
+    @property
     def missing(self) -> int:
         left_out = np.isinf(self.noise_level) if isinstance(self.noise_level, np.ndarray) else False
         return int(np.sum(np.ma.getmaskarray(self.y) | left_out))
@@ -85,7 +89,7 @@ class Level(NamedTuple):
             try:
                 Source.parse(text)
             except InputError as error:
-                auto = ", 'auto'" * (power == 1)
+                auto = ", 'auto'" if power == 1 else ""
                 raise InputError(f"the {name} {text!r} is not a number{auto} or a file: {error}") from None
             return cls(None, text, power)
         return cls(validate.positive(f"the {name}", number) ** power)
@@ -186,45 +190,55 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
     raise unfit
 
 
-def for_blur(
-    psf: str,
-    data: str,
-    level: Level,
-    x0: str | None,
-    border: str | None,
-    channels: bool,
-    subtract: bool,
-    centre: bool,
-) -> Inputs:
-    kernel = arrays.complete(psf, arrays.read_array(psf))
-    y, grid = arrays.read_stored(data, colour=channels, gaps=bool(level.file))
-    if channels and y.ndim < 2:
+class Blur(NamedTuple):
+    """The flags that go with `--psf`."""
+
+    psf: str
+    border: str | None
+    channels: bool
+    subtract_pedestal: bool
+    centre: bool
+
+
+def _mended(kernel: np.ndarray, frame: tuple[int, ...], blur: Blur) -> np.ndarray:
+    """As the flags ask. The faults that are left get a warning."""
+    if blur.subtract_pedestal:
+        kernel = checked_psf(without_pedestal(kernel), frame)[0]
+    if blur.centre:
+        kernel = centred(kernel)
+    for fault in faults(kernel):
+        flag = "--subtract-pedestal" if fault.is_pedestal else "--centre-psf"
+        warnings.warn(f"{fault.text} Unless that is meant, give {flag}.", UserWarning, stacklevel=2)
+    return kernel
+
+
+def _for_channels(psf: str, kernel: np.ndarray, data: str, y: np.ndarray) -> np.ndarray:
+    frame = y.shape[:-1]
+    if y.ndim < 2:
         raise InputError(f"{data} is a vector, so it has no axis of channels.")
-    if not channels:
-        _refuse_an_abscissa(data, y)
-    frame, last = (y.shape[:-1], y.shape[-1:]) if channels else (y.shape, ())
-    if channels and len(long_sides(kernel.shape)) > len(frame):
+    if len(long_sides(kernel.shape)) > len(frame):
         raise InputError(
             f"{psf} has the shape {kernel.shape}, but one PSF serves all channels. Take a plane, as in"
             f" {psf}[0]."
         )
-    kernel = checked_psf(_fitted_psf(kernel, frame), frame)[0]
-    if not channels and grid.axes and grid.channel is not None and kernel.shape[grid.channel] > 1:
+    return checked_psf(_fitted_psf(kernel, frame), frame)[0]
+
+
+def _for_all_axes(kernel: np.ndarray, data: str, y: np.ndarray, grid: Frame) -> np.ndarray:
+    _refuse_an_abscissa(data, y)
+    kernel = checked_psf(_fitted_psf(kernel, y.shape), y.shape)[0]
+    if grid.axes and grid.channel is not None and kernel.shape[grid.channel] > 1:
         text = f"{data} says that its axis {grid.channel} holds channels, and the PSF mixes them."
         warnings.warn(
             f"{text} Unless they are slices, give --channels and a plane PSF.", UserWarning, stacklevel=2
         )
-    kernel = checked_psf(without_pedestal(kernel), frame)[0] if subtract else kernel
-    kernel = centred(kernel) if centre else kernel
-    for fault in faults(kernel):
-        flag = "--subtract-pedestal" if fault.is_pedestal else "--centre-psf"
-        warnings.warn(f"{fault.text} Unless that is meant, give {flag}.", UserWarning, stacklevel=2)
-    operator = blur_by(kernel, frame, border or "reflect")
-    if (
-        border is None
-        and np.isfinite(np.ma.filled(y, np.nan) if np.ma.is_masked(y) else y).all()
-        and fades_at_the_border(kernel, y.sum(axis=-1) if channels else y)
-    ):
+    return kernel
+
+
+def _doubt_the_border(kernel: np.ndarray, y: np.ndarray, channels: bool) -> None:
+    if np.ma.is_masked(y) or not np.isfinite(y).all():
+        return
+    if fades_at_the_border(kernel, y.sum(axis=-1) if channels else y):
         warnings.warn(
             "the data darken towards their edges, as if blurred with zeros beyond them. If so, give --border"
             " zero; if not, --border reflect.",
@@ -232,8 +246,22 @@ def for_blur(
             stacklevel=2,
         )
 
-    start = arrays.complete(x0, _like_the_data(x0, "the start value", y.shape, frame)) if x0 else None
-    if start is not None:
+
+def for_blur(blur: Blur, data: str, level: Level, x0: str | None) -> Inputs:
+    kernel = arrays.complete(blur.psf, arrays.read_array(blur.psf))
+    y, grid = arrays.read_stored(data, colour=blur.channels, gaps=bool(level.file))
+    kernel = (
+        _for_channels(blur.psf, kernel, data, y) if blur.channels else _for_all_axes(kernel, data, y, grid)
+    )
+    frame = y.shape[:-1] if blur.channels else y.shape
+    last = y.shape[len(frame) :]
+    kernel = _mended(kernel, frame, blur)
+    operator = blur_by(kernel, frame, blur.border or "reflect")
+    if blur.border is None:
+        _doubt_the_border(kernel, y, blur.channels)
+    start = None
+    if x0:
+        start = arrays.complete(x0, _like_the_data(x0, "the start value", y.shape, frame))
         start = np.concatenate([start, np.zeros((operator.shape[1] - len(start), *last))])
     levels = (
         level.of(_like_the_data(level.file, "the noise map", y.shape, frame), y)

@@ -46,30 +46,43 @@ def _parse(source: Source, kind: Format, vector: bool, expected: int | None) -> 
     )
 
 
+def _stated_channel(source: Source, found: Stored) -> int | None:
+    """The axis that the option names, or else the file."""
+    ends = {"first": 0, "last": found.values.ndim - 1}
+    return ends.get(source.options.get("channels", ""), found.frame.channel)
+
+
+def _in_grey(source: Source, found: Stored) -> Stored:
+    values, frame = found
+    k = frame.axes.index("RGB")
+    if values.shape[k] != 3:
+        raise InputError(f"{source.path}{source.slice}: take one colour, or all three.")
+    axes = frame.axes[:k] + frame.axes[k + 1 :]
+    channel = axes.index("C") if "C" in axes else None
+    return Stored(grey(np.moveaxis(values, k, -1)), replace(frame, axes=axes, channel=channel))
+
+
 def _with_channels(source: Source, kind: Format, found: Stored, colour: bool) -> Stored:
     """With `colour` the channels go on the last axis, and the frame says where they were."""
+    if kind.is_picture and "RGB" in found.frame.axes:
+        colours_are_channels = colour and found.frame.axes.index("RGB") == _stated_channel(source, found)
+        if not colours_are_channels:
+            found = _in_grey(source, found)
     values, frame = found
-    stated = {"first": 0, "last": values.ndim - 1}.get(source.options.get("channels", ""))
-    k = frame.axes.index("RGB") if kind.is_picture and "RGB" in frame.axes else None
-    if k is not None and not (colour and k == (frame.channel if stated is None else stated)):
-        if values.shape[k] != 3:
-            raise InputError(f"{source.path}{source.slice}: take one colour, or all three.")
-        axes = frame.axes[:k] + frame.axes[k + 1 :]
-        frame = replace(frame, axes=axes, channel=axes.index("C") if "C" in axes else None)
-        values = grey(np.moveaxis(values, k, -1))
-    channel = frame.channel if stated is None else min(stated, values.ndim - 1)
     if not colour or hasattr(values, "toarray"):
-        return Stored(values, frame)
+        return found
+    channel = _stated_channel(source, found)
     if channel is None and kind.is_picture:
         return Stored(values[..., None], frame)
-    if channel is None and values.ndim > 2 and values.shape[0] <= 4 < values.shape[-1]:
-        warnings.warn(
-            f"{source.path} has the shape {values.shape}, and its last axis is taken for the channels. If the"
-            f" first holds them, write {source.path}:channels=first; if not, :channels=last.",
-            UserWarning,
-            stacklevel=2,
-        )
-    channel = values.ndim - 1 if channel is None else channel
+    if channel is None:
+        channel = values.ndim - 1
+        if values.ndim > 2 and values.shape[0] <= 4 < values.shape[-1]:
+            warnings.warn(
+                f"{source.path} has the shape {values.shape}, and its last axis is taken for the channels. If"
+                f" the first holds them, write {source.path}:channels=first; if not, :channels=last.",
+                UserWarning,
+                stacklevel=2,
+            )
     return Stored(np.moveaxis(values, channel, -1), replace(frame, channel=channel))
 
 
@@ -110,8 +123,7 @@ def complete(spec: str, array: Any) -> Any:
         places = np.argwhere(array.mask)
         raise InputError(
             f"{spec} marks the entry {places[0].tolist()} as missing ({len(places):,} in all). Only the data"
-            " of"
-            " `solve` and their noise may have such."
+            " of `solve` and their noise may have such."
         )
     if not np.isfinite(array.data if hasattr(array, "toarray") else array).all():
         entries = array.tocoo() if hasattr(array, "toarray") else None

@@ -93,19 +93,21 @@ class _CellReader:
             raise self._misfit(row, len(row.cells), cause)
         return values
 
+    def _by_numpy(self, text: str) -> Array | None:
+        body = self.body
+        if body.width == 1 and "," not in text:  # NumPy reads one long row much faster than many short ones
+            row = plain_numbers([text.replace("\n", ",")], ",", None)
+            if row is not None:
+                return row.T
+        return plain_numbers(text.split("\n"), body.delimiter, body.width)
+
     def _plain(self, line: int, chunk: str) -> Array | None:
         body = self.body
         commas = body.delimiter != "," and "," in chunk
-        if not chunk.strip() or ("." in chunk if self.mark == "," else commas):
+        has_other_mark = "." in chunk if self.mark == "," else commas
+        if not chunk.strip() or has_other_mark:
             return None
-        text = chunk.replace(",", ".") if commas else chunk
-        # NumPy reads one long row much faster than many short ones.
-        row = (
-            plain_numbers([text.replace("\n", ",")], ",", None)
-            if body.width == 1 and "," not in text
-            else None
-        )
-        table = plain_numbers(text.split("\n"), body.delimiter, body.width) if row is None else row.T
+        table = self._by_numpy(chunk.replace(",", ".") if commas else chunk)
         if table is None or not (body.only or len(body.columns) == body.width):
             return None
         self.has_point = self.has_point or "." in chunk

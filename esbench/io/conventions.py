@@ -62,8 +62,10 @@ def unpacked(values: np.ndarray, attributes: dict[str, Any], is_netcdf: bool) ->
 
     default = _FLOAT_FILL if stored.kind == "f" else _DEFAULT_FILL.get(stored.str[1:], ())
     marks = [*given("_FillValue", default if is_netcdf else ()), *given("missing_value")]
+    if is_netcdf:
+        marks.append(np.nan)
     missing = np.zeros(values.shape, bool)
-    for mark in [*marks, *[np.nan] * is_netcdf]:
+    for mark in marks:
         missing |= np.isnan(values) if np.isnan(mark) else values == mark
     limits = given("valid_range")
     for limit in [*limits[:1], *given("valid_min")]:
@@ -96,6 +98,20 @@ def data_names(variables: Mapping[str, Variable]) -> list[str]:
     return found or list(variables)
 
 
+def _coordinate(found: Variable, index: dict[str, Any]) -> Coordinate | None:
+    """Its part for that index of each axis."""
+    if found.dtype.kind in "biuf":
+        values = unpacked(found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False)
+        if np.ma.is_masked(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+    elif found.shape:
+        return None
+    else:  # a map's projection has only attributes
+        values = np.zeros((), "i4")
+    axes = tuple(axis for axis in found.axes if isinstance(index[axis], slice))
+    return Coordinate(axes, np.asarray(values), _kept(found.attributes))
+
+
 def on_its_grid(
     source: Source,
     variable: Variable,
@@ -105,21 +121,14 @@ def on_its_grid(
 ) -> Stored:
     """`beside` finds a coordinate by its name."""
     part = source.select(variable.shape)
-    index, sides = (dict(zip(variable.axes, v, strict=True)) for v in (part.key, variable.shape))
+    index = dict(zip(variable.axes, part.key, strict=True))
+    sides = dict(zip(variable.axes, variable.shape, strict=True))
     coordinates = {}
     for name in (*variable.axes, *_helpers(variable)):
-        if (found := beside(name)) and found.shape == tuple(sides.get(axis) for axis in found.axes):
-            if found.dtype.kind in "biuf":
-                values = unpacked(
-                    found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False
-                )
-                values = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else values
-            elif found.shape:
-                continue
-            else:  # a map's projection has only attributes
-                values = np.zeros((), "i4")
-            axes = tuple(axis for axis in found.axes if isinstance(index[axis], slice))
-            coordinates[name] = Coordinate(axes, np.asarray(values), _kept(found.attributes))
+        found = beside(name)
+        fits = found and found.shape == tuple(sides.get(axis) for axis in found.axes)
+        if found and fits and (coordinate := _coordinate(found, index)):
+            coordinates[name] = coordinate
     axes = tuple(axis for axis, kept in zip(variable.axes, part.kept, strict=True) if kept)
     channel = next((k for k, axis in enumerate(axes) if axis.lower() in ("band", "channel")), None)
     frame = Frame(axes, channel, coordinates, _kept(variable.attributes), _kept(file_attributes))

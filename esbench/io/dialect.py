@@ -32,39 +32,75 @@ def find_delimiter(lines: list[str], with_text: bool = False) -> str | None:
     return "," if "," in sample and not spaced else None
 
 
+def _is_heading_of_a_column(row: Row, last: list[str], header: list[str]) -> bool:
+    """Beside a chosen column there may be text, so only cells above the last row's numbers count."""
+    judged = row.cells
+    width = len(last)
+    if len(row.cells) == len(last):
+        judged = [cell for cell, below in zip(row.cells, last, strict=True) if is_number(below)]
+        width = len(judged)
+    has_figures = any(is_number(cell) or re.search(r"\d[.,]\d|\s\d+$", cell) for cell in judged)
+    if has_figures and len(header) >= max(len(last) - 1, 2):
+        return False  # under the names only units may follow
+    return is_heading(Row(row.line, judged), width)
+
+
+def _is_ordered(cells: list[str]) -> bool:
+    steps = [int(after) - int(before) for before, after in pairwise(cells)]
+    return all(step > 0 for step in steps) or all(step < 0 for step in steps)
+
+
+def _end_in_needless_zeros(decimals: list[str]) -> bool:
+    """Decimals of one length may end in 0, but not those that have been trimmed."""
+    return len(set(map(len, decimals))) > 1 and any(len(cell) > 1 and cell[-1] == "0" for cell in decimals)
+
+
+def _are_two_names(cells: list[str]) -> bool:
+    return len(cells) == 2 and all(re.fullmatch(r"\S+( \S+)?", cell) for cell in cells)
+
+
 class TextDialect:
     """`body` says where the numbers are. `header` names its columns, `above` is the heading just before it,
     and `rows` are its first rows, cut to those columns."""
 
     def __init__(self, source: Source, text: str, vector: bool, expected: int | None) -> None:
-        self.source, self._text, self._last = source, text, last_lines(text, 50, _SAMPLE_SIZE)
+        self.source = source
+        self._text = text
+        self._last = last_lines(text, 50, _SAMPLE_SIZE)
         if not self._last:
             raise InputError(f"{source.path} holds no numbers.")
-        only, self._comment = wants_column(source), ""
+        only = wants_column(source)
+        self._comment = ""
         self._delimiter = find_delimiter(self._last, only)
         if name := column_name(source):
-            lines = (line.text[: _SAMPLE_SIZE * 16] for line in islice(all_lines(text), _MOST_HEADINGS))
-            cells = [cell for line in lines for cell in self._split(0, line.lstrip("#%!/ ")).cells]
-            source = self.source = replace(source, options=source.options | {"name": spelled(name, cells)})
+            self.source = replace(source, options=source.options | {"name": self._as_spelled(name)})
         first, header = self._skip_headings(only)
-        rows, commented = list(self._first_rows(first)), self._split(0, self._comment).cells
-        if only:
-            names = commented if header is None or column_name(source) in commented else header
-            start = column_index(source, names, len(rows[0].cells))
-            columns = range(start, start + 1)
-        else:
-            columns = self._used_columns(rows, header)
-        self.body = Body(source, text, first, self._delimiter, len(rows[0].cells), columns, only)
+        rows = list(self._first_rows(first))
+        commented = self._split(0, self._comment).cells
+        width = len(rows[0].cells)
+        columns = self._chosen_column(header, commented, width) if only else self._used_columns(rows, header)
+        self.body = Body(self.source, text, first, self._delimiter, width, columns, only)
         self.header = header and header[columns.start : columns.stop]
         self.rows = [Row(row.line, row.cells[columns.start : columns.stop]) for row in rows]
-        self.is_padded = not only and columns.stop < len(rows[0].cells)
+        self.is_padded = not only and columns.stop < width
         if (
             self._delimiter == ","
             and not only
             and self._has_decimal_commas(rows, commented, vector, expected)
         ):
             self.body = replace(self.body, delimiter=";", width=1, columns=range(1))
-            self.rows, self.is_padded = [Row(row.line, [",".join(row.cells)]) for row in rows], False
+            self.rows = [Row(row.line, [",".join(row.cells)]) for row in rows]
+            self.is_padded = False
+
+    def _as_spelled(self, name: str) -> str:
+        """A column's name, with the letter case that it has near the top."""
+        lines = (line.text[: _SAMPLE_SIZE * 16] for line in islice(all_lines(self._text), _MOST_HEADINGS))
+        return spelled(name, [cell for line in lines for cell in self._split(0, line.lstrip("#%!/ ")).cells])
+
+    def _chosen_column(self, header: list[str] | None, commented: list[str], width: int) -> range:
+        names = commented if header is None or column_name(self.source) in commented else header
+        start = column_index(self.source, names, width)
+        return range(start, start + 1)
 
     def _split(self, number: int, line: str) -> Row:
         return split(self.source, number, line, self._delimiter)
@@ -77,18 +113,7 @@ class TextDialect:
             return stated
         if any(map(self.source.is_missing, filter(None, row.cells))):
             return False
-        if not only:
-            return is_heading(row, len(last))
-        # Beside a chosen column there may be text, so only cells above the last row's numbers count.
-        judged = (
-            [cell for cell, below in zip(row.cells, last, strict=True) if is_number(below)]
-            if wide
-            else row.cells
-        )
-        has_figures = any(is_number(cell) or re.search(r"\d[.,]\d|\s\d+$", cell) for cell in judged)
-        if has_figures and len(header) >= max(len(last) - 1, 2):
-            return False  # under the names only units may follow
-        return is_heading(Row(row.line, judged), len(judged) if wide else len(last))
+        return _is_heading_of_a_column(row, last, header) if only else is_heading(row, len(last))
 
     @lazy
     def _line_of_name(self) -> int:
@@ -140,44 +165,37 @@ class TextDialect:
         self, rows: list[Row], commented: list[str], vector: bool, expected: int | None
     ) -> bool:
         """Is "1,5" one number or two?"""
-        source, lines = self.source, [",".join(row.cells) for row in rows]
-        if stated := source.options.get("decimal"):
-            return stated == "comma" and all(map(NUMBER[","].fullmatch, lines))
-        spaced = any(re.search(r",\s", line) for line in self._last[-len(rows) :])
-        if (
-            spaced
-            or self.is_padded
-            or len(self.header or []) > 1
-            or not all(map(NUMBER[","].fullmatch, lines))
-        ):
+        lines = [",".join(row.cells) for row in rows]
+        if not all(map(NUMBER[","].fullmatch, lines)):
+            return False
+        if stated := self.source.options.get("decimal"):
+            return stated == "comma"
+        if self._shows_two_columns(len(rows)):
             return False
         if not vector:  # two columns, unless they have one name or are no way to write two numbers
-            return len(self.header or []) == 1 or any(
-                re.search(r"^-0,|,0\d|,\d{3,}[eE]", line) for line in lines
-            )
+            return bool(self.header) or any(re.search(r"^-0,|,0\d|,\d{3,}[eE]", line) for line in lines)
         if len(rows) == 1 and expected in (1, 2):
             return expected == 1
         # Whole numbers would have no leading zero, no -0 and no exponent, and would be two in every row.
-        if not all(re.fullmatch(r"(0|-?[1-9]\d*),(0|[1-9]\d*)", line) for line in lines):
-            return True
-        firsts, seconds = [int(row.cells[0]) for row in rows], [row.cells[1] for row in rows]
-        ordered = all(a < b for a, b in pairwise(firsts)) or all(a > b for a, b in pairwise(firsts))
-        ordered = counts([row.cells[0] for row in rows]) if self.header else ordered
-        padded = len(set(map(len, seconds))) > 1 and any(
-            len(cell) > 1 and cell[-1] == "0" for cell in seconds
-        )
-        doubt = (
-            f"{lines[0]!r} could be one number with a decimal comma, or two numbers. Say which, as in"
-            f" {source.path}:decimal=comma, or name the column, as in {source.path}:2."
-        )
-        if (
-            ordered
-            or padded
-            or (len(commented) == 2 and all(re.fullmatch(r"\S+( \S+)?", c) for c in commented))
-        ):
-            raise source.refusal(rows[0].line, doubt)
-        if not self.header and len(set(firsts)) > 1 and set(map(len, seconds)) != {3}:
-            warnings.warn(
-                f"{source.path} is read with decimal commas, but {doubt}", UserWarning, stacklevel=2
-            )
+        if all(re.fullmatch(r"(0|-?[1-9]\d*),(0|[1-9]\d*)", line) for line in lines):
+            self._doubt_the_commas(rows, commented)
         return True
+
+    def _shows_two_columns(self, count: int) -> bool:
+        is_spaced = any(re.search(r",\s", line) for line in self._last[-count:])
+        return is_spaced or self.is_padded or len(self.header or []) > 1
+
+    def _doubt_the_commas(self, rows: list[Row], commented: list[str]) -> None:
+        """For rows that could be pairs of whole numbers: refuse them if that is likely, and else warn."""
+        path = self.source.path
+        firsts = [row.cells[0] for row in rows]
+        seconds = [row.cells[1] for row in rows]
+        doubt = (
+            f"{','.join(rows[0].cells)!r} could be one number with a decimal comma, or two numbers. Say"
+            f" which, as in {path}:decimal=comma, or name the column, as in {path}:2."
+        )
+        is_an_axis = counts(firsts) if self.header else _is_ordered(firsts)
+        if is_an_axis or _end_in_needless_zeros(seconds) or _are_two_names(commented):
+            raise self.source.refusal(rows[0].line, doubt)
+        if not self.header and len(set(firsts)) > 1 and set(map(len, seconds)) != {3}:
+            warnings.warn(f"{path} is read with decimal commas, but {doubt}", UserWarning, stacklevel=2)

@@ -37,8 +37,7 @@ def decoded(path: Path, data: bytes | bytearray) -> str:
         if encoding:
             raise InputError(
                 f"{path} is not a text file in {encoding} ({error.reason} at byte {error.start}), nor in a"
-                " binary"
-                " format that esbench knows."
+                " binary format that esbench knows."
             ) from None
         text = ""
     text = text or ("" if encoding else data.decode("cp1252", "replace"))

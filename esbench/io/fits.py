@@ -26,49 +26,77 @@ def _is_table(hdu: Any) -> bool:
     return not hdu.is_image and hasattr(hdu, "columns")
 
 
+def _numbered(source: Source, filled: dict[int, Any]) -> Source:
+    """Other programs for FITS read `file[1]` as an extension, so that is no slice if there is one."""
+    number = source.slice[1:-1].strip()
+    name, colon, column = (source.part or "").partition(":")
+    if name or not number.isdecimal() or int(number) not in filled:
+        return source
+    if len(filled) == 1 and len(getattr(filled[int(number)], "shape", ())) > 2:
+        raise InputError(
+            f"{source.path}{source.slice} could be an extension or a plane of it. Write"
+            f" {source.path}:{number} for the first, or {source.path}:{number}[{number}]."
+        )
+    return replace(source, part=number + colon + column, slice="")
+
+
+def _called(name: str, filled: dict[int, Any]) -> list[Any]:
+    """By number, by name, or by name and version."""
+    wanted = name.upper().replace(", ", ",")
+    return [
+        hdu
+        for k, hdu in filled.items()
+        if wanted in (str(k), hdu.name.upper(), f"{hdu.name.upper()},{hdu.ver}")
+    ]
+
+
+def _unnamed(filled: dict[int, Any]) -> list[Any]:
+    """Tables beside one image describe it."""
+    images = [hdu for hdu in filled.values() if hdu.is_image]
+    return images if len(images) == 1 else list(filled.values())
+
+
 def _extension(source: Source, file: Any) -> tuple[Source, Any, str | None]:
     """With the column that is named."""
     filled = {k: hdu for k, hdu in enumerate(file) if _is_table(hdu) or (hdu.is_image and hdu.shape)}
-    listed = ", ".join(f"{k} {hdu.name}".strip() for k, hdu in filled.items())
+    if len(file) > 1:
+        source = _numbered(source, filled)
     name, _, column = (source.part or "").partition(":")
-    number = source.slice[1:-1].strip()
-    if not name and len(file) > 1 and number.isdecimal() and int(number) in filled:
-        if len(filled) == 1 and len(getattr(filled[int(number)], "shape", ())) > 2:
-            raise InputError(
-                f"{source.path}{source.slice} could be an extension or a plane of it. Write"
-                f" {source.path}:{number} for the first, or {source.path}:{number}[{number}]."
-            )
-        source, name = replace(source, slice=""), number  # as other programs for FITS read it
-    found = [
-        hdu
-        for k, hdu in filled.items()
-        if not name
-        or name.upper().replace(", ", ",") in (str(k), hdu.name.upper(), f"{hdu.name.upper()},{hdu.ver}")
-    ]
-    tables = [hdu for hdu in filled.values() if _is_table(hdu)]
-    if not found and not column and len(tables) == 1 and not name.isdecimal():
+    found = _called(name, filled) if name else _unnamed(filled)
+    if len(found) == 1:
+        return source, found[0], column or None
+    tables = list(filter(_is_table, filled.values()))
+    if not (found or column or name.isdecimal()) and len(tables) == 1:
         return source, tables[0], name
-    if len(found) > 1 and not name and len(found) == len(tables) + 1:
-        found = [hdu for hdu in found if hdu.is_image]  # tables beside one image describe it
-    if len(found) != 1:
-        fault = f"has {len(found)} extensions with data" + (f" that are called {name!r}" if name else "")
-        raise InputError(
-            f"{source.path} {fault}. Name one, as in {source.path}:NUMBER. It has: {listed or 'none'}."
-        )
-    return source, found[0], column or None
+    raise _not_one(source, name, len(found), filled)
 
 
-def _column(source: Source, hdu: Any, name: str | None) -> Stored:
-    names, name = hdu.columns.names, name or source.options.get("name") or source.options.get("column")
+def _not_one(source: Source, name: str, count: int, filled: dict[int, Any]) -> InputError:
+    listed = ", ".join(f"{k} {hdu.name}".strip() for k, hdu in filled.items())
+    fault = f"has {count} extensions with data" + (f" that are called {name!r}" if name else "")
+    return InputError(
+        f"{source.path} {fault}. Name one, as in {source.path}:NUMBER. It has: {listed or 'none'}."
+    )
+
+
+def _chosen_column(source: Source, hdu: Any, name: str | None) -> Any:
+    names = hdu.columns.names
+    name = name or source.options.get("name") or source.options.get("column")
     if name is None and len(names) != 1:
         raise InputError(
             f"{source.path} holds a table. Name a column, as in {source.path}:{hdu.name or 1}:NAME:"
             f" {', '.join(names)}."
         )
     name = spelled(name, names) if name else names[0]
-    if name not in names and not (name.isdecimal() and 1 <= int(name) <= len(names)):
-        raise unknown(f"column of {source.path}", name, names)
-    column = hdu.columns[name if name in names else int(name) - 1]
+    if name in names:
+        return hdu.columns[name]
+    if name.isdecimal() and 1 <= int(name) <= len(names):
+        return hdu.columns[int(name) - 1]
+    raise unknown(f"column of {source.path}", name, names)
+
+
+def _column(source: Source, hdu: Any, name: str | None) -> Stored:
+    column = _chosen_column(source, hdu, name)
     check_count(source.path, hdu.header["NAXIS2"])
     values = hdu.data[column.name]
     values = np.stack(list(values)) if values.dtype.kind == "O" else values
@@ -84,30 +112,44 @@ def _column(source: Source, hdu: Any, name: str | None) -> Stored:
     return Stored(masked(values, missing | np.isnan(values)) if values.dtype.kind in "iufc" else values)
 
 
+def _cut_axis(header: Any, j: int, version: str, pixels: range) -> None:
+    """In one version of the world coordinates, which is named by a letter or by none."""
+    if not any(f"{key}{j}{version}" in header for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT")):
+        return
+    header[f"CRPIX{j}{version}"] = (
+        header.get(f"CRPIX{j}{version}", 0.0) - 1 - pixels.start
+    ) / pixels.step + 1
+    if pixels.step == 1:
+        return
+    matrix = [key for key in header if re.fullmatch(rf"(CD|PC)\d_\d{version}", key)]
+    scaled = {key for key in matrix if key.endswith(f"_{j}{version}")}
+    if not any(key.startswith("CD") for key in matrix):
+        scaled.add(f"PC{j}_{j}{version}" if matrix else f"CDELT{j}{version}")
+    for key in scaled:
+        header[key] = header.get(key, 1.0) * pixels.step
+
+
+def _cut_distortion(header: Any, ranges: dict[int, range]) -> None:
+    across, up = (ranges[j].step if j in ranges else 1 for j in (1, 2))
+    for key in header:
+        if found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):  # a coefficient of its polynomial
+            header[key] *= across ** int(found[2]) * up ** int(found[3]) / (across if found[1] == "A" else up)
+
+
 def _cut_header(header: Any, part: Selection) -> None:
     """World coordinates keep their meaning. FITS counts pixels from 1, and the axes in reverse."""
     ranges = dict(enumerate(part.ranges[::-1], 1))
     versions = {
         found[1] for key in header if (found := re.fullmatch(r"(?:CTYPE|CRPIX|CRVAL|CDELT)\d([A-Z]?)", key))
     }
-    for j, r in ranges.items():
+    for j, pixels in ranges.items():
         if f"LTM{j}_{j}" in header or f"LTV{j}" in header:  # IRAF's physical pixels
-            header[f"LTV{j}"] = (header.get(f"LTV{j}", 0.0) - 1 - r.start) / r.step + 1
-            header[f"LTM{j}_{j}"] = header.get(f"LTM{j}_{j}", 1.0) / r.step
-        for a in versions if (r.start, r.step) != (0, 1) else ():
-            if not any(f"{key}{j}{a}" in header for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT")):
-                continue
-            header[f"CRPIX{j}{a}"] = (header.get(f"CRPIX{j}{a}", 0.0) - 1 - r.start) / r.step + 1
-            matrix = [key for key in header if re.fullmatch(rf"(CD|PC)\d_\d{a}", key)]
-            scaled = {key for key in matrix if key.endswith(f"_{j}{a}")}
-            if not any(key.startswith("CD") for key in matrix):
-                scaled.add(f"PC{j}_{j}{a}" if matrix else f"CDELT{j}{a}")
-            for key in scaled if r.step > 1 else ():
-                header[key] = header.get(key, 1.0) * r.step
-    for key in header:
-        if found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):  # the polynomial of a distortion
-            across, up = (ranges[j].step if j in ranges else 1 for j in (1, 2))
-            header[key] *= across ** int(found[2]) * up ** int(found[3]) / (across if found[1] == "A" else up)
+            header[f"LTV{j}"] = (header.get(f"LTV{j}", 0.0) - 1 - pixels.start) / pixels.step + 1
+            header[f"LTM{j}_{j}"] = header.get(f"LTM{j}_{j}", 1.0) / pixels.step
+        if (pixels.start, pixels.step) != (0, 1):
+            for version in versions:
+                _cut_axis(header, j, version, pixels)
+    _cut_distortion(header, ranges)
 
 
 def _frame(file: Any, hdu: Any, part: Selection) -> Frame:

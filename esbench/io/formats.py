@@ -121,6 +121,25 @@ def _in_a_zip(path: Path) -> Format:
     raise _not_read(path, "an OpenDocument file" if "content.xml" in names else "a zip archive")
 
 
+def _refuse_other_formats(path: Path, head: bytes) -> None:
+    """A text may begin with the letters of such a format, but has no zero byte."""
+    if not re.search(rb"[\0-\x08\x80-\xff]", head):
+        return
+    for what, start in _NOT_READ.items():
+        if re.match(start, head, re.S) and (b"\0" in head or not start[:4].isalnum()):
+            raise _not_read(path, what)
+
+
+def _by_head_and_name(path: Path, head: bytes) -> Format:
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    by_head = [entry for entry in FORMATS if re.match(entry.start, head, re.S)]
+    if not by_head:
+        _refuse_other_formats(path, head)
+    by_name = [entry for entry in FORMATS if suffix in entry.suffixes]
+    by_both = [entry for entry in by_head if entry in by_name]
+    return [*by_both, *by_head, *by_name, TEXT][0]
+
+
 def format_of(path: Path) -> Format:
     if not path.is_file():  # a pipe can be read only once
         return TEXT
@@ -131,14 +150,7 @@ def format_of(path: Path) -> Format:
             head = unpacked.read(_HEAD)
     if head.startswith(b"PK\3\4") and not is_packed:
         return _in_a_zip(path)
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    found = [entry for entry in FORMATS if re.match(entry.start, head, re.S)]
-    if not found and re.search(rb"[\0-\x08\x80-\xff]", head):
-        for what, start in _NOT_READ.items():
-            if re.match(start, head, re.S) and (b"\0" in head or not start[:4].isalnum()):
-                raise _not_read(path, what)
-    by_name = [entry for entry in FORMATS if suffix in entry.suffixes]
-    chosen = next(iter([entry for entry in found if entry in by_name] + found + by_name), TEXT)
+    chosen = _by_head_and_name(path, head)
     if is_packed and chosen not in (TEXT, _MARKET, _FITS):
         raise InputError(f"{path} is a {chosen.name} file that is compressed by gzip. Unpack it first.")
     return chosen

@@ -46,9 +46,21 @@ def _in_blocks(places: np.ndarray, start: int, stride: int, count: int, block: i
     return (places >= start) & ((places - start) // stride < count) & ((places - start) % stride < block)
 
 
+def _has_source(dataset: Any, name: str, inner: str) -> bool:
+    """Whether the file of that name, beside a virtual dataset, holds the dataset `inner`."""
+    h5py = import_extra("h5py", "files")
+    home = Path(dataset.file.filename)
+    places = (home,) if name == "." else (home.parent / name, Path(name), home.parent / Path(name).name)
+    found = next((file for file in places if file.is_file()), None)
+    if not found:
+        return False
+    with h5py.File(found, "r") as file:
+        return isinstance(file.get(inner), h5py.Dataset)
+
+
 def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
     """Where a virtual dataset has no source. HDF5 gives zeros there, and also where a source is lost."""
-    h5py, home = import_extra("h5py", "files"), Path(dataset.file.filename)
+    h5py = import_extra("h5py", "files")
     places, gaps = [np.array(r) for r in part.ranges], np.ones([len(r) for r in part.ranges], bool)
     for space, name, inner, _ in dataset.virtual_sources():
         if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and space.is_regular_hyperslab():
@@ -58,14 +70,7 @@ def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
         if not all(map(np.any, inside)):
             continue
         gaps[np.ix_(*inside)] = False
-        places_to_look = (
-            (home,) if name == "." else (home.parent / name, Path(name), home.parent / Path(name).name)
-        )
-        found = next((file for file in places_to_look if file.is_file()), None)
-        if found:
-            with h5py.File(found, "r") as file:
-                found = found if isinstance(file.get(inner), h5py.Dataset) else None
-        if not found and "%b" not in name + inner:
+        if not _has_source(dataset, name, inner) and "%b" not in name + inner:
             raise InputError(
                 f"{path}:{dataset.name} is a virtual dataset, and its source {name}:{inner} is missing."
             )
@@ -91,31 +96,47 @@ def _nexus_signal(file: Any) -> str | None:
     return None
 
 
+def _axes(dataset: Any, name: str, around: dict[str, Any]) -> tuple[str, ...]:
+    """Their names, by NeXus or by netCDF. `around` has the attributes of the group."""
+    plain = [f"axis_{k}" for k in range(dataset.ndim)]
+    named = str(around.get("axes", "")).split()
+    if around.get("signal") == name and len(named) == dataset.ndim:
+        return tuple(axis if other == "." else other for axis, other in zip(plain, named, strict=True))
+    if dataset.ndim == 1 and (dataset.is_scale or name in named):
+        return (name,)
+    if "DIMENSION_LIST" in dataset.attrs:
+        scales = zip(plain, dataset.dims, strict=True)
+        return tuple(dim[0].name.rpartition("/")[2] if len(dim) else axis for axis, dim in scales)
+    return tuple(plain)
+
+
+def _nexus_packing(group: Any, name: str, is_signal: bool) -> dict[str, Any]:
+    """In the words of netCDF. The values of NeXus are (stored + offset) × factor."""
+
+    def given(key: str) -> Any:
+        options = [f"{name}_{key}", key] if is_signal else [f"{name}_{key}"]
+        return next((group[option][()] for option in options if option in group), None)
+
+    factor = given("scaling_factor")
+    offset = given("offset")
+    if factor is None and offset is None:
+        return {}
+    factor = 1.0 if factor is None else factor
+    return {"scale_factor": factor, "add_offset": (0.0 if offset is None else offset) * factor}
+
+
 def _variable(path: Path, group: Any, name: str) -> Variable | None:
     dataset = group.get(name)
     if getattr(dataset, "shape", None) is None:
         return None
-    attributes, around = plain_attributes(dataset.attrs), plain_attributes(group.attrs)
+    attributes = plain_attributes(dataset.attrs)
     if str(attributes.get("NAME")).startswith(_NO_VARIABLE):
         return None
-    axes = [f"axis_{k}" for k in range(dataset.ndim)]
-    named = str(around.get("axes", "")).split()
-    if around.get("signal") == name and len(named) == dataset.ndim:
-        axes = [axis if other == "." else other for axis, other in zip(axes, named, strict=True)]
-    elif dataset.ndim == 1 and (dataset.is_scale or name in named):
-        axes = [name]
-    elif "DIMENSION_LIST" in dataset.attrs:
-        scales = zip(axes, dataset.dims, strict=True)
-        axes = [dim[0].name.rpartition("/")[2] if len(dim) else axis for axis, dim in scales]
-    if around.get("NX_class") == "NXdata":  # its values are (stored + offset) × factor
-        keys = [
-            [f"{name}_{key}", *[key] * (around.get("signal") == name)] for key in ("scaling_factor", "offset")
-        ]
-        factor, offset = (next((group[key][()] for key in options if key in group), None) for options in keys)
-        if factor is not None or offset is not None:
-            factor = 1.0 if factor is None else factor
-            attributes |= {"scale_factor": factor, "add_offset": (0.0 if offset is None else offset) * factor}
-    return Variable(tuple(axes), dataset.shape, dataset.dtype, attributes, partial(numbers, path, dataset))
+    around = plain_attributes(group.attrs)
+    if around.get("NX_class") == "NXdata":
+        attributes |= _nexus_packing(group, name, around.get("signal") == name)
+    axes = _axes(dataset, name, around)
+    return Variable(axes, dataset.shape, dataset.dtype, attributes, partial(numbers, path, dataset))
 
 
 def read_hdf5(source: Source) -> Stored:

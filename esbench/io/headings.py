@@ -20,6 +20,10 @@ def counts(cells: list[str]) -> bool:
     )
 
 
+def _is_word(cell: str) -> bool:
+    return not _STARTS_LIKE_NUMBER.match(cell) or bool(re.search(r"[^\W\d_]{4}", cell))
+
+
 def is_heading(row: Row, width: int) -> bool:
     """Words, unless they could as well be a row of data with a slip in it."""
     filled = [cell for cell in row.cells if cell]
@@ -30,10 +34,7 @@ def is_heading(row: Row, width: int) -> bool:
         return not row.cells[0] and counts(row.cells[1:])  # the header that pandas writes: ,0,1,2
     if width == 1 and len(filled) == 2 and is_number(filled[1]) and not filled[1].isdigit():
         return False  # "about 0.5"
-    is_word = [
-        not _STARTS_LIKE_NUMBER.match(cell) or bool(re.search(r"[^\W\d_]{4}", cell)) for cell in filled
-    ]
-    return is_word[0] or sum(is_word) > len(filled) / 2
+    return _is_word(filled[0]) or sum(map(_is_word, filled)) > len(filled) / 2
 
 
 def looks_mistyped(cell: str) -> bool:
@@ -56,7 +57,9 @@ def column_name(source: Source) -> str | None:
 
 def column_index(source: Source, header: list[str] | None, width: int) -> int:
     """Numbers count from 1. A header with a cell too few, as R writes it, leaves the index column unnamed."""
-    names = [""] * (len(header or []) == width - 1) + (header or [])
+    names = header or []
+    if len(names) == width - 1:
+        names = ["", *names]
     if name := column_name(source):
         if names.count(name) > 1:
             raise InputError(

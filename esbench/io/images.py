@@ -23,7 +23,7 @@ def turned(values: np.ndarray, orientation: int, y: int, back: bool = False) -> 
     """As a viewer shows it, or from there `back` to how it is stored. The rows are on axis `y`."""
     rows, columns, swap = turns(orientation)
     values = np.swapaxes(values, y, y + 1) if swap and back else values
-    values = np.flip(values, (y,) * rows + (y + 1,) * columns)
+    values = np.flip(values, tuple(axis for axis, backwards in ((y, rows), (y + 1, columns)) if backwards))
     return np.swapaxes(values, y, y + 1) if swap and not back else values
 
 

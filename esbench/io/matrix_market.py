@@ -1,7 +1,7 @@
 """Matrix Market files. SciPy's reader takes what digits a cell begins with; NumPy's is strict."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,19 +57,38 @@ def _places(path: Path, table: np.ndarray, shape: tuple[int, int], mirrored: boo
     return places
 
 
-def parse_matrix_market(path: Path, text: str) -> Any:
-    from scipy import sparse
+class _Banner(NamedTuple):
+    """What the first lines declare."""
 
-    start, line = 0, 1
+    shape: tuple[int, int]
+    is_dense: bool
+    entries: int  # that are stored
+    values: int  # the numbers that make up an entry's value
+    mirror: Any  # gives the other half of a symmetric matrix
+    offset: int  # 1 if the diagonal is not stored
+
+
+def _first_lines(text: str) -> tuple[list[list[str]], int, int]:
+    """The words of the banner and of the sizes; and the place and the line at which the entries begin."""
     words: list[list[str]] = []
+    start = 0
+    line = 1
     while len(words) < 2 and start < len(text):
         end = text.find("\n", start) + 1 or len(text)
         if (cells := text[start:end].lower().split()) and not (words and cells[0].startswith("%")):
             words.append(cells)
-        start, line = end, line + 1
+        start = end
+        line += 1
+    return words, start, line
+
+
+def _banner(path: Path, words: list[list[str]]) -> _Banner:
     try:
-        (banner, _, layout, field, symmetry), sizes = words[0][:5], [int(size) for size in words[1]]
-        values, mirror, (rows, columns) = _VALUES[field], _MIRRORS[symmetry], sizes[:2]
+        banner, _, layout, field, symmetry = words[0][:5]
+        sizes = [int(size) for size in words[1]]
+        values = _VALUES[field]
+        mirror = _MIRRORS[symmetry]
+        rows, columns = sizes[:2]
         fits = {"array": 2, "coordinate": 3}[layout] == len(sizes) and min(sizes) >= 0
     except (ValueError, KeyError, IndexError):
         fits = False
@@ -77,23 +96,37 @@ def parse_matrix_market(path: Path, text: str) -> Any:
         raise InputError(
             f"cannot read {path}: it does not begin with a Matrix Market banner and sizes that fit it."
         )
-    dense, offset = layout == "array", int(symmetry == "skew-symmetric")
-    check_count(path, rows, columns, rows * columns if dense else sizes[2])
-    count = (
-        sizes[2] if not dense else (rows - offset) * (rows - offset + 1) // 2 if mirror else rows * columns
-    )
-    table = _body(path, text, start, line, count, values + (0 if dense else 2))
-    data = np.ones(count) if not values else table[:, -1] if values == 1 else table[:, -2] + 1j * table[:, -1]
-    if dense and not mirror:
-        return np.ascontiguousarray(data.reshape(columns, rows).T)
-    i, j = (
-        np.triu_indices(rows, offset)[::-1] if dense else _places(path, table, (rows, columns), bool(mirror))
-    )
+    is_dense = layout == "array"
+    offset = int(symmetry == "skew-symmetric")
+    entries = rows * columns if is_dense else sizes[2]
+    check_count(path, rows, columns, entries)
+    if is_dense and mirror:
+        entries = (rows - offset) * (rows - offset + 1) // 2
+    return _Banner((rows, columns), is_dense, entries, values, mirror, offset)
+
+
+def _data(table: np.ndarray, values: int) -> np.ndarray:
+    if values == 2:
+        return table[:, -2] + 1j * table[:, -1]
+    return table[:, -1] if values else np.ones(len(table))
+
+
+def parse_matrix_market(path: Path, text: str) -> Any:
+    from scipy import sparse
+
+    words, start, line = _first_lines(text)
+    shape, is_dense, entries, values, mirror, offset = _banner(path, words)
+    table = _body(path, text, start, line, entries, values if is_dense else values + 2)
+    data = _data(table, values)
+    if is_dense and not mirror:
+        return np.ascontiguousarray(data.reshape(shape[::-1]).T)
+    i, j = np.triu_indices(shape[0], offset)[::-1] if is_dense else _places(path, table, shape, bool(mirror))
     if mirror:
         off = i != j
-        data, i, j = np.append(data, mirror(data[off])), np.append(i, j[off]), np.append(j, i[off])
-    matrix = sparse.coo_array((data, (i, j)), shape=(rows, columns))
-    return matrix.toarray() if dense else matrix
+        data = np.append(data, mirror(data[off]))
+        i, j = np.append(i, j[off]), np.append(j, i[off])
+    matrix = sparse.coo_array((data, (i, j)), shape=shape)
+    return matrix.toarray() if is_dense else matrix
 
 
 def read_matrix_market(source: Source) -> Stored:

@@ -58,7 +58,7 @@ def write_netcdf(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict
         name for name in coordinates if name not in (*axes, frame.attributes.get("grid_mapping"))
     )
     attributes["fits_header"] = "\n".join(frame.header[k : k + 80] for k in range(0, len(frame.header), 80))
-    name = "solution" + "_" * ("solution" in (*coordinates, *axes))
+    name = "solution_" if "solution" in (*coordinates, *axes) else "solution"
     with netcdf_file(buffer := io.BytesIO(), "w", version=2) as file:
         for axis, length in zip(axes, array.shape, strict=True):
             file.createDimension(_name(axis), length)

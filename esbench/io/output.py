@@ -22,18 +22,24 @@ _LIBRARIES: dict[object, tuple[str, str]] = {
 }
 
 
+def _suffixes_for(shape: tuple[int, ...], is_complex: bool, colour: bool) -> list[str]:
+    allowed = [".npy"]
+    if is_complex:
+        return allowed
+    if len(shape) <= 2:
+        allowed += _TEXT
+    is_picture = (len(shape) == 3 and shape[-1] in (1, 3)) if colour else len(shape) == 2
+    if is_picture:
+        allowed.append(".png")
+    if len(shape) > 1:
+        allowed += _TIFF
+    return [*allowed, *_FITS, ".nc"]
+
+
 def check_array_target(path: Path, shape: tuple[int, ...], is_complex: bool, colour: bool = False) -> None:
     """With `colour` the last axis holds channels."""
-    allowed, suffix = [".npy"], path.suffix.lower()
-    is_picture = len(shape) == 2 + colour and (not colour or shape[-1] in (1, 3))
-    if not is_complex:
-        allowed += [
-            *_TEXT * (len(shape) <= 2),
-            *(".png",) * is_picture,
-            *_TIFF * (len(shape) > 1),
-            *_FITS,
-            ".nc",
-        ]
+    allowed = _suffixes_for(shape, is_complex, colour)
+    suffix = path.suffix.lower()
     if suffix not in allowed:
         raise InputError(f"cannot write this solution to {path}: use {', '.join(allowed)}.")
     if library := ("PIL.Image", "files") if suffix == ".png" else _LIBRARIES.get(_WRITERS.get(suffix)):
@@ -53,6 +59,16 @@ def _eight_bits(path: Path, array: np.ndarray) -> np.ndarray:
     return np.rint(255 * np.clip(array, 0, 1)).astype(np.uint8)
 
 
+def _with_channels_in_place(array: np.ndarray, frame: Frame, suffix: str) -> tuple[np.ndarray, Frame]:
+    """From the last axis to where the frame had them. A single one is dropped where a format needs that."""
+    has_no_place = (suffix in _WRITERS and frame.channel is None) or (suffix in _TIFF and not frame.axes)
+    if array.shape[-1] == 1 and (suffix == ".png" or has_no_place):
+        return array[..., 0], replace(frame, channel=None)
+    if frame.channel is not None and suffix != ".png" and (suffix in _WRITERS or "RGB" not in frame.axes):
+        return np.moveaxis(array, -1, frame.channel), frame
+    return array, frame
+
+
 def write_array(
     path: Path,
     array: np.ndarray,
@@ -63,17 +79,10 @@ def write_array(
     """With `colour` the last axis holds channels, which go back to where the frame had them. A format that
     can keeps the frame, and the `record` of how the solution was made."""
     suffix, frame = path.suffix.lower(), frame or Frame(channel=array.ndim - 1)
-    is_one = colour and array.shape[-1] == 1
-    if is_one and (
-        suffix == ".png"
-        or (suffix in _WRITERS and frame.channel is None)
-        or (suffix in _TIFF and not frame.axes)
-    ):
-        array, colour = array[..., 0], False
-    if not colour:
+    if colour:
+        array, frame = _with_channels_in_place(array, frame, suffix)
+    else:
         frame = replace(frame, channel=None)
-    elif frame.channel is not None and suffix != ".png" and (suffix in _WRITERS or "RGB" not in frame.axes):
-        array = np.moveaxis(array, -1, frame.channel)
     with replacing(path) as stream:
         if suffix in _WRITERS:
             _WRITERS[suffix](stream, array, frame, record or {})

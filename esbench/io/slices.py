@@ -54,5 +54,5 @@ def select(path: Path, text: str, shape: tuple[int, ...], is_dense: bool = True)
         raise InputError(f"{where} names too many axes: the array has the shape {shape}.")
     items = [*before, *":" * (len(shape) - len(before + after)), *after]
     ranges = tuple(_range(where, item, axis, shape[axis]) for axis, item in enumerate(items))
-    check_count(path, math.prod(map(len, ranges)) * is_dense)
+    check_count(path, math.prod(map(len, ranges)) if is_dense else 0)
     return Selection(ranges, tuple(":" in item for item in items))

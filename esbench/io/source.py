@@ -36,16 +36,9 @@ class Source:
 
     @classmethod
     def parse(cls, spec: str) -> "Source":
-        """The path is the longest beginning that names a file, so it may hold colons itself."""
-        ends = [len(spec), *(k for k in range(len(spec) - 1, 0, -1) if spec[k] in ":[")]
-        end = next((end for end in ends if _exists(spec[:end])), None)
-        if end is None or Path(spec[:end]).is_dir():
-            raise InputError(
-                f"cannot read {spec}: {'there is no such file' if end is None else 'it is a folder'}."
-            )
-        parts, options, rest = [], {}, spec[end:]
-        cut = next((m for m in SLICE.finditer(rest) if rest[m.end() : m.end() + 1] in ("", ":")), None)
-        rest = rest[: cut.start()] + rest[cut.end() :] if cut else rest
+        path = _path_in(spec)
+        rest, cut = _without_slice(spec[len(path) :])
+        parts = []
         if rest.startswith("["):  # as in image.fits[SCI]
             name, closed, rest = rest[1:].partition("]")
             if not (closed and name[:1].isalpha()) or rest[:1] not in ("", ":"):
@@ -53,17 +46,14 @@ class Source:
                     f"cannot read {spec}: write a slice as in NumPy, such as [2] or [10,:,40:200]."
                 )
             parts.append(name)
+        options = {}
         for piece in rest.split(":")[1:]:
             key, equals, value = piece.partition("=")
-            if not equals:
-                parts.append(piece)
-            elif key not in OPTIONS:
-                raise unknown(f"option for {spec[:end]}", key, OPTIONS)
-            elif (values := OPTIONS[key]) and value not in values:
-                raise unknown(f"value of {key} for {spec[:end]}", value, values)
+            if equals:
+                options[key] = _checked_option(path, key, value)
             else:
-                options[key] = value
-        return cls(Path(spec[:end]), ":".join(parts) or None, options, slice=cut[0] if cut else "")
+                parts.append(piece)
+        return cls(Path(path), ":".join(parts) or None, options, slice=cut)
 
     def among(self, names: Container[str]) -> "Source":
         """Brackets are no slice where they belong to a name, as in `y[1]`."""
@@ -92,3 +82,30 @@ def _exists(path: str) -> bool:
         return Path(path).exists()
     except OSError:
         return False
+
+
+def _path_in(spec: str) -> str:
+    """The longest beginning that names a file, so it may hold colons itself."""
+    ends = [len(spec), *(k for k in range(len(spec) - 1, 0, -1) if spec[k] in ":[")]
+    path = next((spec[:end] for end in ends if _exists(spec[:end])), None)
+    if path is None:
+        raise InputError(f"cannot read {spec}: there is no such file.")
+    if Path(path).is_dir():
+        raise InputError(f"cannot read {spec}: it is a folder.")
+    return path
+
+
+def _without_slice(text: str) -> tuple[str, str]:
+    """The rest, and the slice."""
+    for found in SLICE.finditer(text):
+        if text[found.end() : found.end() + 1] in ("", ":"):
+            return text[: found.start()] + text[found.end() :], found[0]
+    return text, ""
+
+
+def _checked_option(path: str, key: str, value: str) -> str:
+    if key not in OPTIONS:
+        raise unknown(f"option for {path}", key, OPTIONS)
+    if (values := OPTIONS[key]) and value not in values:
+        raise unknown(f"value of {key} for {path}", value, values)
+    return value

@@ -47,16 +47,11 @@ def _long_row(source: Source, line: str, delimiter: str | None) -> Array | None:
     return row[:done]
 
 
-def _few_long_rows(source: Source, text: str) -> Array | None:
-    """Such rows are read in pieces, if they hold plain numbers and nothing about them is in doubt."""
-    if (
-        len(text) < _LONG_LINE
-        or (count := text.count("\n") + 1) > _FEW_LINES
-        or set(source.options) - {"decimal"}
-        or source.part
-    ):
-        return None
-    table, done, delimiter = np.empty((0, 0)), 0, None
+def _long_rows(source: Source, text: str) -> Array | None:
+    """Short lines may be comments, or titles above the first row."""
+    table = np.empty((0, 0))
+    done = 0
+    delimiter = None
     for line in all_lines(text):
         if len(line.text) < _LONG_LINE // _FEW_LINES:
             if (words := content(line.text)) and (done or not is_heading(Row(0, words.split()), 0)):
@@ -68,9 +63,23 @@ def _few_long_rows(source: Source, text: str) -> Array | None:
         if not done:
             if line.start + len(line.text) >= len(text) - 2:
                 return row[None]
-            table = np.empty((count - line.number + 1 - text.endswith("\n"), row.size))
-        table[done], done = row, done + 1
-    return table[:done] if done and not (_is_counted(table[:done]) or _is_counted(table[:1].T)) else None
+            table = np.empty((text.count("\n", line.start) + 1 - text.endswith("\n"), row.size))
+        table[done] = row
+        done += 1
+    return None if _may_be_numbered(table[:done]) else table[:done]
+
+
+def _may_be_numbered(table: Array) -> bool:
+    """Or is empty. Its first column or its first row may then be no data."""
+    return not len(table) or _is_counted(table) or _is_counted(table[:1].T)
+
+
+def _few_long_rows(source: Source, text: str) -> Array | None:
+    """Such rows are read in pieces, if they hold plain numbers and nothing about them is in doubt."""
+    has_options = bool(set(source.options) - {"decimal"} or source.part)
+    if has_options or len(text) < _LONG_LINE or text.count("\n") >= _FEW_LINES:
+        return None
+    return _long_rows(source, text)
 
 
 def _is_counted(table: Array) -> bool:
@@ -81,65 +90,91 @@ def _is_counted(table: Array) -> bool:
     )
 
 
-def _without_header(layout: TextDialect, table: Array, vector: bool, expected: int | None) -> Array:
+def _refuse_a_mistyped_title(dialect: TextDialect, length: int, expected: int | None) -> None:
+    above = dialect.above
+    if not above or len(above.cells) != dialect.body.width or expected == length:
+        return
+    cells = above.cells[dialect.body.columns.start : dialect.body.columns.stop]
+    if all(map(looks_mistyped, cells)) or (expected == length + 1 and len(cells) == 1):
+        cause = f"{cells[0][:40]!r} could be a title or a mistyped number. Correct it, or write"
+        raise dialect.source.refusal(above.line, f"{cause} {dialect.source.path}:header=yes.", Ambiguous)
+
+
+def _doubt_the_first_row(dialect: TextDialect, width: int) -> None:
+    """It reads 0, 1, 2, … pandas writes every float with a point or an exponent, so a column with both kinds
+    of number is not its work."""
+    source = dialect.source
+    first, *others = dialect.rows
+    columns = zip(*(row.cells for row in others), strict=False)
+    kinds = [{bool(re.fullmatch(r"-?\d+", cell)) for cell in column} for column in columns]
+    if any(len(kind) > 1 for kind in kinds) or (dialect.is_padded and width == 1):
+        return
+    shown = ", ".join(first.cells[:3]) + (", …" if width > 3 else "")
+    doubt = f"{shown} could be a header or data. Say which, as in {source.path}:header=yes or :header=no."
+    if width > 2 or {False} in kinds:
+        raise source.refusal(first.line, doubt, Ambiguous)
+    warnings.warn(f"{source.path}, line {first.line} is read as data, but {doubt}", UserWarning, stacklevel=2)
+
+
+def _without_header(dialect: TextDialect, table: Array, vector: bool, expected: int | None) -> Array:
     """pandas heads its columns 0, 1, 2, … unless told not to."""
-    source, rows = layout.source, layout.rows
-    if source.says("header") is not None or column_name(source):
+    if dialect.source.says("header") is not None or column_name(dialect.source):
         return table
-    if (above := layout.above) and len(above.cells) == layout.body.width and expected != len(table):
-        cells = above.cells[layout.body.columns.start : layout.body.columns.stop]
-        if all(map(looks_mistyped, cells)) or (expected == len(table) + 1 and len(cells) == 1):
-            cause = f"{cells[0][:40]!r} could be a title or a mistyped number. Correct it, or write"
-            raise source.refusal(above.line, f"{cause} {source.path}:header=yes.", Ambiguous)
-    if vector and len(table) == 2 and table.shape[1] > 2 and counts(rows[0].cells):
+    length, width = table.shape
+    _refuse_a_mistyped_title(dialect, length, expected)
+    first = dialect.rows[0].cells
+    if vector and length == 2 and width > 2 and counts(first):
         return table[1:]
-    whole = rows[0].cells == [str(k) for k in range(layout.body.columns.start, layout.body.columns.stop)]
-    if layout.header or len(table) == 1 or not whole or expected == len(table):
+    numbers_the_columns = first == [str(k) for k in dialect.body.columns]
+    if dialect.header or length == 1 or not numbers_the_columns or expected == length:
         return table
-    if expected == len(table) - 1:
+    if expected == length - 1:
         return table[1:]
-    # It writes every float with a point or an exponent, so a column with both kinds is not its work.
-    kinds = [
-        {bool(re.fullmatch(r"-?\d+", cell)) for cell in column}
-        for column in zip(*(row.cells for row in rows[1:]), strict=False)
-    ]
-    doubt = (
-        f"{', '.join(rows[0].cells[:3])}{', …' * (table.shape[1] > 3)} could be a header or data. Say which,"
-        f" as in {source.path}:header=yes or :header=no."
-    )
-    if any(len(kind) > 1 for kind in kinds) or (layout.is_padded and table.shape[1] == 1):
-        return table
-    if table.shape[1] > 2 or {False} in kinds:
-        raise source.refusal(rows[0].line, doubt, Ambiguous)
-    warnings.warn(
-        f"{source.path}, line {rows[0].line} is read as data, but {doubt}", UserWarning, stacklevel=2
-    )
+    _doubt_the_first_row(dialect, width)
     return table
 
 
-def _without_index(layout: TextDialect, table: Array, vector: bool) -> Array:
-    source, header, (length, width) = layout.source, layout.header, table.shape
-    stated, line = source.says("index"), layout.rows[0].line
-    if stated is not None or layout.body.only:
-        return table[:, 1:] if stated and width > 1 else table
-    named, counted = header[0].lower() in _INDEX_NAMES if header else False, _is_counted(table)
-    literal = counted and all(row.cells[0].isdecimal() for row in layout.rows if row.cells)
-    if layout.is_padded and width == 1 and literal and length > 1:
+def _is_written_as_an_index(dialect: TextDialect, table: Array) -> bool:
+    """Whether the first column counts the rows, in digits alone."""
+    return _is_counted(table) and all(row.cells[0].isdecimal() for row in dialect.rows if row.cells)
+
+
+def _tell_of_padding(dialect: TextDialect, table: Array) -> None:
+    source = dialect.source
+    if table.shape[1] == 1 and _is_written_as_an_index(dialect, table):
         raise source.refusal(
-            line,
-            f"beside the index, column {layout.body.columns.stop + 1} is empty. If you mean the index,"
+            dialect.rows[0].line,
+            f"beside the index, column {dialect.body.columns.stop + 1} is empty. If you mean the index,"
             f" write {source.path}:index=no.",
         )
-    if layout.is_padded and length > 1 and not header:
+    if not dialect.header:
         warnings.warn(f"{source.path}: the empty last column is left out.", UserWarning, stacklevel=2)
+
+
+def _has_index(dialect: TextDialect, table: Array, vector: bool) -> bool:
+    length, width = table.shape
+    header = dialect.header or []
+    is_named = bool(header) and header[0].lower() in _INDEX_NAMES
     if vector:
-        return table[:, 1:] if width == 2 and counted and (length > 1 or named) else table
-    if literal and width > 1 and (named or len(header or []) == width - 1 > 1):
-        return table[:, 1:]
-    if literal and width > 1 and length > 2:
+        return width == 2 and _is_counted(table) and (length > 1 or is_named)
+    if width == 1 or not _is_written_as_an_index(dialect, table):
+        return False
+    if is_named or len(header) == width - 1 > 1:
+        return True
+    if length > 2:
+        path = dialect.source.path
         cause = "the first column counts the rows, so it could be an index or data. Say which, as in"
-        raise source.refusal(line, f"{cause} {source.path}:index=yes or :index=no.")
-    return table
+        raise dialect.source.refusal(dialect.rows[0].line, f"{cause} {path}:index=yes or :index=no.")
+    return False
+
+
+def _without_index(dialect: TextDialect, table: Array, vector: bool) -> Array:
+    stated = dialect.source.says("index")
+    if stated is not None or dialect.body.only:
+        return table[:, 1:] if stated and table.shape[1] > 1 else table
+    if dialect.is_padded and len(table) > 1:
+        _tell_of_padding(dialect, table)
+    return table[:, 1:] if _has_index(dialect, table, vector) else table
 
 
 def parse_table(source: Source, text: str, vector: bool, expected: int | None) -> Array:
@@ -148,10 +183,10 @@ def parse_table(source: Source, text: str, vector: bool, expected: int | None) -
     if (table := _few_long_rows(source, text)) is not None:
         return table
     text = without_closing_lines(source, with_whole_rows(text))
-    layout = TextDialect(source, text, vector, expected)
-    table = to_numbers(layout.body, comma_is_likely=layout.body.delimiter == ";" and ";" in text)
-    if table.shape[1] == 1 and (layout.body.width == 1 or not layout.body.only):
-        table = with_blank_cells(layout.body, table, expected)
-    table = _without_index(layout, _without_header(layout, table, vector, expected), vector)
+    dialect = TextDialect(source, text, vector, expected)
+    table = to_numbers(dialect.body, comma_is_likely=dialect.body.delimiter == ";" and ";" in text)
+    if table.shape[1] == 1 and (dialect.body.width == 1 or not dialect.body.only):
+        table = with_blank_cells(dialect.body, table, expected)
+    table = _without_index(dialect, _without_header(dialect, table, vector, expected), vector)
     is_marked = "missing" in source.options or not source.has_gaps
     return masked(table, np.isnan(table)) if is_marked else table

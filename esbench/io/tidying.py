@@ -29,7 +29,9 @@ def with_whole_rows(text: str) -> str:
                 text[done : found.start()].replace("\n", "\n" + "#\n" * owed, 1),
                 found[0].replace("\n", " "),
             ]
-            done, owed = found.end(), breaks + owed * (text.find("\n", done, found.start()) < 0)
+            is_same_row = text.find("\n", done, found.start()) < 0
+            owed = owed + breaks if is_same_row else breaks
+            done = found.end()
     return "".join([*pieces, text[done:].replace("\n", "\n" + "#\n" * owed, 1)]) if pieces else text
 
 

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -126,58 +127,97 @@ def _as_stored(part: Selection, shape: list[int], orientation: int, y: int) -> l
     return ranges
 
 
-def _read(source: Source, file: Any) -> Stored:
-    path, series = (
-        source.path,
-        [s for s in file.series if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or file.series,
-    )
+def _images(path: Path, file: Any) -> list[Any]:
+    """The series without previews and masks."""
+    series = [entry for entry in file.series if not (entry.keyframe.is_reduced or entry.keyframe.is_mask)]
+    series = series or file.series
     if len({entry.shape for entry in series}) > 1:
         raise InputError(f"{path} holds images of different sizes. Save the one that you mean on its own.")
-    page, shape = series[0].keyframe, [len(series), *series[0].shape]
-    if page.compression != 1 and page.compression not in import_extra("tifffile", "files").TIFF.DECOMPRESSORS:
+    compression = series[0].keyframe.compression
+    if compression != 1 and compression not in import_extra("tifffile", "files").TIFF.DECOMPRESSORS:
         import_extra("imagecodecs", "files")
-    kind, axes = _colour_model(path, file, page), "I" + series[0].axes
-    if kind == "PALETTE":
-        axes, shape = axes + "S", [*shape, 3]
-    s, y, is_rgb = axes.find("S"), axes.find("YX"), kind in ("RGB", "PALETTE", "SEPARATED", "YCBCR")
-    if s >= 0:  # without alpha
-        shape[s] = 3 if is_rgb else shape[s] - any(page.extrasamples[-1:])
-    orientation = int(page.tags.valueof(ORIENTATION, 1)) if y >= 0 else 1
-    shown, names = list(shape), ["RGB" if is_rgb and axis == "S" else axis for axis in axes]
-    if turns(orientation)[2]:
-        shown[y : y + 2], names[y : y + 2] = shown[y : y + 2][::-1], "XY"
-    # An axis of length 1 before the image, or of one sample, is no axis of the array.
-    seen = [k for k, side in enumerate(shown) if side > 1 or (k >= y and k != s)]
-    chosen = source.select(tuple(shown[k] for k in seen))
-    both = [
-        (chosen.ranges[seen.index(k)], chosen.kept[seen.index(k)]) if k in seen else (range(1), False)
-        for k in range(len(shown))
-    ]
-    part = Selection(*zip(*both, strict=True))
-    ranges = _as_stored(part, shape, orientation, y)
-    is_mixed, wanted = is_rgb and kind != "RGB", ranges[1 : series[0].ndim + 1]
-    if is_mixed and kind != "PALETTE":
+    return series
+
+
+class _Axes:
+    """Of all images as one array, as they are stored but without alpha. The first axis counts the images."""
+
+    def __init__(self, series: list[Any], kind: str) -> None:
+        page = series[0].keyframe
+        self.letters: str = "I" + series[0].axes
+        self.shape = [len(series), *series[0].shape]
+        if kind == "PALETTE":
+            self.letters += "S"
+            self.shape.append(3)
+        self.samples = self.letters.find("S")
+        self.rows = self.letters.find("YX")
+        self.is_rgb = kind in ("RGB", "PALETTE", "SEPARATED", "YCBCR")
+        if self.samples >= 0:
+            has_alpha = any(page.extrasamples[-1:])
+            self.shape[self.samples] = 3 if self.is_rgb else self.shape[self.samples] - has_alpha
+        self.orientation = int(page.tags.valueof(ORIENTATION, 1)) if self.rows >= 0 else 1
+
+    def as_shown(self, values: list[Any]) -> list[Any]:
+        """One value for each axis, after the image is turned."""
+        y = self.rows
+        return (
+            [*values[:y], values[y + 1], values[y], *values[y + 2 :]]
+            if turns(self.orientation)[2]
+            else values
+        )
+
+    def select(self, source: Source) -> Selection:
+        """An axis of length 1 before the image, or of one sample, is no axis of the user's array."""
+        shown = self.as_shown(self.shape)
+        seen = [k for k, side in enumerate(shown) if side > 1 or (k >= self.rows and k != self.samples)]
+        chosen = source.select(tuple(shown[k] for k in seen))
+        ranges = dict(zip(seen, chosen.ranges, strict=True))
+        kept = dict(zip(seen, chosen.kept, strict=True))
+        every = range(len(shown))
+        return Selection(
+            tuple(ranges.get(k, range(1)) for k in every), tuple(kept.get(k, False) for k in every)
+        )
+
+
+def _values(path: Path, file: Any, series: list[Any], kind: str, s: int, ranges: list[range]) -> np.ndarray:
+    """Where colours are mixed from the samples on axis `s`, all of those are read."""
+    page = series[0].keyframe
+    wanted = ranges[1 : series[0].ndim + 1]
+    if kind in ("SEPARATED", "YCBCR"):
         wanted[s - 1] = range(series[0].shape[s - 1])
     stored = np.stack([_part(path, series[k], wanted) for k in ranges[0]])
-    stored = stored[..., None] if kind == "PALETTE" else stored
-    values, missing = _intensities(path, file, page, kind, stored, s), _missing(page, stored)
-    if is_mixed:
-        values, missing = values.take(ranges[s], s), np.asarray(missing.all(axis=s, keepdims=True))
-    values = turned(masked(values, missing), orientation, y).reshape(part.shape)
-    names = [name for name, kept in zip(names, part.kept, strict=True) if kept]
-    is_plane = y >= 0 and part.kept[y] and part.kept[y + 1]
-    frame = Frame(
-        tuple(names),
-        next((names.index(name) for name in ("C", "RGB", "S") if name in names), None),
-        {
-            name: c
-            for name, c in coordinates(file, page, dict(zip(axes, ranges, strict=True)), orientation).items()
-            if name in names
-        },
-        tags=map_tags(page, ranges[y], ranges[y + 1]) if is_plane else (),
-        orientation=orientation if is_plane else 1,
-    )
-    return Stored(values, frame)
+    if kind == "PALETTE":
+        stored = stored[..., None]
+    values = _intensities(path, file, page, kind, stored, s)
+    missing = _missing(page, stored)
+    if kind in ("PALETTE", "SEPARATED", "YCBCR"):
+        values = values.take(ranges[s], s)
+        missing = np.asarray(missing.all(axis=s, keepdims=True))
+    return masked(values, missing)
+
+
+def _frame(file: Any, page: Any, axes: _Axes, part: Selection, ranges: list[range]) -> Frame:
+    every = axes.as_shown(["RGB" if axes.is_rgb and letter == "S" else letter for letter in axes.letters])
+    names = tuple(name for name, kept in zip(every, part.kept, strict=True) if kept)
+    channel = next((names.index(name) for name in ("C", "RGB", "S") if name in names), None)
+    found = coordinates(file, page, dict(zip(axes.letters, ranges, strict=True)), axes.orientation)
+    frame = Frame(names, channel, {name: found[name] for name in found if name in names})
+    y = axes.rows
+    if y >= 0 and part.kept[y] and part.kept[y + 1]:
+        return replace(frame, tags=map_tags(page, ranges[y], ranges[y + 1]), orientation=axes.orientation)
+    return frame
+
+
+def _read(source: Source, file: Any) -> Stored:
+    series = _images(source.path, file)
+    page = series[0].keyframe
+    kind = _colour_model(source.path, file, page)
+    axes = _Axes(series, kind)
+    part = axes.select(source)
+    ranges = _as_stored(part, axes.shape, axes.orientation, axes.rows)
+    values = _values(source.path, file, series, kind, axes.samples, ranges)
+    shown = turned(values, axes.orientation, axes.rows).reshape(part.shape)
+    return Stored(shown, _frame(file, page, axes, part, ranges))
 
 
 def read_tiff(source: Source) -> Stored:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import import_extra
 from .images import ORIENTATION, turned, turns
-from .stored import Coordinate, Frame
+from .stored import Coordinate, Frame, Spacing
 
 _SCALE, _TIEPOINTS, _TRANSFORM = 33550, 33922, 34264  # GeoTIFF's tags
 _PROJECTION = {34735: "H", 34736: "d", 34737: "s"}
@@ -31,7 +31,8 @@ def _pixel_sizes(file: Any, page: Any) -> dict[str, tuple[float, str]]:
         ("Z", "spacing", imagej.get("zunit", unit)),
         ("T", "finterval", imagej.get("tunit", "s")),
     ):
-        sizes |= {axis: (imagej[key], name)} if isinstance(imagej.get(key), int | float) else {}
+        if isinstance(imagej.get(key), int | float):
+            sizes[axis] = imagej[key], name
     return sizes
 
 
@@ -89,40 +90,71 @@ def map_tags(page: Any, rows: range, columns: range) -> tuple[tuple[int, str, An
     return ()
 
 
-def write_tiff(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
-    """In 32-bit floats if they can hold the values. A turned image is stored as its input was."""
-    single = not array.any() or 1e-30 < np.abs(array).max() < 1e38
-    values, names = array.astype(np.float32 if single else np.float64), list(frame.axes)
-    if not {"X", "Y"} <= set(names):  # the last two axes, but for channels, are the image
-        grid = [k for k in range(array.ndim) if k != frame.channel]
-        letters = dict(zip(grid[::-1], "XYZT", strict=False))
-        is_rgb = frame.channel == array.ndim - 1 and array.shape[-1] == 3 and len(grid) > 1
-        names = [
-            letters.get(k, "Q" if k != frame.channel else "RGB" if is_rgb else "S" if k else "C")
-            for k in range(array.ndim)
-        ]
-    spacings = {name: frame.spacing(axis) for name, axis in zip(names, frame.axes, strict=False)}
-    sizes = {name: found for name, found in spacings.items() if found and not frame.tags}
-    if frame.orientation != 1:
-        y = min(names.index("X"), names.index("Y"))
-        values, names[y : y + 2] = turned(values, frame.orientation, y, back=True), "YX"
-    axes, is_rgb = "".join("S" if name == "RGB" else name for name in names), "RGB" in names
-    tags = [(tag, kind, 0 if kind == "s" else len(value), value, True) for tag, kind, value in frame.tags]
+def _axis_names(shape: tuple[int, ...], frame: Frame) -> list[str]:
+    """Unless the frame names them, the last two axes but for channels are the image."""
+    if {"X", "Y"} <= set(frame.axes):
+        return list(frame.axes)
+    grid = [k for k in range(len(shape)) if k != frame.channel]
+    names = dict(zip(grid[::-1], "XYZT", strict=False))
+    if frame.channel == len(shape) - 1 and shape[-1] == 3 and len(grid) > 1:
+        names[frame.channel] = "RGB"
+    elif frame.channel is not None:
+        names[frame.channel] = "S" if frame.channel else "C"
+    return [names.get(k, "Q") for k in range(len(shape))]
+
+
+def _layout_options(axes: str, is_rgb: bool) -> dict[str, Any]:
     options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack", "metadata": {"axes": axes}}
-    if "S" in axes and axes.endswith(("SYX", "YXS")):
+    if axes.endswith(("SYX", "YXS")):
         options["planarconfig"] = "contig" if axes[-1] == "S" else "separate"
     elif not axes.endswith("YX"):
         options["metadata"] = {}
-    unit = sizes["X"].unit if "X" in sizes else ""
-    if {"X", "Y"} <= set(sizes):
-        options["resolution"] = (1 / abs(sizes["X"].step), 1 / abs(sizes["Y"].step))
-        options["resolutionunit"] = {name: code for code, name in _UNITS.items()}.get(unit, 1)
-    if single and re.fullmatch("T?Z?C?YX", axes) and (sizes or "C" in axes):  # as Fiji reads it
-        steps = {key: abs(sizes[a].step) for a, key in (("Z", "spacing"), ("T", "finterval")) if a in sizes}
-        options["metadata"] |= steps | ({"unit": json.dumps(unit)[1:-1]} if unit else {})
-        options["imagej"] = True
-    options["metadata"] |= {
-        f"esbench_{key}": v if isinstance(v, int) else json.dumps(v)[1:-1] for key, v in record.items()
+    return options
+
+
+def _resolution_options(sizes: dict[str, Spacing]) -> dict[str, Any]:
+    if not {"X", "Y"} <= set(sizes):
+        return {}
+    return {
+        "resolution": (1 / abs(sizes["X"].step), 1 / abs(sizes["Y"].step)),
+        "resolutionunit": {name: code for code, name in _UNITS.items()}.get(sizes["X"].unit, 1),
     }
-    tags += [(ORIENTATION, "H", 1, frame.orientation, True)] * (frame.orientation != 1)
-    import_extra("tifffile", "files").imwrite(stream, values, extratags=tags, **options)
+
+
+def _imagej_metadata(sizes: dict[str, Spacing]) -> dict[str, Any]:
+    keys = {"Z": "spacing", "T": "finterval"}
+    metadata: dict[str, Any] = {key: abs(sizes[axis].step) for axis, key in keys.items() if axis in sizes}
+    if "X" in sizes and sizes["X"].unit:
+        metadata["unit"] = _escaped(sizes["X"].unit)
+    return metadata
+
+
+def _escaped(value: Any) -> Any:
+    return value if isinstance(value, int) else json.dumps(value)[1:-1]
+
+
+def _extra_tags(frame: Frame) -> list[tuple[Any, ...]]:
+    tags = [(tag, kind, 0 if kind == "s" else len(value), value, True) for tag, kind, value in frame.tags]
+    if frame.orientation != 1:
+        tags.append((ORIENTATION, "H", 1, frame.orientation, True))
+    return tags
+
+
+def write_tiff(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
+    """In 32-bit floats if they can hold the values. A turned image is stored as its input was."""
+    is_single = not array.any() or 1e-30 < np.abs(array).max() < 1e38
+    values = array.astype(np.float32 if is_single else np.float64)
+    names = _axis_names(array.shape, frame)
+    spacings = zip(names, map(frame.spacing, frame.axes), strict=False)
+    sizes = {name: found for name, found in dict(spacings).items() if found and not frame.tags}
+    if frame.orientation != 1:
+        y = min(names.index("X"), names.index("Y"))
+        values = turned(values, frame.orientation, y, back=True)
+        names[y : y + 2] = "YX"
+    axes = "".join(names).replace("RGB", "S")
+    options = _layout_options(axes, "RGB" in names) | _resolution_options(sizes)
+    if is_single and re.fullmatch("T?Z?C?YX", axes) and (sizes or "C" in axes):  # as Fiji reads it
+        options["metadata"] |= _imagej_metadata(sizes)
+        options["imagej"] = True
+    options["metadata"] |= {f"esbench_{key}": _escaped(value) for key, value in record.items()}
+    import_extra("tifffile", "files").imwrite(stream, values, extratags=_extra_tags(frame), **options)

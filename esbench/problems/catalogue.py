@@ -142,9 +142,8 @@ def _saved(path: Path) -> Entry:
             lam, signal, level, str(content["note"]), validate.whole("surplus", content["surplus"], 0)
         )
     except (KeyError, InputError) as error:
-        raise InputError(
-            f"{path} is no whole problem: {'it lacks ' * isinstance(error, KeyError)}{error}"
-        ) from None
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is no whole problem: {cause}") from None
 
     def build(request: Request) -> Modes:
         if request.dim != lam.size:

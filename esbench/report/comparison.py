@@ -69,6 +69,18 @@ def _leaderboard(rows: Iterable[Score], norm: str) -> Table:
     return leaderboard("rule", {label(group[0]): list(map(vars, group)) for group in groups}, norm)
 
 
+def _legends(result: Comparison, norm: str) -> list[str]:
+    config = result.config
+    setup = f"{config['replicates']:,} replicates of {config['noise']} noise, "
+    setup += f"{seed_text(result.seed, config['sampler'])}. "
+    legends = [setup + _LEGEND.format(norm=norm)]
+    if any(carried_by_few(vars(row), side) for row in result.rows for side in NORMS):
+        legends.append(FEW_LEGEND)
+    if not config["search"]:
+        legends.append(_UNSEARCHED)
+    return legends
+
+
 def comparison_document(result: Comparison, norm: str) -> Document:
     document: Document = []
     for problem in result.config["problems"]:
@@ -88,13 +100,4 @@ def comparison_document(result: Comparison, norm: str) -> Document:
                 Heading(f"{method} over all {len(result.config['problems'])} problems"),
                 _leaderboard(group, norm),
             ]
-    config = result.config
-    setup = f"{config['replicates']:,} replicates of {config['noise']} noise, "
-    setup += f"{seed_text(result.seed, config['sampler'])}. "
-    few = any(carried_by_few(vars(row), side) for row in result.rows for side in NORMS)
-    legends = [
-        setup + _LEGEND.format(norm=norm),
-        *[FEW_LEGEND] * few,
-        *[_UNSEARCHED] * (not config["search"]),
-    ]
-    return [*document, *map(Note, [*legends, *result.notes])]
+    return [*document, *map(Note, [*_legends(result, norm), *result.notes])]

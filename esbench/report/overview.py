@@ -47,7 +47,9 @@ def _main_row(check: Check) -> list[str]:
     if check.status == MEASURED:
         bar = f"C = {number(check.observed if check.exact is None else check.exact, 3)}"
     figure = "" if ratio is None else number(ratio, 2)
-    return [check.id.partition(":")[0], MAIN[check.id], bar, figure, verdict + " *" * check.uninformative]
+    if check.uninformative:
+        verdict += " *"
+    return [check.id.partition(":")[0], MAIN[check.id], bar, figure, verdict]
 
 
 def _unmet(checks: Sequence[Check]) -> Document:
@@ -59,7 +61,8 @@ def _unmet(checks: Sequence[Check]) -> Document:
     for reason, ids in groups.items():
         who, command = ids[0] + (f" and {len(ids) - 1} more" if ids[1:] else ""), command_for(ids[0])
         notes.append(Note(f"{who}: {reason}"))
-        notes += [] if f"`{command}`" in reason else [Note(f"  holds in: {command}", NOT_APPLICABLE)]
+        if f"`{command}`" not in reason:
+            notes.append(Note(f"  holds in: {command}", NOT_APPLICABLE))
     return [Heading("Hypotheses that do not hold here"), *notes] if notes else []
 
 

@@ -49,6 +49,42 @@ def comparison_figure(result: Comparison, norm: str) -> Any:
     return figure
 
 
+def _draw_residuals2(ax: Any, solution: Solution) -> None:
+    ax.plot(solution.counts, solution.residuals2, color=COLOURS[0], label="squared residual")
+    if solution.kappa > 0:
+        ax.axhline(solution.kappa, color="grey", linestyle="--", label="κ")
+    stop = f"{solution.reason}: {solution.iterations:,}"
+    ax.axvline(solution.iterations, color=COLOURS[1], linestyle=":", label=stop)
+    ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+    ax.set(yscale="log", xlabel="iterations", xlim=(0, None), title=literal(solution.method))
+    ax.legend(frameon=False)
+
+
+def _draw_images(
+    axes: list[Any], shown: dict[str, np.ndarray], middle: tuple[int, ...], colour: bool
+) -> None:
+    """On one scale."""
+    pictures = [
+        np.nan_to_num(np.ma.filled(values.real[middle].astype(float), np.nan)) for values in shown.values()
+    ]
+    if colour and pictures[-1].shape[-1] != 3:
+        pictures = [values.mean(axis=-1) for values in pictures]
+    low, high = np.quantile(pictures, [0.001, 0.999])
+    for ax, values, title in zip(axes, pictures, shown, strict=False):
+        ax.imshow(np.clip((values - low) / (high - low or 1.0), 0, 1), cmap="gray", vmin=0, vmax=1)
+        ax.set_title(title + (f", slice {middle[0]}" if middle else ""))
+        ax.set_axis_off()
+
+
+def _draw_residual_image(ax: Any, residual: np.ndarray, colour: bool) -> None:
+    values = np.ma.filled(residual, 0)
+    values = np.nan_to_num(values.mean(axis=-1) if colour else values)
+    reach = 2 * np.quantile(np.abs(values), 0.95) or 1.0
+    ax.figure.colorbar(ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach), shrink=0.7)
+    ax.set_title("residual")
+    ax.set_axis_off()
+
+
 def solution_figure(
     solution: Solution,
     x: np.ndarray,
@@ -62,18 +98,7 @@ def solution_figure(
     is_image = sum(side > 1 for side in frame) > 1
     panels = 2 + (is_image and data is not None) + (residual is not None)
     figure, axes = new_figure(1, panels, (max(3.6 * panels, 11), 4))
-    axes[0].plot(solution.counts, solution.residuals2, color=COLOURS[0], label="squared residual")
-    if solution.kappa > 0:
-        axes[0].axhline(solution.kappa, color="grey", linestyle="--", label="κ")
-    axes[0].axvline(
-        solution.iterations,
-        color=COLOURS[1],
-        linestyle=":",
-        label=f"{solution.reason}: {solution.iterations:,}",
-    )
-    axes[0].set_xscale("symlog", linthresh=1, linscale=0.3)
-    axes[0].set(yscale="log", xlabel="iterations", xlim=(0, None), title=literal(solution.method))
-    axes[0].legend(frameon=False)
+    _draw_residuals2(axes[0], solution)
     if not is_image:
         _draw_curves(axes[1], *(None if v is None else v.reshape(math.prod(frame), -1) for v in (x, data)))
         if residual is not None:
@@ -82,23 +107,9 @@ def solution_figure(
         return figure
     middle = tuple(side // 2 for side in frame[:-2])
     shown = {"solution": x} if data is None else {"data": data, "solution": x}
-    pictures = [
-        np.nan_to_num(np.ma.filled(values.real[middle].astype(float), np.nan)) for values in shown.values()
-    ]
-    if colour and x.shape[-1] != 3:
-        pictures = [values.mean(axis=-1) for values in pictures]
-    low, high = np.quantile(pictures, [0.001, 0.999])
-    for ax, values, title in zip(axes[1:], pictures, shown, strict=False):
-        ax.imshow(np.clip((values - low) / (high - low or 1.0), 0, 1), cmap="gray", vmin=0, vmax=1)
-        ax.set_title(title + (f", slice {middle[0]}" if middle else ""))
-        ax.set_axis_off()
+    _draw_images(axes[1:], shown, middle, colour)
     if residual is not None:
-        values = np.ma.filled(residual.real[middle], 0)
-        values = np.nan_to_num(values.mean(axis=-1) if colour else values)
-        reach = 2 * np.quantile(np.abs(values), 0.95) or 1.0
-        figure.colorbar(axes[-1].imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach), shrink=0.7)
-        axes[-1].set_title("residual")
-        axes[-1].set_axis_off()
+        _draw_residual_image(axes[-1], residual.real[middle], colour)
     return figure
 
 

@@ -66,11 +66,31 @@ def _print_detailed(console: Console, table: Table) -> None:
             _print_wrapped(console, part, "dim", indent=2)
 
 
+def _rich_table(block: Table) -> RichTable:
+    has_header = bool(block.columns)
+    table = RichTable(
+        box=box.SIMPLE_HEAD if has_header else None,
+        show_header=has_header,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 1 if has_header else 2, 0, 0),
+    )
+    for name, side in zip(block.columns or [""] * len(block.align), block.align, strict=True):
+        table.add_column(Text(printable(name)), justify="left" if side == "l" else "right", overflow="fold")
+    for row in block.rows:
+        table.add_row(*map(_cell, row))
+    return table
+
+
+def _follows_closely(block: Heading | Note | Table, before: Heading | Note | Table) -> bool:
+    if isinstance(before, Heading):
+        return True
+    return isinstance(block, Note) and (block.close or (isinstance(before, Note) and not block.apart))
+
+
 def to_console(document: Document, console: Console) -> None:
     for k, block in enumerate(document):
-        before = document[k - 1]
-        joined = isinstance(block, Note) and (block.close or (isinstance(before, Note) and not block.apart))
-        if k and not joined and not isinstance(before, Heading):
+        if k and not _follows_closely(block, document[k - 1]):
             console.print()
         if isinstance(block, Heading):
             _print_wrapped(console, block.text, "bold blue")
@@ -79,18 +99,7 @@ def to_console(document: Document, console: Console) -> None:
         elif block.details:
             _print_detailed(console, block)
         else:
-            frame = box.SIMPLE_HEAD if block.columns else None
-            padding = (0, 1, 0, 0) if block.columns else (0, 2, 0, 0)
-            table = RichTable(
-                box=frame, show_header=bool(block.columns), show_edge=False, pad_edge=False, padding=padding
-            )
-            for name, side in zip(block.columns or [""] * len(block.align), block.align, strict=True):
-                table.add_column(
-                    Text(printable(name)), justify="left" if side == "l" else "right", overflow="fold"
-                )
-            for row in block.rows:
-                table.add_row(*map(_cell, row))
-            console.print(table)
+            console.print(_rich_table(block))
 
 
 def to_text(document: Document, width: int = 80) -> str:

@@ -147,14 +147,15 @@ def _noise_levels(
     return levels.ravel()
 
 
-def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
-    (rows, columns), given = A.shape, _numbers("y", y)
-    dims, dimsd = (
-        shape if (shape := getattr(A, name, None)) and len(shape) > 1 else None for name in ("dims", "dimsd")
-    )
-    data = _fitted("y", given, rows, dimsd, "row of A")
-    shaped, left_out = len(long_sides(given.shape)) > 1, np.ma.getmaskarray(data)
-    levels = _noise_levels(noise_level, rows, given.shape if shaped else dimsd, left_out)
+def _grid(A: Any, name: str) -> Shape | None:
+    """The shape of x (`dims`) or of y (`dimsd`), if the operator knows one with several axes."""
+    shape = getattr(A, name, None)
+    return shape if shape and len(shape) > 1 else None
+
+
+def _observed_rows(given: Vector, levels: float | Vector | None) -> Vector | None:
+    """None if all are."""
+    left_out = np.ma.getmaskarray(given).ravel()
     if isinstance(levels, np.ndarray):
         left_out = left_out | np.isinf(levels)
     plain = np.asarray(given)
@@ -166,16 +167,24 @@ def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
     )
     if left_out.all():
         raise InputError("every observation is masked or has an infinite noise level.")
-    if shaped and not hasattr(A, "dims") and rows == columns:
-        dims = given.shape
-    start = None if x0 is None else finite("x0", x0)
-    if start is not None:
-        dims, start = dims or start.shape, _fitted("x0", start, columns, dims, "column of A")
-    kept = np.flatnonzero(~left_out) if left_out.any() else None
-    if kept is not None:
-        data, levels = data[kept], levels[kept] if isinstance(levels, np.ndarray) else levels
-    x_shape, y_shape = (
-        tuple(dims) if shaped and dims else (columns,),
-        given.shape if shaped else dimsd or (rows,),
-    )
-    return Arguments(np.asarray(data), start, levels, kept, x_shape, tuple(y_shape))
+    return np.flatnonzero(~left_out) if left_out.any() else None
+
+
+def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
+    rows, columns = A.shape
+    given = _numbers("y", y)
+    data = _fitted("y", given, rows, _grid(A, "dimsd"), "row of A")
+    is_shaped = len(long_sides(given.shape)) > 1
+    y_grid = given.shape if is_shaped else _grid(A, "dimsd")
+    levels = _noise_levels(noise_level, rows, y_grid, np.ma.getmaskarray(data))
+    if (kept := _observed_rows(given, levels)) is not None:
+        data = data[kept]
+        levels = levels[kept] if isinstance(levels, np.ndarray) else levels
+    x_grid = given.shape if is_shaped and rows == columns and not hasattr(A, "dims") else _grid(A, "dims")
+    start = None
+    if x0 is not None:
+        shaped_start = finite("x0", x0)
+        start = _fitted("x0", shaped_start, columns, x_grid, "column of A")
+        x_grid = x_grid or shaped_start.shape
+    x_shape = tuple(x_grid) if is_shaped and x_grid else (columns,)
+    return Arguments(np.asarray(data), start, levels, kept, x_shape, tuple(y_grid or (rows,)))

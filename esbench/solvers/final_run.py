@@ -107,9 +107,9 @@ def _examined(
     if found.outlier is not None:
         remarks.append(outlier(found.outlier, system.shape, system.given(found.outlier)))
     if found.spectrum is None:
-        return route, run, remarks or [correlated(True)] * bool(stop.search and stop.search.is_uneven)
+        return route, run, remarks or ([correlated(True)] if stop.search and stop.search.is_uneven else [])
     if not rule.adapts or found.outlier is not None:
-        return route, run, remarks or [correlated(False)] * found.is_plain
+        return route, run, remarks or ([correlated(False)] if found.is_plain else [])
     first = route, run
     spectrum: Array | None = found.spectrum
     stated = 0.0 if rule.blind else route.level**2

@@ -114,7 +114,8 @@ class Route:
 
     @lazy
     def bidiagonal(self) -> Bidiagonalisation:
-        kept = max(_KEPT, _KEPT_NUMBERS // self.operator.shape[1]) * (self.has_filter and not self.by_svd)
+        gives_estimates = self.has_filter and not self.by_svd
+        kept = max(_KEPT, _KEPT_NUMBERS // self.operator.shape[1]) if gives_estimates else 0
         return Bidiagonalisation(self.operator, self.y, kept, tracks=self.need is Need.NODES)
 
     @lazy

@@ -40,7 +40,7 @@ def configuration(seed: int) -> list[str]:
     rest = (
         f"--t0 {pick('circ', 'circ', 'circ', 0, spread(0.1, 100))} --replicates {pick(2, 20, 200, 1000)}"
         f" --noise {pick(*['gaussian'] * 6, 'three-point', 'student-t')}"
-        f" --sampler {pick('modes', 'compressed')}" + " --no-search" * (seed % 10 > 0)
+        f" --sampler {pick('modes', 'compressed')}" + (" --no-search" if seed % 10 else "")
     )
     threshold = f"--kappa {kappa!r}" if rng.random() < 0.7 else ""
     return f"verify --problem {problem} --dim {dim} --noise-level {delta} {threshold} {rest} {common}".split()

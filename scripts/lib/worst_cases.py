@@ -35,9 +35,9 @@ def bounds(evaluations: int | None) -> Table:
         if found := _found(check, evaluations):
             top = max(found, key=lambda case: (not case.ok, case.value))
             value = (
-                "C = " * (top.measure == "measured constant")
+                ("C = " if top.measure == "measured constant" else "")
                 + number(top.value, 3)
-                + ", fails" * (not top.ok)
+                + ("" if top.ok else ", fails")
             )
             rows.append([check, value, f"{top.config['filter']}, {top.config['spectrum']}", top.signal])
     return Table(["check", "largest", "under", "signal"], rows, "lrll")

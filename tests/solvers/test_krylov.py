@@ -249,7 +249,7 @@ def test_tiny_and_degenerate_systems(seed):
     y = rng.standard_normal(len(A)) * (seed != 4)
     warnings.simplefilter("ignore", UserWarning)
     for rule in RULES:
-        for method in ("landweber", "showalter", *["cgls"] * (rule in CGLS_RULES)):
+        for method in ("landweber", "showalter", *(["cgls"] if rule in CGLS_RULES else [])):
             for given in (A, aslinearoperator(A)):
                 s = es.solve(given, y, None if RULES[rule].blind else 0.3, method, rule=rule, max_iter=300)
                 assert np.linalg.norm(y - A @ s.x) <= np.linalg.norm(y) * (1 + 1e-9), (rule, method)

@@ -9,6 +9,7 @@ import pytest
 from places import DATA
 
 import esbench as es
+from esbench.gates.verdicts import exact as exact_check
 from esbench.theory.checks import all_statements
 from esbench.worst.signals import Family, as_within
 
@@ -66,7 +67,7 @@ def test_a_constant_that_is_a_tenth_too_small_is_found(run, monkeypatch):
 
     def evaluate(instance):
         check = sound.evaluate(instance)
-        return es.theory.verdicts.exact(check.observed, 0.9 * check.bound)
+        return exact_check(check.observed, 0.9 * check.bound)
 
     planted = dataclasses.replace(sound, id="eq-1.99", evaluate=evaluate)
     monkeypatch.setattr("esbench.theory.checks.STATEMENTS", [*all_statements(), planted])

@@ -104,5 +104,6 @@ class Mixture:
                 mass = np.minimum(owed[k] / np.sort(owed[k])[-math.isqrt(size)], 1.0)
                 mean = np.einsum("sr,r->s", sums, mass) / mass.sum()
                 tilt = self.blocks.fitted(law, mean, mass.sum() ** 2 / np.sum(mass**2))
-                self.laws += [tilt] if tilt else []
+                if tilt:
+                    self.laws.append(tilt)
         return self.explain(sums, harm).sum(axis=1)

@@ -122,6 +122,15 @@ def _next_probes(lead: Lead) -> list[Probe]:
     return [probe._replace(depth=math.copysign((abs(probe.depth) + lead.harmless) / 2, probe.depth))]
 
 
+def _best_of_each_window(leads: list[Lead]) -> list[Lead]:
+    """And of each way to disturb it; the largest share first."""
+    best: dict[tuple[Window, bool, bool], Lead] = {}
+    for lead in sorted(leads, key=lambda lead: -lead.share):
+        if lead.probe.starts.size == 1 and lead.share:
+            best.setdefault((lead.window, lead.probe.leans, lead.probe.depth > 0), lead)
+    return list(best.values())
+
+
 def scan(box: BlackBox, seed: int, severity: Callable[[Array], Array]) -> tuple[list[Lead], int]:
     """The leads on one window, the largest share first, and the number of replicates that it took.
     `severity` maps the rows of both losses to one row."""
@@ -156,8 +165,4 @@ def scan(box: BlackBox, seed: int, severity: Callable[[Array], Array]) -> tuple[
             followed[k], *others = sorted([best, *deeper], key=_promise, reverse=True)
             waiting += others
             used += len(group)
-    best_of: dict[tuple[Window, bool, bool], Lead] = {}
-    for lead in sorted(leads + followed + waiting, key=lambda lead: -lead.share):
-        if lead.probe.starts.size == 1 and lead.share:
-            best_of.setdefault((lead.window, lead.probe.leans, lead.probe.depth > 0), lead)
-    return list(best_of.values()), used
+    return _best_of_each_window(leads + followed + waiting), used

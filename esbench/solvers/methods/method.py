@@ -28,10 +28,12 @@ class Method:
     def __init__(self, *values: float) -> None:
         defaults = tuple(self.parameters.values())
         self.values = (*values, *defaults[len(values) :])
-        self.label = self.name + (":" + ",".join(f"{v:.12g}" for v in values)) * (self.values != defaults)
+        self.label = self.name
+        if self.values != defaults:
+            self.label += ":" + ",".join(f"{value:.12g}" for value in values)
 
     def default_rule(self, knows_noise: bool) -> str:
-        return self.default_rules[not knows_noise]
+        return self.default_rules[0 if knows_noise else 1]
 
     def operator(self, A: Any) -> Any:
         """The caller's A, checked."""
