@@ -9,15 +9,30 @@ from latex2mathml.converter import convert
 
 import esbench
 
-project, release, author = "esbench", esbench.__version__, "The esbench developers"
-html_title, html_theme, html_show_copyright, html_copy_source = f"esbench {release}", "furo", False, False
+project = "esbench"
+release = esbench.__version__
+author = "The esbench developers"
+html_title = f"esbench {release}"
+html_theme = "furo"
+html_show_copyright = False
+html_copy_source = False
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
-root_doc, include_patterns = "README", ["README.md", "docs/*.md", "docs/*.rst", "examples/tutorial.ipynb"]
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
-nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
-default_role, autodoc_typehints, napoleon_use_ivar, napoleon_use_rtype = "code", "none", True, False
-smartquotes, html_static_path, html_css_files = False, ["site.css"], ["site.css"]
-toc_object_entries_show_parents, html_math_renderer = "hide", "mathml"
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "examples/tutorial.ipynb"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "force"
+nb_execution_timeout = 300
+nb_execution_raise_on_error = True
+default_role = "code"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+smartquotes = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+toc_object_entries_show_parents = "hide"
+html_math_renderer = "mathml"
 
 
 def _contents(readme):

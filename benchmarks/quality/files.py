@@ -22,7 +22,8 @@ class Text:
 
     def setup(self, size, kind):
         self.folder = tempfile.TemporaryDirectory()
-        self.path, rng = Path(self.folder.name, "table.txt"), np.random.default_rng(0)
+        self.path = Path(self.folder.name, "table.txt")
+        rng = np.random.default_rng(0)
         block = {
             "column": rng.standard_normal(80),
             "short": rng.integers(100, 999, 500),
@@ -73,7 +74,8 @@ class Cube:
         self.folder = tempfile.TemporaryDirectory()  # first, as `teardown` runs even after a skip
         self.read = private(f"read_{kind}", f"io.{kind}")
         library = importlib.import_module({"hdf5": "h5py", "fits": "astropy.io.fits"}[kind])
-        self.path, plane = Path(self.folder.name, "cube"), np.ones((1024, 1024), ">f4")
+        self.path = Path(self.folder.name, "cube")
+        plane = np.ones((1024, 1024), ">f4")
         if kind == "hdf5":
             with library.File(self.path, "w") as file:
                 file.create_dataset("cube", (1024, *plane.shape), "f4")[-1] = plane

@@ -72,7 +72,8 @@ class Ratios:
     @benchmark(version=1)
     def track_compressed_over_generator_draw(self, dim):
         """Against its normal and χ² variables alone, from a NumPy Generator in Numba."""
-        atoms, each = self._atoms(), self.replicates // THREADS
+        atoms = self._atoms()
+        each = self.replicates // THREADS
 
         def draw(k):
             draw_variables(np.random.Generator(np.random.SFC64(k)), atoms.mean.size, atoms.freedom, each)
@@ -89,7 +90,8 @@ class Ratios:
         atoms = self._atoms()
 
         def draw(k):
-            states, out = streams(k, range(250)), np.empty((3, 250, atoms.nodes.size))
+            states = streams(k, range(250))
+            out = np.empty((3, 250, atoms.nodes.size))
             for _ in range(self.replicates // THREADS // 250):
                 draw_atoms(states, atoms.mean, atoms.freedom, self.data.delta, *out)
 

@@ -37,11 +37,13 @@ def efficiencies(losses):
 
 def correlated(name, colour):
     """The efficiency with a sample and with nothing, and whether each poor run had its warning."""
-    losses, is_told = [], True
+    losses = []
+    is_told = True
     for A, x, clean, level, rng in cases(name):
         y, sample = (level * coloured(*colour, shape, rng) for shape in (clean.shape, clean.shape))
         y = y + clean
-        known, blind = es.solve(A, y, noise=es.CorrelatedNoise(sample)), es.solve(A, y)
+        known = es.solve(A, y, noise=es.CorrelatedNoise(sample))
+        blind = es.solve(A, y)
         losses.append([least_loss(A, x, y, 1.0, method="cgls"), loss(known, x), loss(blind, x)])
         is_told &= "correlated" in blind.message or losses[-1][0] > 0.7**2 * losses[-1][2]
     return *efficiencies(losses), is_told
@@ -50,7 +52,8 @@ def correlated(name, colour):
 def counted(name, peak):
     losses = []
     for A, x, clean, _, rng in cases(name):
-        truth, y = x * peak / clean.max(), rng.poisson(clean.clip(0) * peak / clean.max())
+        truth = x * peak / clean.max()
+        y = rng.poisson(clean.clip(0) * peak / clean.max())
         least = least_loss(A, truth, y, None, method="richardson-lucy", noise="poisson")
         losses.append([least, loss(es.solve(A, y, noise="poisson"), truth)])
     return efficiencies(losses)[0]
@@ -60,9 +63,11 @@ def dirty(name, fault):
     """The error over that with the wrong pixels masked by hand."""
     losses = []
     for A, x, clean, level, rng in cases(name):
-        y, wrong = clean + level * rng.standard_normal(clean.shape), np.zeros(clean.shape, dtype=bool)
+        y = clean + level * rng.standard_normal(clean.shape)
+        wrong = np.zeros(clean.shape, dtype=bool)
         if fault == "dead column":
-            wrong[:, clean.sum(axis=0).argmax()], y[:, clean.sum(axis=0).argmax()] = True, 0
+            wrong[:, clean.sum(axis=0).argmax()] = True
+            y[:, clean.sum(axis=0).argmax()] = 0
         else:
             wrong.flat[rng.choice(y.size, -(-y.size // 200), replace=False)] = True
             y[wrong] += clean.max() * np.exp(rng.uniform(np.log(0.2), np.log(5), wrong.sum()))
@@ -156,7 +161,9 @@ def _gcv_tikhonov(values, coefficients, outside2, rows):
 
 def hybrid_lsqr(A, y, steps=120):
     """Tikhonov's method on the projected problem, with GCV for the whole one."""
-    left, right, small = [y / np.linalg.norm(y)], [], np.zeros((steps + 1, steps))
+    left = [y / np.linalg.norm(y)]
+    right = []
+    small = np.zeros((steps + 1, steps))
     for k in range(min(steps, A.shape[1] // 4)):
         for basis, vector, row in (
             (right, lambda: A.rmatvec(left[-1]), k),

@@ -12,23 +12,25 @@ from benchmarks.support.declare import benchmark, need
 from benchmarks.support.systems import least_loss, observed, periodic_blur, scene, spread, systems
 from benchmarks.support.tables import Tabulated, once_per_commit
 
-SEEDS, PATH = 5, 200
+SEEDS = 5
+PATH = 200
 
 
 def cgls_path(A, y, x, steps):
     """For each iterate: the loss, the squared residual, and a probe's estimate of Σ(1 − γ)."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], y.size)
-    residuals, error = [y.copy(), signs.copy()], -x
+    residuals = [y.copy(), signs.copy()]
+    error = -x
     directions = [A.rmatvec(r) for r in residuals]
-    gradient2, rows = directions[0] @ directions[0], [(x @ x, y @ y, y.size)]
+    gradient2 = directions[0] @ directions[0]
+    rows = [(x @ x, y @ y, y.size)]
     for _ in range(steps):
         images = [A.matvec(d) for d in directions]
         length = gradient2 / (images[0] @ images[0])
-        error, residuals = (
-            error + length * directions[0],
-            [r - length * v for r, v in zip(residuals, images, strict=True)],
-        )
-        gradients, before = [A.rmatvec(r) for r in residuals], gradient2
+        error = error + length * directions[0]
+        residuals = [r - length * v for r, v in zip(residuals, images, strict=True)]
+        gradients = [A.rmatvec(r) for r in residuals]
+        before = gradient2
         gradient2 = gradients[0] @ gradients[0]
         directions = [g + gradient2 / before * d for g, d in zip(gradients, directions, strict=True)]
         rows.append((error @ error, residuals[0] @ residuals[0], signs @ residuals[1]))
@@ -45,7 +47,8 @@ def one_run(A, x, y, level):
     """The least loss and its products, then the loss and the products of each stop, and the estimate of σ."""
     with np.errstate(all="ignore"):
         path = cgls_path(A, y, x, PATH)
-    known, blind = es.solve(A, y, level, "cgls", rule="auto"), es.solve(A, y)
+    known = es.solve(A, y, level, "cgls", rule="auto")
+    blind = es.solve(A, y)
     row = {"least": path[0].min(), "probe-gcv": probe_gcv(*path), "level": blind.noise_level / level}
     for name, found in (("auto", known), ("no-level", blind)):
         row |= {name: np.sum((found.x - x) ** 2), f"{name} products": found.products / (2 * path[0].argmin())}
@@ -170,12 +173,15 @@ class Pairs(Tabulated):
 class Metered(LinearOperator):
     def __init__(self, A):
         super().__init__(float, A.shape)
-        self.A, self.products, self.seconds = A, 0, 0.0
+        self.A = A
+        self.products = 0
+        self.seconds = 0.0
 
     def _timed(self, product, v):
         start = time.perf_counter()
         result = product(v)
-        self.products, self.seconds = self.products + 1, self.seconds + time.perf_counter() - start
+        self.products = self.products + 1
+        self.seconds = self.seconds + time.perf_counter() - start
         return result
 
     def _matvec(self, v):
@@ -247,7 +253,8 @@ class LargeBlur:
 
     @benchmark(version=1, unit="ratio")
     def track_time_over_products(self, side):
-        self.A.seconds, start = 0.0, time.perf_counter()
+        self.A.seconds = 0.0
+        start = time.perf_counter()
         es.solve(self.A, self.y)
         return (time.perf_counter() - start) / self.A.seconds
 

@@ -23,7 +23,8 @@ class Accuracy:
         """The largest error from one iteration to far in the tail."""
         lam, _, _, y = paper_arrays(10**5)
         t = np.sqrt(np.geomspace(1.5, 3e7, 40))
-        x2, worst = lam.astype(np.longdouble) ** 2, 0.0
+        x2 = lam.astype(np.longdouble) ** 2
+        worst = 0.0
         with np.errstate(divide="ignore"):
             rate = {"landweber": -np.log1p(-x2), "iterated-tikhonov": np.log1p(x2)}.get(name, x2)
         for time, value in zip(t.astype(np.longdouble), es.residual_path(lam, y, name, t), strict=True):

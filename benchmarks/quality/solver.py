@@ -25,7 +25,8 @@ class SparseBlur:
     @benchmark(version=1, unit="ratio")
     def track_iteration_over_products(self, method):
         """Each iteration is timed right beside the two products that it contains."""
-        ratios, clock = [], [0.0]
+        ratios = []
+        clock = [0.0]
 
         def beside(count, x, residual2):
             start = time.perf_counter()

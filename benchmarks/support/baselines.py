@@ -17,7 +17,9 @@ def root(function: Callable[[float], float]) -> float:
 
 class NumPy:
     def __init__(self, lam: Array, mu: Array, delta: float) -> None:
-        self.lam, self.mu, self.delta = lam, mu, delta
+        self.lam = lam
+        self.mu = mu
+        self.delta = delta
         with np.errstate(divide="ignore"):
             self.rates = -np.log1p(-(lam**2))
         self._buffer = np.empty_like(lam)

@@ -13,7 +13,8 @@ from esbench.solvers.convolution import convolution
 
 def scene(side, seed):
     """Discs of all sizes that hide one another, which gives the edges and the spectrum of a photograph."""
-    rng, image = np.random.default_rng(seed), np.full((2 * side, 2 * side), 0.5)
+    rng = np.random.default_rng(seed)
+    image = np.full((2 * side, 2 * side), 0.5)
     for radius in np.sort(2 * rng.uniform(1 / (0.2 * side) ** 2, 1, 12 * side) ** -0.5)[::-1] * side / 40:
         row, column, reach = *rng.integers(0, 2 * side, 2), int(radius) + 1
         i, j = np.ogrid[
@@ -45,13 +46,12 @@ def periodic_blur(psf, side):
 
 def projections(side, count):
     """Each pixel falls on the two nearest cells of each detector."""
-    cells, angles = 3 * side // 2, np.linspace(0, np.pi, count, endpoint=False)[:, None]
+    cells = 3 * side // 2
+    angles = np.linspace(0, np.pi, count, endpoint=False)[:, None]
     x, y = (axis.ravel() - (side - 1) / 2 for axis in np.indices((side, side)))
     cell, share = np.divmod(x * np.cos(angles) + y * np.sin(angles) + cells / 2 - 0.5, 1)
-    rows, pixels = (
-        cell.astype(int) + cells * np.arange(count)[:, None],
-        np.broadcast_to(np.arange(side**2), cell.shape),
-    )
+    rows = cell.astype(int) + cells * np.arange(count)[:, None]
+    pixels = np.broadcast_to(np.arange(side**2), cell.shape)
     return sum(
         sparse.csr_array((weights.ravel(), ((rows + step).ravel(), pixels.ravel())), (cells * count, side**2))
         for step, weights in enumerate([1 - share, share])
@@ -70,14 +70,17 @@ def _blurs():
 
 
 def _lines():
-    times, lives = np.linspace(0.002, 2.5, 800), np.geomspace(2e-3, 8, 120)
+    times = np.linspace(0.002, 2.5, 800)
+    lives = np.geomspace(2e-3, 8, 120)
     peaks = np.exp(-(np.log(lives / 0.03) ** 2) / 0.5) + 0.8 * np.exp(-(np.log(lives / 0.4) ** 2) / 0.4)
     yield "relaxation", np.exp(-np.outer(times, 1 / lives)), peaks, 0.01
-    rates, u = np.geomspace(0.04, 15, 180), np.linspace(0.05, 18, 180)
+    rates = np.geomspace(0.04, 15, 180)
+    u = np.linspace(0.05, 18, 180)
     yield "laplace", np.exp(-np.outer(rates, u)), u**1.5 * np.exp(-0.6 * u), 0.001
     line = scene(400, 6)[200]
     yield "derivative", np.tri(400), line - line.mean(), 0.01
-    rng, phase2 = np.random.default_rng(7), (np.arange(-25, 26) / 4.2) ** 2
+    rng = np.random.default_rng(7)
+    phase2 = (np.arange(-25, 26) / 4.2) ** 2
     wavelet = sparse.diags_array((1 - 2 * phase2) * np.exp(-phase2), offsets=range(-25, 26), shape=(900, 900))
     yield "seismic", wavelet.tocsr(), rng.laplace(size=900) * (rng.random(900) < 0.1), 0.05
 
@@ -111,13 +114,13 @@ def least_loss(A, x, y, level, **options):
 
 def sky(kind, seed, side=64):
     """Galaxies with exponential profiles, or stars a little wider than a pixel, on a dark ground."""
-    rng, (i, j), image = np.random.default_rng([seed, 5]), np.indices((side, side)), np.zeros((side, side))
+    rng = np.random.default_rng([seed, 5])
+    i, j = np.indices((side, side))
+    image = np.zeros((side, side))
     for _ in range(7 if kind == "galaxies" else 25):
-        (row, column), angle, bright = (
-            rng.uniform(3, side - 3, 2),
-            rng.uniform(0, np.pi),
-            rng.pareto(1.5) + 0.3,
-        )
+        row, column = rng.uniform(3, side - 3, 2)
+        angle = rng.uniform(0, np.pi)
+        bright = rng.pareto(1.5) + 0.3
         offset = (i - row + 1j * (j - column)) * np.exp(1j * angle)
         if kind == "galaxies":
             image += bright * np.exp(

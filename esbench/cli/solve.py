@@ -107,7 +107,8 @@ def command(
     if matrix and any((border, channels, subtract_pedestal, centre_psf)):
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_targets(output, plot)
-    model, level = solve_files.noise_model(noise), solve_files.Level.parse(noise_level, variance, weights)
+    model = solve_files.noise_model(noise)
+    level = solve_files.Level.parse(noise_level, variance, weights)
     settings["method"], _, rule = defaults(
         level.file or level.value,
         settings["method"],

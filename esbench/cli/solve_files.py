@@ -123,7 +123,8 @@ def _require_finite(spec: str, y: np.ndarray, levels: Any) -> None:
 
 
 def for_matrix(matrix: str, data: str, level: Level, x0: str | None) -> Inputs:
-    shapes, level_file = [], level.file
+    shapes = []
+    level_file = level.file
 
     def observations(spec: str, length: int | None) -> np.ndarray:
         array = arrays.read_array(spec, True, length, gaps=bool(level_file))
@@ -145,7 +146,8 @@ def _refuse_an_abscissa(spec: str, y: np.ndarray) -> None:
     table = y.real if y.ndim != 2 or len(y) >= y.shape[1] else y.real.T
     if y.ndim != 2 or not 1 < table.shape[1] <= 4 or len(table) <= table.shape[1] + 1:
         return
-    source, steps = Source.parse(spec), np.diff(table[:, 0].astype(float))
+    source = Source.parse(spec)
+    steps = np.diff(table[:, 0].astype(float))
     if ((steps > 0).all() or (steps < 0).all()) and source.says("index") is None:
         column = (
             f"Name the column of the data, as in {source.path}:2"
@@ -173,8 +175,10 @@ def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[int, ...]) -> np.ndarray:
     """In the data's shape or as a vector; one without channels serves them all. Flat, but for channels."""
-    pixels, last = math.prod(frame), shape[len(frame) :]
-    read, unfit = partial(arrays.read_array, spec, colour=bool(last), gaps=True), None
+    pixels = math.prod(frame)
+    last = shape[len(frame) :]
+    read = partial(arrays.read_array, spec, colour=bool(last), gaps=True)
+    unfit = None
     for as_vector in (True,) if len(long_sides(shape)) <= 1 else (False, True):
         try:
             array = read(as_vector, pixels if as_vector else shape[0])

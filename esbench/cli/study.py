@@ -32,7 +32,8 @@ def run(file: Path, output: Path | None, dry_run: bool, threads: int | None, sch
     from ..studies.store import writing
 
     study = read_study(file)
-    s, runs = study.settings, ((c[0].dim, c[0].filter, [cell.rule for cell in c]) for c in study.groups())
+    s = study.settings
+    runs = ((c[0].dim, c[0].filter, [cell.rule for cell in c]) for c in study.groups())
     hint_at_compression(runs, s.noise.label, s.replicates, s.sampler, 'sampler = "compressed" in the file')
     if dry_run:
         with working("estimating"):

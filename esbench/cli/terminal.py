@@ -49,12 +49,14 @@ def hint_at_compression(
 
 def _line_by_line(title: str) -> Callable[..., None]:
     """Progress for a log or a pipe: nothing in a short run, and then a line at ever longer intervals."""
-    start, due = time.monotonic(), _FIRST_LINE
+    start = time.monotonic()
+    due = _FIRST_LINE
 
     def show(done: int, total: int | None, status: str = "") -> None:
         nonlocal due
         if (seconds := time.monotonic() - start) >= due:
-            due, share = seconds + min(seconds, 300), f"{done / total:.0%}" if total else ""
+            due = seconds + min(seconds, 300)
+            share = f"{done / total:.0%}" if total else ""
             say(f"esbench: {title}, {seconds:.0f} s: {share} {status}".rstrip())
 
     return show

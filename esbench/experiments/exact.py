@@ -31,7 +31,8 @@ def threshold_of(model: DiagonalModel, context: RuleContext, rule: Rule | None) 
 
 def law_of(run: Run, rule: Rule | None) -> StoppingLaw | str:
     """The law of the rule's stop, or why there is none."""
-    model, noise = run.sampler.model, run.sampler.noise
+    model = run.sampler.model
+    noise = run.sampler.noise
     if noise.why_not_plain:
         return noise.why_not_plain
     if (stop := threshold_of(model, run.context, rule)) is None:

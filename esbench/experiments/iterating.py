@@ -67,15 +67,19 @@ class _UsersDiagonal(Diagonal):
 class _Stepped(Iterates):
     def __init__(self, method: Method, operator: Diagonal, signal: Array, y: Array) -> None:
         super().__init__(operator.values, signal, y)
-        self._path, self._lam = method.start(operator, np.append(y, 0.0)), operator.values
-        self._signal, self._error = signal, -signal
+        self._path = method.start(operator, np.append(y, 0.0))
+        self._lam = operator.values
+        self._signal = signal
+        self._error = -signal
 
     def _more(self, count: int) -> Array:
-        path, rows = self._path, list[list[float]]()
+        path = self._path
+        rows: list[list[float]] = []
         try:
             while len(rows) < count and not path.converged:
                 path.go_to(path.count + 1)
-                step, self._error = self._error, path.x - self._signal
+                step = self._error
+                self._error = path.x - self._signal
                 step -= self._error
                 vectors = self._error, self._lam * self._error, step, self._lam * step
                 rows.append([path.misfit, *(np.einsum("i,i", v, v) for v in vectors)])
@@ -86,8 +90,13 @@ class _Stepped(Iterates):
 
 class _Replicate:
     def __init__(self, sampler: Sampler, method: Method, number: int, kappa: float, t0: float) -> None:
-        self._sampler, self._method, self._number, self._kappa, self._t0 = sampler, method, number, kappa, t0
-        (spectrum, signal), self._y = sorted_modes(sampler.model), sampler.y(number)
+        self._sampler = sampler
+        self._method = method
+        self._number = number
+        self._kappa = kappa
+        self._t0 = t0
+        spectrum, signal = sorted_modes(sampler.model)
+        self._y = sampler.y(number)
         self._operator = _UsersDiagonal(spectrum.values, surplus(sampler.model))
         method.fit(self._operator, lambda: float(spectrum.values[0]))
         if kernel := _KERNELS.get(type(method)):
@@ -96,9 +105,11 @@ class _Replicate:
             self.path = _Stepped(method, self._operator, signal, self._y)
 
     def _as_solve_does(self, rule: Rule) -> tuple[float, float]:
-        sampler, number = self._sampler, self._number
+        sampler = self._sampler
+        number = self._number
         y = np.append(self._y, math.sqrt(sampler.outside2(range(number, number + 1)).item()))
-        variance, seed = sampler.model.noise_level**2, (sampler.seed, number)
+        variance = sampler.model.noise_level**2
+        seed = (sampler.seed, number)
         route = Route(self._method, rule, self._operator, y, variance, seed, max_iter=MAX_ITERATIONS)
         route.first = self._method.count(self._t0)
         run = run_along(route)

@@ -56,16 +56,15 @@ class _Sweep:
     """The rule at many κ."""
 
     def __init__(self, problem: Problem, settings: Settings, stop: Threshold) -> None:
-        self.problem, self.engine, self.stop = (
-            problem,
-            engine_for(problem, settings.method, settings.threads),
-            stop,
-        )
+        self.problem = problem
+        self.engine = engine_for(problem, settings.method, settings.threads)
+        self.stop = stop
         self.t0 = t0 = stop.t0
         times, self.least = best_stops(
             problem, self.engine, oracles_on(problem, self.engine, 0.0, None, C_CIRC)
         )
-        self.best_times, start = np.array(list(times.values())), risk_at(problem, self.engine, t0)
+        self.best_times = np.array(list(times.values()))
+        start = risk_at(problem, self.engine, t0)
         self.at_once = self.threshold(math.inf, t0**2, float(start.strong_risk), float(start.weak_risk))
         self.tried: dict[float, KappaRisks] = {}
 
@@ -85,7 +84,8 @@ class _Sweep:
         return self.tried.get(kappa)
 
     def scan(self, kappas: Array, progress: Progress | None, rough: bool = False) -> list[KappaRisks]:
-        chosen, found = np.unique(kappas[kappas > 1e-300]).tolist(), list[KappaRisks]()
+        chosen = np.unique(kappas[kappas > 1e-300]).tolist()
+        found: list[KappaRisks] = []
         work = partial(self._risks, tolerance=_ROUGH) if rough else self.at
         for done, risks in enumerate(in_order(work, chosen, self.engine.threads), 1):
             found += [risks] if risks else []
@@ -96,8 +96,10 @@ class _Sweep:
     def candidates(self) -> Array:
         """The κ that put t* around the best times, and those some deviations from the residual there."""
         best = np.maximum(self.best_times, self.t0)
-        early, late = max(best.min(), self.engine.span.start) / 4, 4 * max(best.max(), self.engine.span.start)
-        times, power = np.append(best, np.geomspace(early, late, 17)), self.stop.power
+        early = max(best.min(), self.engine.span.start) / 4
+        late = 4 * max(best.max(), self.engine.span.start)
+        times = np.append(best, np.geomspace(early, late, 17))
+        power = self.stop.power
         means = self.engine.path(lambda basis: residual_mean(self.problem, basis, power), times)
         spreads = residual_deviation(self.problem, self.engine.basis(0), best, power)
         return np.append(means, means[:2] + np.outer(_DEVIATIONS, spreads))
@@ -112,7 +114,8 @@ class _Sweep:
         k = int(np.argmin([getattr(entry, f"{norm}_risk") for entry in rough]))
         if risk(scanned[k]) >= getattr(self.at_once, f"{norm}_risk") * (1 - 1e-9):
             return self.at_once
-        low, high = scanned[k - 1] if k else scanned[0] * 1e-6, scanned[min(k + 1, len(scanned) - 1)]
+        low = scanned[k - 1] if k else scanned[0] * 1e-6
+        high = scanned[min(k + 1, len(scanned) - 1)]
         found = minimize_scalar(
             lambda share: math.log(min(risk(low + share * (high - low)), 1e300)),
             bounds=(0, 1),
@@ -127,7 +130,8 @@ def summarise_law(problem: Problem, settings: Settings) -> tuple[StoppingLaw, La
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         given = sweep.threshold(law.kappa, law.mean_iterations, law.strong_risk, law.weak_risk)
-        atom, quantiles = float(law.cdf(law.t0)), law.ppf(QUANTILES).tolist()
+        atom = float(law.cdf(law.t0))
+        quantiles = law.ppf(QUANTILES).tolist()
     sweep.tried[law.kappa] = given
     rough = sweep.scan(np.setdiff1d(sweep.candidates(), law.kappa), settings.progress, rough=True)
     search = partial(sweep.best, rough=sorted([given, *rough], key=lambda entry: entry.kappa))

@@ -47,7 +47,8 @@ _WEIGHTS_AT_ONCE = 2**18  # replicates × nodes, or × the times of a rule's gri
 def _draw_on_atoms(sampler: Sampler, atoms: Atoms, replicates: range) -> tuple[Weights, Array]:
     delta = sampler.model.noise_level
     if sampler.given:
-        noise, mean = delta * sampler.given.of(replicates), np.append(atoms.mean, 0 * atoms.freedom)
+        noise = delta * sampler.given.of(replicates)
+        mean = np.append(atoms.mean, 0 * atoms.freedom)
         return atoms.weights, np.array([noise**2, 2 * mean * noise, (mean + noise) ** 2])
     drawn = np.empty((3, len(replicates), atoms.nodes.size))
     draw_atoms(streams(sampler.seed, replicates), atoms.mean, atoms.freedom, delta, *drawn)
@@ -55,8 +56,11 @@ def _draw_on_atoms(sampler: Sampler, atoms: Atoms, replicates: range) -> tuple[W
 
 
 def _draw_on_modes(sampler: Sampler, layout: Layout, replicates: range) -> tuple[Weights, Array]:
-    model, law, drawn = sampler.model, sampler.noise, np.zeros((3, len(replicates), layout.nodes.size))
-    weights, (noise2, cross, y2) = risk_weights(model, layout), drawn
+    model = sampler.model
+    law = sampler.noise
+    drawn = np.zeros((3, len(replicates), layout.nodes.size))
+    weights = risk_weights(model, layout)
+    noise2, cross, y2 = drawn
     onto = layout.modes, sorted_modes(model)[1], layout.segments, layout.maps, noise2, cross
     if sampler.given or sampler.scales is not None:
         reduce_given(sampler.epsilon(replicates), *onto)
@@ -132,7 +136,8 @@ class Batch:
     """Replicates that are drawn once, and again at a finer level only for a job that needs it."""
 
     def __init__(self, run: "Run", replicates: range) -> None:
-        self.run, self.replicates = run, replicates
+        self.run = run
+        self.replicates = replicates
 
     def _draws(self, basis: Basis) -> Iterator[NodeWeights]:
         for part in pieces(len(self.replicates), max(1, _WEIGHTS_AT_ONCE // basis.lam.size)):
@@ -218,7 +223,8 @@ class Run:
         self._choose_sampler()
 
     def _choose_sampler(self) -> None:
-        engine, context = self.engine, self.context
+        engine = self.engine
+        context = self.context
         asked = self.sampler.kind == COMPRESSED
         self.atoms: Basis | None = None
         self.fallback = why_modes(self.sampler.noise, engine.filter) if asked else ""
@@ -230,7 +236,9 @@ class Run:
             self._turn_to_modes(self.fallback)
 
     def _turn_to_modes(self, reason: str) -> None:
-        self.atoms, self.fallback, model = None, reason, self.sampler.model
+        self.atoms = None
+        self.fallback = reason
+        model = self.sampler.model
         if isinstance(self.engine.spectrum, FormulaSpectrum):
             require_modes(model, reason or "this needs the modes one by one")
             self.engine = engine_for(model, self.engine.filter, self.engine.threads, on_modes=True)
@@ -262,7 +270,8 @@ class Run:
 
     def _batch_size(self) -> int:
         """Small enough for memory and for Ctrl-C, and to give the threads and the progress bar some steps."""
-        lam, nodes = self.engine.spectrum.ends, next(self.bases()).lam.size
+        lam = self.engine.spectrum.ends
+        nodes = next(self.bases()).lam.size
         grid = 2 * PER_OCTAVE * (math.log2(lam[0] / lam[-1]) + 5)
         draw = _MODES_PER_BATCH // (nodes if self.atoms else self.engine.spectrum.size)
         room = int(_WEIGHTS_AT_ONCE / max(nodes, grid))

@@ -18,7 +18,8 @@ from .statistics import efficiency
 
 # What the text of Section 4.2 states: t_w and t_s for each signal, in iterations; t∘; Σγ/Σγ² at t∘.
 _PAPER_INDICES = {"supersmooth": (42, 29), "smooth": (299, 235), "rough": (1074, 1185)}
-_PAPER_CIRC, _PAPER_RATIO = 51, 1.05
+_PAPER_CIRC = 51
+_PAPER_RATIO = 1.05
 _FILTER = "landweber"
 
 
@@ -86,9 +87,11 @@ def _index_claims(run: SignalRun) -> list[Claim]:
 
 
 def _variance_claims(run: SignalRun) -> list[Claim]:
-    t_circ, dim = run.oracles.t_circ or 0.0, run.problem.dim
+    t_circ = run.oracles.t_circ or 0.0
+    dim = run.problem.dim
     early, gamma = filter_values(run.problem.singular_values, _FILTER, [math.sqrt(_PAPER_CIRC), t_circ])
-    count, ratio = math.ceil(t_circ**2), float(gamma.sum() / np.sum(gamma**2))
+    count = math.ceil(t_circ**2)
+    ratio = float(gamma.sum() / np.sum(gamma**2))
     reached = (
         f"After {_PAPER_CIRC} iterations the weak variance is {np.sum(early**2):.1f} δ², near √(D/2) ="
         f" {math.sqrt(dim / 2):.1f}, not √(2D) = {math.sqrt(2 * dim):.1f}."

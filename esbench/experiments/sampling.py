@@ -28,7 +28,8 @@ from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
 from .settings import COMPRESSED, MODES, Settings
 
-_LONG_RUN, _MANY_MODES = 10**9, 5000  # replicates × modes: some seconds; and where atoms are far fewer
+_LONG_RUN = 10**9  # replicates × modes: some seconds
+_MANY_MODES = 5000  # from here on atoms are far fewer
 
 
 def why_modes(noise: NoiseLaw, method: FilterLike) -> str:
@@ -162,7 +163,8 @@ class Sampler:
 
     def joined(self, blocks: Iterable[Array]) -> Array:
         """The blocks of all replicates along the last axis, without a second copy."""
-        out, done = np.empty(0), 0
+        out = np.empty(0)
+        done = 0
         for block in blocks:
             out = out if done else np.empty((*block.shape[:-1], self.replicates))
             out[..., done : done + block.shape[-1]] = block

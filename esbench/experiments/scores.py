@@ -108,17 +108,22 @@ class _Tally:
     """Of one rule. After the four rows of an outcome may come each replicate's least strong and weak loss."""
 
     def __init__(self, rows: int, replicates: int, buffer: int) -> None:
-        self._buffer, self._filled, self._left = np.empty((rows, min(buffer, replicates))), 0, replicates
+        self._buffer = np.empty((rows, min(buffer, replicates)))
+        self._filled = 0
+        self._left = replicates
         self._quantiles = [Quantiles(levels, replicates) for levels in ([0.5], [0.5], BOX[::-1], BOX[::-1])]
         self._moments = {norm: Moments(rows // 2 - 1) for norm in (STRONG_LOSS, WEAK_LOSS)}
         self._largest = {norm: Largest() for norm in self._moments}
 
     def add(self, rows: Array) -> None:
         while count := min(rows.shape[1], self._buffer.shape[1] - self._filled):
-            self._buffer[:, self._filled : self._filled + count], rows = rows[:, :count], rows[:, count:]
-            self._filled, self._left = self._filled + count, self._left - count
+            self._buffer[:, self._filled : self._filled + count] = rows[:, :count]
+            rows = rows[:, count:]
+            self._filled = self._filled + count
+            self._left = self._left - count
             if self._filled == self._buffer.shape[1] or not self._left:
-                filled, self._filled = self._buffer[:, : self._filled], 0
+                filled = self._buffer[:, : self._filled]
+                self._filled = 0
                 for quantiles, values in zip(self._quantiles, filled, strict=False):
                     quantiles.add(values)
                 for norm, moments in self._moments.items():
@@ -129,8 +134,10 @@ class _Tally:
         self, norm: int, best: float | None
     ) -> tuple[float, float, float, float, float, tuple[float, ...]]:
         """The interval is by the delta method on the logarithm."""
-        moments, quantiles = self._moments[norm], self._quantiles[norm].values()
-        mean, least = float(moments.means[0]), float(moments.means[1]) if best is None else best
+        moments = self._moments[norm]
+        quantiles = self._quantiles[norm].values()
+        mean = float(moments.means[0])
+        least = float(moments.means[1]) if best is None else best
         value = efficiency(mean, least)
         reach = math.exp(_ERRORS * moments.ratio_error() / 2) if mean and least else 1.0
         box = tuple(math.sqrt(least / loss) if loss else 1.0 for loss in quantiles)
@@ -164,14 +171,18 @@ class _Tally:
 
 def _refined(score: Score, tally: _Tally, found: Outcomes, rule: Rule, search: bool) -> Score:
     """With what the exact law and the search know."""
-    exact, changes = found.exact(rule), dict[str, Any]()
+    exact = found.exact(rule)
+    changes: dict[str, Any] = {}
     searched = found.search(rule, None) if search and None in exact.values() else {}
     for norm, (least, least_error) in tally.least(found).items():
-        risk, reach, is_settled = exact[norm], 1.0, True
+        risk = exact[norm]
+        reach = 1.0
+        is_settled = True
         if risk is not None:
             changes[f"{norm}_exact"] = efficiency(risk, least)
         elif estimate := searched.get(norm):
-            risk, is_settled = estimate.risk, estimate.is_settled
+            risk = estimate.risk
+            is_settled = estimate.is_settled
             reach = math.exp(_ERRORS * math.hypot(estimate.relative_error, least_error) / 2)
             changes["failure"] = changes.get("failure") or f"{estimate.failure or ''} {estimate.note}".strip()
         if search and risk is not None:

@@ -64,7 +64,8 @@ def searched(
 def searched_on(run: Run, rule: Rule, known: Array | None = None, is_enough: Enough = is_settled) -> Searched:
     """A pure rule reads only smooth sums, so it is searched on atoms where they serve, whatever D is."""
     if rule.is_pure and not run.atoms and (compressed := run.with_sampler(kind=COMPRESSED)).atoms:
-        run, known = compressed, None
+        run = compressed
+        known = None
 
     def outcome(sampler: Sampler, rule: Rule, replicates: range) -> Array:
         batch = Batch(run.with_sampler(given=sampler.given), replicates)

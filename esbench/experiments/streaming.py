@@ -9,7 +9,8 @@ from .._base.arrays import Array
 
 # The rank that the final quantile has among the first replicates is hypergeometric. It stays within this
 # many standard deviations, and this many places more, in all but one of 10^9 runs.
-_DEVIATIONS, _PLACES = 8.0, 32
+_DEVIATIONS = 8.0
+_PLACES = 32
 _HANDFUL = 5
 
 
@@ -17,15 +18,20 @@ class _QuantileWindow:
     """The values that can still turn out to be one quantile (Munro and Paterson's selection in one pass)."""
 
     def __init__(self, level: float) -> None:
-        self.level, self.low, self.high, self.below = level, -math.inf, math.inf, 0
+        self.level = level
+        self.low = -math.inf
+        self.high = math.inf
+        self.below = 0
         self.values: Array = np.empty(0)
         self.counts: np.ndarray = np.empty(0)
 
     def add(self, values: Array, counts: np.ndarray, seen: int, total: int) -> None:
         """Take in distinct values in ascending order, and how often each came."""
-        first, last = values.searchsorted(self.low), values.searchsorted(self.high, "right")
+        first = values.searchsorted(self.low)
+        last = values.searchsorted(self.high, "right")
         self.below += int(counts[:first].sum())
-        values, counts = values[first:last], counts[first:last]
+        values = values[first:last]
+        counts = counts[first:last]
         if self.values.size:
             values, place = np.unique(np.concatenate([self.values, values]), return_inverse=True)
             counts = np.bincount(place, np.concatenate([self.counts, counts]))
@@ -35,11 +41,13 @@ class _QuantileWindow:
         self.low = values[start] if 0 < start < values.size else self.low
         self.high = values[stop] if stop < values.size - 1 else self.high
         self.below += int(counts[:start].sum())
-        self.values, self.counts = values[start : stop + 1].copy(), counts[start : stop + 1].copy()
+        self.values = values[start : stop + 1].copy()
+        self.counts = counts[start : stop + 1].copy()
 
     def quantile(self, total: int) -> float:
         """As NumPy's, with linear interpolation."""
-        place, ends = self.level * (total - 1) - self.below, np.cumsum(self.counts)
+        place = self.level * (total - 1) - self.below
+        ends = np.cumsum(self.counts)
         assert 0 <= place <= ends[-1] - 1, "the replicates are not exchangeable"
         before, after = self.values[ends.searchsorted([math.floor(place), math.ceil(place)], "right")]
         return float(before + (after - before) * (place % 1))
@@ -49,7 +57,9 @@ class Quantiles:
     """Of `total` values that come in exchangeable order. It holds about 4√total of them for each level."""
 
     def __init__(self, levels: Sequence[float], total: int) -> None:
-        self._windows, self._seen, self._total = [_QuantileWindow(level) for level in levels], 0, total
+        self._windows = [_QuantileWindow(level) for level in levels]
+        self._seen = 0
+        self._total = total
 
     def add(self, values: Array) -> None:
         distinct = np.unique(values, return_counts=True)
@@ -66,18 +76,26 @@ class Moments:
     can be too large to square."""
 
     def __init__(self, series: int) -> None:
-        self.count, self._units = 0, np.full(series, 5e-324)
-        self._means, self._products = np.zeros(series), np.zeros((series, series))
+        self.count = 0
+        self._units = np.full(series, 5e-324)
+        self._means = np.zeros(series)
+        self._products = np.zeros((series, series))
 
     def add(self, values: Array) -> None:
         """Chan, Golub and LeVeque's update."""
-        units, count = np.maximum(self._units, values.max(axis=1)), values.shape[1]
-        shrink, scaled = self._units / units, values / units[:, None]
-        means, total = scaled.mean(axis=1), self.count + count
-        centred, shift = scaled - means[:, None], means - self._means * shrink
+        units = np.maximum(self._units, values.max(axis=1))
+        count = values.shape[1]
+        shrink = self._units / units
+        scaled = values / units[:, None]
+        means = scaled.mean(axis=1)
+        total = self.count + count
+        centred = scaled - means[:, None]
+        shift = means - self._means * shrink
         self._products = self._products * np.outer(shrink, shrink) + (centred[:, None] * centred).sum(axis=2)
         self._products += np.outer(shift, shift) * (self.count * count / total)
-        self._means, self._units, self.count = means - shift * (self.count / total), units, total
+        self._means = means - shift * (self.count / total)
+        self._units = units
+        self.count = total
 
     @property
     def means(self) -> Array:

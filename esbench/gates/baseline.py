@@ -59,7 +59,8 @@ def _risk(loss: dict[str, Any], norm: str) -> tuple[float, float] | None:
 
 
 def _loss(content: dict[str, Any], norm: str) -> StoredLoss:
-    loss, replicates = content["losses"][norm], _count("replicates", content["config"]["replicates"])
+    loss = content["losses"][norm]
+    replicates = _count("replicates", content["config"]["replicates"])
     mean = _amount(f"the mean {norm} loss", loss["mean"])
     # Losses are not negative, so their standard error cannot exceed their mean.
     error = _amount(f"the standard error of the {norm} loss", loss["standard_error"], mean * (1 + _TOLERANCE))

@@ -59,7 +59,8 @@ def caveats(loss: Loss) -> list[str]:
 def _shortfall(loss: Loss, usual_t: float, best_t: float) -> str:
     if loss.search and loss.search.failure:
         return str(loss.search.failure)
-    usual, best = rough(usual_t**2), rough(best_t**2)
+    usual = rough(usual_t**2)
+    best = rough(best_t**2)
     return f"No rare failure was found. The median stop is at iteration {usual}, and the best at {best}."
 
 

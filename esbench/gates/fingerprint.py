@@ -6,7 +6,8 @@ import numpy as np
 
 from .._base.arrays import Array
 
-BLOCKS, LARGEST = 1000, 50
+BLOCKS = 1000
+LARGEST = 50
 
 
 def block_means(losses: Array) -> str:

@@ -114,12 +114,14 @@ def judge_risk(
     `replay`, the search on the baseline's seed, has it too. That is None if `new` is on that seed."""
     found = new.search
     if new.exact_risk is not None:
-        risk, limit = new.exact_risk, _risk_limit(old, 0.0)
+        risk = new.exact_risk
+        limit = _risk_limit(old, 0.0)
     else:
         assert found
         if replay and found.risk > _risk_limit(old, found.relative_error):
             found = replay()
-        risk, limit = found.risk, _risk_limit(old, found.relative_error)
+        risk = found.risk
+        limit = _risk_limit(old, found.relative_error)
     new = replace(new, search=found)
     if risk <= limit:
         sentences = [not_excluded(new)]

@@ -11,13 +11,11 @@ from scipy import special
 from .._base.arrays import Array
 from ..experiments.statistics import standard_error
 
-PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE, MEASURED = (
-    "pass",
-    "fail",
-    "inconclusive",
-    "not-applicable",
-    "measured",
-)
+PASS = "pass"
+FAIL = "fail"
+INCONCLUSIVE = "inconclusive"
+NOT_APPLICABLE = "not-applicable"
+MEASURED = "measured"
 RANK = {PASS: 0, MEASURED: 1, INCONCLUSIVE: 2, NOT_APPLICABLE: 3, FAIL: 4}  # the higher, the worse
 # One in a thousand runs, shared among at most 50 one-sided limits. It does not depend on which checks
 # are selected, so neither does a verdict.
@@ -164,7 +162,8 @@ def on_every_replicate(left: Array, right: Array, slack: Array | float, reason: 
 
 def _mean_limits(samples: Array) -> tuple[float, float, float]:
     """The mean of non-negative samples and its limits."""
-    mean, reach = float(samples.mean()), student_quantile(samples.size) * standard_error(samples)
+    mean = float(samples.mean())
+    reach = student_quantile(samples.size) * standard_error(samples)
     return mean, max(mean - reach, 0.0), mean + reach
 
 
@@ -178,7 +177,9 @@ def mean_equals(samples: Array, value: float, deviation: float, largest_weight: 
     Such forms are skewed, and a sample's own standard error is too small just when the mean is. So the
     interval is Bernstein's, from the form's true standard deviation and its largest weight.
     """
-    n, x, mean = samples.size, -math.log(ALPHA), float(samples.mean())
+    n = samples.size
+    x = -math.log(ALPHA)
+    mean = float(samples.mean())
     error = max(deviation / math.sqrt(n), standard_error(samples))
     reach = math.sqrt(2 * x) * error + 2 * largest_weight * x / n + ROUNDING * value
     status = PASS if abs(mean - value) <= reach else FAIL
@@ -190,7 +191,8 @@ def frequency_at_most(
     exceeded: np.ndarray, probability: float, reason: str = "", known: float | None = None
 ) -> Check:
     """A tail bound, by Clopper and Pearson's exact limits."""
-    n, k = exceeded.size, int(exceeded.sum())
+    n = exceeded.size
+    k = int(exceeded.sum())
     low = special.betaincinv(k, n - k + 1, ALPHA) if k else 0.0
     high = special.betaincinv(k + 1, n - k, 1 - ALPHA) if k < n else 1.0
     check = _judged(k / n, low, high, probability, n, reason, known)

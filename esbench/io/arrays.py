@@ -22,7 +22,8 @@ from .text import parse_table
 
 def _column(source: Source, kind: Format, found: Stored) -> Stored:
     """`file.npy:2` is the second column, as for text."""
-    number, array = source.options.get("column") or (None if kind.has_parts else source.part), found.values
+    number = source.options.get("column") or (None if kind.has_parts else source.part)
+    array = found.values
     if number is None or (kind.has_parts and array.ndim == 1):
         return found
     if not (array.ndim == 2 and number.isdecimal() and 1 <= int(number) <= array.shape[1]):
@@ -101,7 +102,8 @@ def _marked(source: Source, kind: Format, values: Any) -> Any:
 
 
 def _read(source: Source, vector: bool = False, expected: int | None = None, colour: bool = False) -> Stored:
-    path, name = source.path, ""
+    path = source.path
+    name = ""
     try:
         kind = format_of(path)
         name = f" as {kind.name}"

@@ -46,14 +46,16 @@ class Body:
 
 class _Misfit(Exception):
     def __init__(self, place: tuple[int, int], error: InputError) -> None:
-        self.place, self.error = place, error
+        self.place = place
+        self.error = error
 
 
 class _CellReader:
     """Of a body, with one decimal mark. Pieces that hold plain numbers alone go through NumPy."""
 
     def __init__(self, body: Body, mark: str) -> None:
-        self.body, self.mark = body, mark
+        self.body = body
+        self.mark = mark
         self.comma: Row | None = None  # the first cell that has one
         self.has_point = False
 
@@ -84,7 +86,8 @@ class _CellReader:
         return value
 
     def _row(self, row: Row) -> list[float]:
-        body, (start, stop) = self.body, (self.body.columns.start, self.body.columns.stop)
+        body = self.body
+        start, stop = (self.body.columns.start, self.body.columns.stop)
         values = [self._number(row, k) for k in body.columns[: max(len(row.cells) - start, 0)]]
         stray = not body.only and any(row.cells[:start] + row.cells[stop:])
         if len(row.cells) < stop or stray or (body.only and len(row.cells) != body.width):
@@ -116,7 +119,8 @@ class _CellReader:
         return table[:, body.columns.start : body.columns.stop]
 
     def table(self, keep: bool = True) -> Array:
-        body, done = self.body, 0
+        body = self.body
+        done = 0
         width = len(body.columns)
         table = np.empty(
             (min(body.text.count("\n", body.first.start), len(body.text) // width) + 1 if keep else 0, width)
@@ -127,13 +131,15 @@ class _CellReader:
                 rows = [self._row(split(body.source, k, line, body.delimiter)) for k, line in lines if line]
                 part = np.array(rows).reshape(-1, width)
             if keep:
-                table[done : done + len(part)], done = part, done + len(part)
+                table[done : done + len(part)] = part
+                done = done + len(part)
         return table[:done]
 
 
 def to_numbers(body: Body, comma_is_likely: bool) -> Array:
     stated = MARKS.get(body.source.options.get("decimal", ""))
-    point, comma = _CellReader(body, stated or "."), _CellReader(body, ",")
+    point = _CellReader(body, stated or ".")
+    comma = _CellReader(body, ",")
     try:
         table = point.table()
     except _Misfit as first:

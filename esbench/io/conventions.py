@@ -73,7 +73,8 @@ def unpacked(values: np.ndarray, attributes: dict[str, Any], is_netcdf: bool) ->
     for limit in [*limits[1:], *given("valid_max")]:
         missing |= values > limit
     if {"scale_factor", "add_offset"} & set(attributes):
-        scale, offset = float(given("scale_factor", 1).item()), float(given("add_offset", 0).item())
+        scale = float(given("scale_factor", 1).item())
+        offset = float(given("add_offset", 0).item())
         values = values.astype(np.result_type(values, np.float64)) * scale + offset
     return masked(values, missing)
 

@@ -106,7 +106,9 @@ class TextDialect:
         return split(self.source, number, line, self._delimiter)
 
     def _is_heading(self, row: Row, last: list[str], header: list[str], only: bool) -> bool:
-        wide, name, stated = len(row.cells) == len(last), column_name(self.source), self.source.says("header")
+        wide = len(row.cells) == len(last)
+        name = column_name(self.source)
+        stated = self.source.says("header")
         if name and name not in header and row.line <= self._line_of_name:
             return True
         if wide and stated is not None and len(header) < len(last):
@@ -118,7 +120,8 @@ class TextDialect:
     @lazy
     def _line_of_name(self) -> int:
         """The first line, near the top, that has the name of the chosen column."""
-        name, lines = column_name(self.source), islice(all_lines(self._text), _MOST_HEADINGS)
+        name = column_name(self.source)
+        lines = islice(all_lines(self._text), _MOST_HEADINGS)
         return next((line.number for line in lines if name in self._split(0, content(line.text)).cells), 0)
 
     def _skip_headings(self, only: bool) -> tuple[Line, list[str] | None]:
@@ -139,7 +142,8 @@ class TextDialect:
                 continue
             if not self._is_heading(row, last, header, only):
                 return line, header or None
-            self.above, header = row, header if column_name(self.source) in header else row.cells
+            self.above = row
+            header = header if column_name(self.source) in header else row.cells
         raise self._at_the_end(f"{self._last[-1].strip()[:40]!r} is no number, and there is none above it.")
 
     def _at_the_end(self, cause: str) -> InputError:

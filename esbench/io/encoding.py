@@ -62,7 +62,8 @@ def read_text(path: Path, limit: int | None = None) -> str:
                 raise too_large
             if path.is_file() and not is_packed:
                 return file.read()
-            stream, data = gzip.GzipFile(fileobj=file) if is_packed else file, bytearray()
+            stream = gzip.GzipFile(fileobj=file) if is_packed else file
+            data = bytearray()
             while piece := stream.read(2**20):
                 data += piece
                 if len(data) > limit:

@@ -101,7 +101,8 @@ def _column(source: Source, hdu: Any, name: str | None) -> Stored:
     values = hdu.data[column.name]
     values = np.stack(list(values)) if values.dtype.kind == "O" else values
     index = source.select(values.shape).key
-    values, missing = native(values[index]), False
+    values = native(values[index])
+    missing = False
     if values.dtype.kind in "iuf" and column.null not in (None, ""):
         raw = np.asarray(hdu.data).view(np.ndarray)[column.name][index]
         missing = (
@@ -172,7 +173,8 @@ def _frame(file: Any, hdu: Any, part: Selection) -> Frame:
 
 def _image(hdu: Any, part: Selection) -> np.ndarray:
     """A plane at a time, and in whole rows: astropy would fetch each entry of a strided part on its own."""
-    lead, (rows, *columns) = part.ranges[:-2], part.slices[-2:]
+    lead = part.ranges[:-2]
+    rows, *columns = part.slices[-2:]
     planes = [
         native(hdu.section[*place, rows.start : rows.stop][:: rows.step, *columns])
         for place in product(*lead)
@@ -188,8 +190,11 @@ def read_fits(source: Source) -> Stored:
             return _column(source, hdu, column)
         if column:
             raise InputError(f"{source.path}:{source.part}: that extension is an image, and has no columns.")
-        part, header = source.select(hdu.shape), hdu.header
-        scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+        part = source.select(hdu.shape)
+        header = hdu.header
+        scale = header.get("BSCALE", 1)
+        zero = header.get("BZERO", 0)
+        blank = header.get("BLANK")
         frame = _frame(file, hdu, part)
         values = _image(hdu, part)
     missing = np.isnan(values) if values.dtype.kind == "f" else isinstance(blank, int) and values == blank

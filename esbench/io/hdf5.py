@@ -19,7 +19,8 @@ _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 
 
 def _require_filters(path: Path, dataset: Any) -> None:
-    h5py, steps = import_extra("h5py", "files"), dataset.id.get_create_plist()
+    h5py = import_extra("h5py", "files")
+    steps = dataset.id.get_create_plist()
     for code, _, _, name in map(steps.get_filter, range(steps.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             with suppress(ImportError):
@@ -61,7 +62,8 @@ def _has_source(dataset: Any, name: str, inner: str) -> bool:
 def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
     """Where a virtual dataset has no source. HDF5 gives zeros there, and also where a source is lost."""
     h5py = import_extra("h5py", "files")
-    places, gaps = [np.array(r) for r in part.ranges], np.ones([len(r) for r in part.ranges], bool)
+    places = [np.array(r) for r in part.ranges]
+    gaps = np.ones([len(r) for r in part.ranges], bool)
     for space, name, inner, _ in dataset.virtual_sources():
         if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and space.is_regular_hyperslab():
             inside = [_in_blocks(*axis) for axis in zip(places, *space.get_regular_hyperslab(), strict=True)]
@@ -79,7 +81,8 @@ def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
 
 def _nexus_signal(file: Any) -> str | None:
     """The dataset that the file names as the one to show."""
-    group, path = file, ""
+    group = file
+    path = ""
     for _ in range(8):
         attributes = plain_attributes(group.attrs)
         if isinstance(signal := attributes.get("signal"), str):
@@ -92,7 +95,8 @@ def _nexus_signal(file: Any) -> str | None:
         ]
         if (name := attributes.get("default", data[0] if len(data) == 1 else None)) not in names:
             return None
-        group, path = group[name], f"{path}/{name}"
+        group = group[name]
+        path = f"{path}/{name}"
     return None
 
 
@@ -140,7 +144,8 @@ def _variable(path: Path, group: Any, name: str) -> Variable | None:
 
 
 def read_hdf5(source: Source) -> Stored:
-    h5py, path = import_extra("h5py", "files"), source.path
+    h5py = import_extra("h5py", "files")
+    path = source.path
     with h5py.File(path, "r") as file:
 
         def variable(name: str) -> Variable | None:
@@ -158,7 +163,8 @@ def read_hdf5(source: Source) -> Stored:
             file.visit(everything.append)
             variables = {f"/{key}": found for key in everything if (found := variable(key))}
             name = choose(path, name and f"/{name.lstrip('/')}", variables if name else data_names(variables))
-        chosen, folder = variable(name), name.rpartition("/")[0]
+        chosen = variable(name)
+        folder = name.rpartition("/")[0]
         assert chosen
 
         def beside(other: str) -> Variable | None:

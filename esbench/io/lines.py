@@ -37,7 +37,8 @@ def chunks(text: str, start: int = 0, line: int = 1, mark: str = "\n") -> Iterat
         end = text.find(mark, start + size)
         chunk = text[start : end if end >= 0 else len(text)]
         yield line, chunk
-        start, line = start + len(chunk) + 1, line + chunk.count("\n") + 1
+        start = start + len(chunk) + 1
+        line = line + chunk.count("\n") + 1
 
 
 def plain_numbers(lines: list[str], delimiter: str | None, width: int | None) -> Array | None:
@@ -63,7 +64,8 @@ def all_lines(text: str, start: int = 0, number: int = 1) -> Iterator[Line]:
     while start < len(text):
         end = text.find("\n", start)
         yield Line(number, start, line := text[start : end if end >= 0 else len(text)])
-        start, number = start + len(line) + 1, number + 1
+        start = start + len(line) + 1
+        number = number + 1
 
 
 def last_lines(text: str, count: int, size: int) -> list[str]:
@@ -74,7 +76,8 @@ def last_lines(text: str, count: int, size: int) -> list[str]:
         start = text.rfind("\n", 0, end)
         if line := content(text[start + 1 : end]):
             found.append(line)
-        end, size = start, size - len(line)
+        end = start
+        size = size - len(line)
     return found[::-1]
 
 

@@ -28,7 +28,8 @@ def _older_matlab(path: Path, names: list[str]) -> Any:
 
     variables = {variable: (shape, kind) for variable, shape, kind in whosmat(path)}
     name = choose(path, names.pop(0) if names else None, variables)
-    (shape, kind), where = variables[name], f"{path}:{name}"
+    shape, kind = variables[name]
+    where = f"{path}:{name}"
     if kind in ("cell", "object", "char", "function"):
         raise _not_numbers(where, kind)
     check_count(
@@ -39,7 +40,8 @@ def _older_matlab(path: Path, names: list[str]) -> Any:
         if value.size != 1:
             raise InputError(f"{where} is an array of {value.size} structs. Save the one that you mean.")
         field = choose(where, names.pop(0) if names else None, value.dtype.names, ".")
-        value, where = value[field].flat[0], f"{where}.{field}"
+        value = value[field].flat[0]
+        where = f"{where}.{field}"
     if names:
         raise InputError(f"{where} is no struct, so it has no field {names[0]!r}.")
     if value.dtype.kind not in "biufc":
@@ -51,14 +53,18 @@ def _matlab_73(source: Source, names: list[str]) -> Stored:
     """HDF5, with the axes reversed; a struct and a sparse matrix are groups."""
     from scipy import sparse
 
-    h5py, path = import_extra("h5py", "files"), source.path
+    h5py = import_extra("h5py", "files")
+    path = source.path
     with h5py.File(path, "r") as node:
-        where, joint = str(path), ":"
+        where = str(path)
+        joint = ":"
         while isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
             name = choose(
                 where, names.pop(0) if names else None, [key for key in node if key[0] != "#"], joint
             )
-            node, where, joint = node[name], f"{where}{joint}{name}", "."
+            node = node[name]
+            where = f"{where}{joint}{name}"
+            joint = "."
         if names:
             raise InputError(f"{where} is no struct, so it has no field {names[0]!r}.")
         kind = np.bytes_(node.attrs.get("MATLAB_class", "double")).decode()
@@ -68,7 +74,8 @@ def _matlab_73(source: Source, names: list[str]) -> Stored:
             if node.attrs.get("MATLAB_empty"):
                 return Stored(np.empty(0))
             return Stored(numbers(path, node, source.select(node.shape[::-1]).key[::-1]).T)
-        rows, starts = int(node.attrs["MATLAB_sparse"]), _dataset(path, node["jc"]).astype(np.int64)
+        rows = int(node.attrs["MATLAB_sparse"])
+        starts = _dataset(path, node["jc"]).astype(np.int64)
         check_count(path, rows)
         values, indices = (
             _dataset(path, node[key]) if key in node else np.empty(0) for key in ("data", "ir")

@@ -24,7 +24,8 @@ _MIRRORS: dict[str, Any] = {
 
 
 def _body(path: Path, text: str, start: int, line: int, count: int, width: int) -> np.ndarray:
-    table, done = np.empty((min(count, len(text)), width)), 0
+    table = np.empty((min(count, len(text)), width))
+    done = 0
     for first, chunk in chunks(text, start, line):
         lines = chunk.replace("D", "e").replace("d", "e").split("\n")
         if not (kept := [line for line in lines if line.strip()[:1] not in ("", "%")]):

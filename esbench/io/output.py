@@ -12,9 +12,11 @@ from .atomic import check_target, replacing
 from .fits import write_fits
 from .netcdf import write_netcdf
 from .stored import Frame
-from .tiff_grid import write_tiff
+from .tiff_writer import write_tiff
 
-_TEXT, _TIFF, _FITS = (".csv", ".tsv", ".txt"), (".tif", ".tiff"), (".fits", ".fit", ".fts")
+_TEXT = (".csv", ".tsv", ".txt")
+_TIFF = (".tif", ".tiff")
+_FITS = (".fits", ".fit", ".fts")
 _WRITERS = dict.fromkeys(_TIFF, write_tiff) | dict.fromkeys(_FITS, write_fits) | {".nc": write_netcdf}
 _LIBRARIES: dict[object, tuple[str, str]] = {
     write_tiff: ("tifffile", "files"),
@@ -49,7 +51,8 @@ def check_array_target(path: Path, shape: tuple[int, ...], is_complex: bool, col
 
 def _eight_bits(path: Path, array: np.ndarray) -> np.ndarray:
     """Overshoot by a few per cent is what deblurring does, so it does not count as clipping."""
-    clipped, span = np.mean(np.abs(array - 0.5) > 0.55), f"{array.min():.3g} to {array.max():.3g}"
+    clipped = np.mean(np.abs(array - 0.5) > 0.55)
+    span = f"{array.min():.3g} to {array.max():.3g}"
     if clipped > 0.25 or 0 < np.abs(array).max() < 4 / 255:
         fate = f"{clipped:.0%} of the pixels are clipped" if clipped else "the picture is all but black"
         message = (
@@ -78,7 +81,8 @@ def write_array(
 ) -> None:
     """With `colour` the last axis holds channels, which go back to where the frame had them. A format that
     can keeps the frame, and the `record` of how the solution was made."""
-    suffix, frame = path.suffix.lower(), frame or Frame(channel=array.ndim - 1)
+    suffix = path.suffix.lower()
+    frame = frame or Frame(channel=array.ndim - 1)
     if colour:
         array, frame = _with_channels_in_place(array, frame, suffix)
     else:

@@ -39,7 +39,8 @@ def to_json(content: dict[str, Any]) -> str:
 
 def read_record(path: Path, kind: str, command: str = "") -> dict[str, Any]:
     """`command` is what writes such a file."""
-    text, command = read_text(path), command or f"esbench {kind} --format json"
+    text = read_text(path)
+    command = command or f"esbench {kind} --format json"
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -47,7 +47,8 @@ def _range(where: str, item: str, axis: int, length: int) -> range:
 
 def select(path: Path, text: str, shape: tuple[int, ...], is_dense: bool = True) -> Selection:
     """All of the array if `text` is empty. The limit on the size holds for the part."""
-    items, where = [item.strip() for item in text[1:-1].split(",")] if text else [], f"{path}{text}"
+    items = [item.strip() for item in text[1:-1].split(",")] if text else []
+    where = f"{path}{text}"
     place = items.index("...") if "..." in items else len(items)
     before, after = items[:place], items[place + 1 :]
     if "..." in after or len(before + after) > len(shape):

@@ -18,7 +18,8 @@ from .stored import masked
 from .tidying import with_blank_cells, with_whole_rows, without_closing_lines
 
 _INDEX_NAMES = {"", "#", "i", "k", "id", "idx", "index", "row", "no", "no.", "nr", "unnamed: 0"}
-_LONG_LINE, _FEW_LINES = 2**17, 128
+_LONG_LINE = 2**17
+_FEW_LINES = 128
 
 
 def _as_a_column(source: Source, line: str, delimiter: str | None) -> Array | None:
@@ -38,12 +39,14 @@ def _as_a_column(source: Source, line: str, delimiter: str | None) -> Array | No
 def _long_row(source: Source, line: str, delimiter: str | None) -> Array | None:
     if '"' in line or source.options.get("decimal") == "comma" or (delimiter != "," and "," in line):
         return _as_a_column(source, line, delimiter)
-    row, done = np.empty(line.count(delimiter or " ") + 1), 0
+    row = np.empty(line.count(delimiter or " ") + 1)
+    done = 0
     for _, chunk in chunks(line, mark=delimiter or " "):
         if chunk.strip():
             if (part := plain_numbers([chunk], delimiter, None)) is None or done + part.size > row.size:
                 return None
-            row[done : done + part.size], done = part, done + part.size
+            row[done : done + part.size] = part
+            done = done + part.size
     return row[:done]
 
 

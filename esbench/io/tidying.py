@@ -22,7 +22,9 @@ _MOST_CLOSING = 20
 
 def with_whole_rows(text: str) -> str:
     """A line break in a quoted cell becomes a space. A comment after the row keeps the lines' numbers."""
-    pieces, done, owed = [], 0, 0
+    pieces = []
+    done = 0
+    owed = 0
     for found in _QUOTED.finditer(text) if '"' in text else ():
         if breaks := text.count("\n", *found.span()):
             pieces += [
@@ -58,12 +60,15 @@ def without_closing_lines(source: Source, text: str) -> str:
     first = min([*ends[:1], rows[-1] + 1])
     if first >= len(lines) or any(_could_be_data(source, line, lines[first - 1]) for line in lines[first:]):
         return text
-    end, count = len(text), len(lines) - first
+    end = len(text)
+    count = len(lines) - first
     while count:
         start = text.rfind("\n", 0, end)
-        end, count = start, count - bool(content(text[start + 1 : end]))
+        count = count - bool(content(text[start + 1 : end]))
+        end = start
     if not ends:
-        number, words = text.count("\n", 0, end) + 2, lines[first][:40]
+        number = text.count("\n", 0, end) + 2
+        words = lines[first][:40]
         message = f"{source.path}, line {number}: {words!r} is taken for a closing line, and left out."
         warnings.warn(message, UserWarning, stacklevel=2)
     return text[:end]
@@ -72,14 +77,21 @@ def without_closing_lines(source: Source, text: str) -> str:
 def with_blank_cells(body: Body, column: Array, expected: int | None) -> Array:
     """In a single column a blank line may be an empty cell, which gives a NaN. Dropped, it would shift what
     follows. Blank lines beside a comment, or between all rows, only space the text."""
-    source, text, first = body.source, body.text, body.first
+    source = body.source
+    text = body.text
+    first = body.first
     if "blank" in source.options or text.count("\n", first.start) - text.endswith("\n") < len(column):
         return column
-    gaps, run, rows, is_commented = list[tuple[int, int]](), list[int](), 0, False
+    gaps: list[tuple[int, int]] = []
+    run: list[int] = []
+    rows = 0
+    is_commented = False
     for line in all_lines(text, first.start, first.number):
         if content(line.text):
             gaps += [(rows, number) for number in run if not is_commented]
-            run, rows, is_commented = [], rows + 1, False
+            run = []
+            rows = rows + 1
+            is_commented = False
         elif line.text.strip(" \t,;|"):
             is_commented = True
         else:

@@ -30,7 +30,8 @@ _FROM_YCBCR = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]]
 @contextmanager
 def _refusing_damage(path: Path) -> Iterator[None]:
     """tifffile only logs that it has left out pages, or filled them with zeros."""
-    logger, logged = logging.getLogger("tifffile"), list[str]()
+    logger = logging.getLogger("tifffile")
+    logged: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
         logged.append(record.getMessage())
@@ -47,7 +48,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 def _part(path: Path, series: Any, ranges: list[range]) -> np.ndarray:
     """Of other pages nothing is read."""
-    page, slices = series.keyframe, tuple(slice(r.start, r.stop, r.step) for r in ranges)
+    page = series.keyframe
+    slices = tuple(slice(r.start, r.stop, r.step) for r in ranges)
     if series.dataoffset is not None and [len(r) for r in ranges] != list(series.shape):
         stored = np.dtype(series.parent.byteorder + series.dtype.char)
         return np.array(np.memmap(path, stored, "r", series.dataoffset, series.shape)[slices], series.dtype)
@@ -85,7 +87,8 @@ def _intensities(path: Path, file: Any, page: Any, kind: str, stored: np.ndarray
     """Where colours are mixed, they are on axis `s`."""
     if kind == "PALETTE":
         return page.colormap.T[stored[..., 0].astype(int)] / (255 if page.colormap.max() < 256 else 65535)
-    imagej, bits = file.imagej_metadata or {}, page.bitspersample
+    imagej = file.imagej_metadata or {}
+    bits = page.bitspersample
     if (imagej.get("cf"), imagej.get("c0"), imagej.get("c1"), stored.dtype) == (0, -32768, 1, np.uint16):
         stored = (stored ^ 0x8000).view(np.int16)  # ImageJ's way to keep signed numbers
     elif "cf" in imagej or re.search(

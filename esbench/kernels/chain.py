@@ -23,7 +23,9 @@ LEAP = 10.0
 MOST_MODES = 300.0  # no band weighs more than so many modes, which is all that the levels resolve
 FIRST_RISK = 3.0  # the risk that counts as none, in variances of the first band
 NEGLIGIBLE = 1e-6  # of a Wiener factor beyond the horizon
-_WIENER, _PRECISION, _LOG_VARIANCE = RATIOS / (1 + RATIOS), 1 / (1 + RATIOS), np.log1p(RATIOS)
+_WIENER = RATIOS / (1 + RATIOS)
+_PRECISION = 1 / (1 + RATIOS)
+_LOG_VARIANCE = np.log1p(RATIOS)
 _U, _L = np.uint64, np.uint64(LEVELS)  # unsigned offsets into flat arrays let the short loops vectorise
 
 
@@ -33,7 +35,8 @@ def _weigh(energy: float, count: float, growth: float, weights: Array, factors: 
 
     A weight is the likelihood, over the root of the factor by which the level raises the oracle's risk.
     """
-    scale, mean = 0.5 * count / (1 + count / MOST_MODES), min(energy / max(count, 1e-300), RATIOS[-1])
+    scale = 0.5 * count / (1 + count / MOST_MODES)
+    mean = min(energy / max(count, 1e-300), RATIOS[-1])
     least = math.log(mean) + 1 if mean > 1 else mean
     for k in range(LEVELS):
         misfit = scale * (_LOG_VARIANCE[k] + mean * _PRECISION[k] - least)
@@ -74,10 +77,14 @@ def wiener_factors(
     bands, slopes = shifts.shape
     size = slopes * LEVELS
     # A band's chances before its own data, and its weights between margins of zeros for the shifts.
-    chances, laters = np.zeros((bands + 2) * size), np.zeros(3 * size)
-    margined, factors = np.zeros((bands + 2) * 2 * LEVELS), np.empty((bands, LEVELS))
+    chances = np.zeros((bands + 2) * size)
+    laters = np.zeros(3 * size)
+    margined = np.zeros((bands + 2) * 2 * LEVELS)
+    factors = np.empty((bands, LEVELS))
     silences, fresh, hushed = np.empty((3, bands))
-    summed, joint, ones = np.empty(LEVELS), np.empty(LEVELS), np.ones(LEVELS)
+    summed = np.empty(LEVELS)
+    joint = np.empty(LEVELS)
+    ones = np.ones(LEVELS)
     for r in range(horizons.size):
         risk, last, held = FIRST_RISK * variances[0], 0, 0.0
         for b in range(bands):

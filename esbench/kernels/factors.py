@@ -20,7 +20,8 @@ _BLOCK = 4096
 
 def _series() -> tuple[float, ...]:
     """(exp(r) − 1 − r)/r² for |r| ≤ ln 2/2, highest power first: Taylor's, economised to degree 9."""
-    coefficients, reach = np.array([1 / math.factorial(k) for k in range(2, 15)]), 0.347
+    coefficients = np.array([1 / math.factorial(k) for k in range(2, 15)])
+    reach = 0.347
     while coefficients.size > 10:
         degree = coefficients.size - 1
         chebyshev = np.polynomial.chebyshev.cheb2poly([0] * degree + [1]) / reach ** np.arange(degree + 1)
@@ -58,9 +59,12 @@ def fill_row(kind: int, rates: Array, t: float, q: Array, gamma: Array) -> None:
             q[i] = 1.0 / (1.0 + x)
             gamma[i] = x * q[i]
         return
-    share, rest = 1.0, 0.0
+    share = 1.0
+    rest = 0.0
     if kind == LANDWEBER and t < 1.0:
-        m, share, rest = 1.0, m, (1.0 - t) * (1.0 + t)
+        share = m
+        m = 1.0
+        rest = (1.0 - t) * (1.0 + t)
     for i in range(rates.size):
         left, gone = decay(m * rates[i])
         q[i] = muladd(share, left, rest)

@@ -23,7 +23,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 def _with_jit() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is meant for the user's own code. Ours has LLVM instructions, so it must compile."""
     with global_compiler_lock:
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        disabled = numba.config.DISABLE_JIT
+        numba.config.DISABLE_JIT = 0
         try:
             yield
         finally:

@@ -27,7 +27,8 @@ def _ziggurat() -> tuple[Array, States, Array]:
     """Per layer: the width per unit of a 52-bit integer, the bound for sure acceptance, the density."""
     area = _EDGE * math.exp(-(_EDGE**2) / 2) + math.sqrt(math.pi / 2) * math.erfc(_EDGE / math.sqrt(2))
     x = np.zeros(256)
-    x[0], x[255] = area / math.exp(-(_EDGE**2) / 2), _EDGE
+    x[0] = area / math.exp(-(_EDGE**2) / 2)
+    x[255] = _EDGE
     for i in range(254, 0, -1):
         x[i] = math.sqrt(-2 * math.log(area / x[i + 1] + math.exp(-(x[i + 1] ** 2) / 2)))
     inner = np.concatenate([[_EDGE, 0.0], x[1:-1]])
@@ -115,7 +116,8 @@ def draw(state: States, law: int, freedom: float, out: Array) -> None:
     """Fill `out` with noise of mean 0 and variance 1, and advance the state."""
     s = (state[0], state[1], state[2], state[3])
     if law == GAUSSIAN:
-        i, size = _U(0), _U(out.size)
+        i = _U(0)
+        size = _U(out.size)
         while i < size:
             # The sure case, 98.5% of all, has a loop without calls, which stays in registers.
             while i < size:
@@ -213,8 +215,11 @@ def draw_atoms(
 ) -> None:
     """The weights δ²ε², 2λμδε and Y² of each replicate: a normal ε for each `mean` λμ, then for each
     `freedom` a χ² variable in place of ε²."""
-    size, count = mean.size, freedom.size
-    normals, d, c = np.empty(size + count), np.empty(count), np.empty(count)
+    size = mean.size
+    count = freedom.size
+    normals = np.empty(size + count)
+    d = np.empty(count)
+    c = np.empty(count)
     for j in range(count):
         d[j] = freedom[j] / 2 + (2 / 3 if freedom[j] < 2 else -1 / 3)
         c[j] = 1.0 / math.sqrt(9.0 * d[j])

@@ -23,7 +23,9 @@ _ZEROS = (0.0,) * NODES
 @inline
 def _panel_end(lam: Array, first: int, ratio: float) -> int:
     """Where the modes with λ ≥ ratio·λ_first end; `first` itself if they are too few to be worth a panel."""
-    edge, low, high = lam[first] * ratio, first + 2 * NODES, lam.size
+    edge = lam[first] * ratio
+    low = first + 2 * NODES
+    high = lam.size
     if low > high or lam[low - 1] < edge:
         return first
     while low < high:
@@ -48,7 +50,10 @@ def cut_panels(
     while i < lam.size:
         end = _panel_end(lam, i, ratio)
         panels, i = (panels + 1, end) if end > i else (panels, i + 1)
-    count, node, kept, i = 0, 0, panels * NODES, 0
+    count = 0
+    node = 0
+    kept = panels * NODES
+    i = 0
     while i < lam.size:
         end = _panel_end(lam, i, ratio)
         if end > i:
@@ -146,7 +151,8 @@ def reduce_counted(
     lam: Array, a: Array, segments: Indices, maps: Array, squares: Array, counts: Array
 ) -> None:
     """The node weights of a² and of 1."""
-    ones, squared = np.empty(BLOCK), np.empty(BLOCK)
+    ones = np.empty(BLOCK)
+    squared = np.empty(BLOCK)
     for i in range(BLOCK):
         ones[i] = 1.0
     for s in range(segments.shape[0]):

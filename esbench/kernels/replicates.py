@@ -25,7 +25,8 @@ def _taylor(
     kind: int, rates: Array, t: float, q: Array, gamma: Array, qq: Array, gg: Array
 ) -> tuple[float, float, float]:
     """Σ qq·q² + gg·γ², and its first two derivatives in log t."""
-    m, linear = t * t, kind == LANDWEBER and t <= 1.0
+    m = t * t
+    linear = kind == LANDWEBER and t <= 1.0
     value = first = second = 0.0
     for i in range(rates.size):
         x = gamma[i] if kind == RATIONAL else m * rates[i]
@@ -66,7 +67,8 @@ def fall_times(
     """
     # Three pairs of factors: at the floor and at the guess, which rows mostly share, and at the search's t.
     # `held` has the times of the first two, and their Σ gg·γ².
-    factors, held = np.empty((6, rates.size)), np.empty(4)
+    factors = np.empty((6, rates.size))
+    held = np.empty(4)
     held[0] = held[1] = math.nan
     for r in range(t.size):
         time, pair, guess = floor[r], 0, t[r] if t[r] > floor[r] else floor[r]
@@ -128,7 +130,9 @@ def fill_losses(
     `known` has the rows μ², λ²μ² and λ⁻²; `cross` and `noise2` are the weights of 2λμδε and of δ²ε².
     A single time serves every replicate.
     """
-    strong_bias, weak_bias, inverse2 = known[0], known[1], known[2]
+    strong_bias = known[0]
+    weak_bias = known[1]
+    inverse2 = known[2]
     scaled = np.empty(rates.size)
     for r in range(cross.shape[0]):
         if kind != GIVEN and r < t.size:

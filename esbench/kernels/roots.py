@@ -21,8 +21,14 @@ _LOG_LIMIT = 354.0  # beyond it t² leaves the floating-point range
 @inline
 def _fraction(row: Array) -> float:
     """Where between the ends to look next: inverse quadratic interpolation if it is safe, else ½."""
-    x1, f1, x2, f2, x3, f3 = row[X1], row[F1], row[X2], row[F2], row[X3], row[F3]
-    xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
+    x1 = row[X1]
+    f1 = row[F1]
+    x2 = row[X2]
+    f2 = row[F2]
+    x3 = row[X3]
+    f3 = row[F3]
+    xi = (x1 - x2) / (x3 - x2)
+    phi = (f1 - f2) / (f3 - f2)
     if phi * phi < xi and (1 - phi) * (1 - phi) < 1 - xi:
         return f1 / (f2 - f1) * (f3 / (f2 - f3)) + (x3 - x1) / (x2 - x1) * (f1 / (f3 - f1)) * (f2 / (f3 - f2))
     return 0.5

@@ -15,9 +15,17 @@ def running_extremes(
     Σ star2·(ε² − 1), its maximum and minimum; Σ inverse2·(ε² − 2) and its maximum. The extremes include
     the empty sum.
     """
-    bias, tail_max, tail_min = totals[0], totals[1], totals[2]
-    variance, rest, rest_max = totals[3], totals[4], totals[5]
-    chi, chi_max, chi_min, drift, drift_max = totals[6], totals[7], totals[8], totals[9], totals[10]
+    bias = totals[0]
+    tail_max = totals[1]
+    tail_min = totals[2]
+    variance = totals[3]
+    rest = totals[4]
+    rest_max = totals[5]
+    chi = totals[6]
+    chi_max = totals[7]
+    chi_min = totals[8]
+    drift = totals[9]
+    drift_max = totals[10]
     for i in range(noise.size):
         e, d = noise[i], q[i] * q[i] - star2[i]
         b, v = -mean[i] * (e + 0.25 * mean[i]), 1.0 - (mean[i] + e) * (mean[i] + e)
@@ -32,6 +40,14 @@ def running_extremes(
         chi_min = chi if chi < chi_min else chi_min
         drift += inverse2[i] * (e * e - 2.0)
         drift_max = drift if drift > drift_max else drift_max
-    totals[0], totals[1], totals[2] = bias, tail_max, tail_min
-    totals[3], totals[4], totals[5] = variance, rest, rest_max
-    totals[6], totals[7], totals[8], totals[9], totals[10] = chi, chi_max, chi_min, drift, drift_max
+    totals[0] = bias
+    totals[1] = tail_max
+    totals[2] = tail_min
+    totals[3] = variance
+    totals[4] = rest
+    totals[5] = rest_max
+    totals[6] = chi
+    totals[7] = chi_max
+    totals[8] = chi_min
+    totals[9] = drift
+    totals[10] = drift_max

@@ -50,7 +50,8 @@ def add_table(w: Array, u: Array, v: Array, out: Array) -> None:
 @kernel
 def add_product(w: Array, table: Array, out: Array) -> None:
     """out += w @ table, four rows and four nodes at a time. Unlike BLAS it starts no threads of its own."""
-    rows, nodes = w.shape[0] // 4 * 4, w.shape[1] // 4 * 4
+    rows = w.shape[0] // 4 * 4
+    nodes = w.shape[1] // 4 * 4
     for first in range(0, nodes, _NODES_AT_ONCE):
         for r in range(0, rows, 4):
             for i in range(first, min(first + _NODES_AT_ONCE, nodes), 4):

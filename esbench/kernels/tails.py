@@ -23,9 +23,11 @@ UPPER, COMPRESSION, ROUNDING, PROBABILITY, MEANS = range(5)
 
 # Between 45° and 90° to the real axis no mode makes the integrand grow. The contour is a hyperbola that
 # leaves in the middle of that sector, where the trapezoid rule converges fastest.
-_BEND, _RISE = math.sin(math.pi / 8), math.cos(math.pi / 8)
+_BEND = math.sin(math.pi / 8)
+_RISE = math.cos(math.pi / 8)
 _WIDTH = 1.5  # of the hyperbola, in widths of the saddle; the nearest pole is at least 0.7 of those away
-_STEP, _MOST_STEPS = 0.07, 240
+_STEP = 0.07
+_MOST_STEPS = 240
 _TERMS, _RADIUS = 40, 0.4  # of the series in ηv, which serves while |ηv| is within the radius
 _UNDERFLOW = -745.0
 _EPSILON = 2.0**-53
@@ -51,11 +53,14 @@ def _saddle(w: Array, counts: Array, signal: Array, k: float) -> tuple[float, fl
     for i in range(w.size):
         mean = accumulate(mean, counts[i] + signal[i], w[i])
         variance = accumulate(variance, (2.0 * counts[i] + 4.0 * signal[i]) * w[i], w[i])
-    upper, half = k >= mean, abs(k - mean) / variance / 2
+    upper = k >= mean
+    half = abs(k - mean) / variance / 2
     size = half + math.sqrt(half * half + 1 / variance)  # where it lies for a Gaussian
     size = size if 1e-300 < size < 0.4 else 0.4
     y = math.log(size / (0.5 - size) if upper else size)
-    s, low, high = size, -700.0, 30.0 if upper else 690.0
+    s = size
+    low = -700.0
+    high = 30.0 if upper else 690.0
     for attempt in range(130):
         s = 0.5 / (1.0 + math.exp(-y)) if upper else -math.exp(y)
         first, second = _derivatives(w, counts, signal, s)
@@ -128,7 +133,8 @@ def _along_contour(
     radius = radius if radius < _RADIUS else _RADIUS
     terms = 4 + math.floor(-34.0 / math.log(radius))
     terms = terms if terms < _TERMS else _TERMS
-    series, values = np.empty((out.size, terms)), np.empty(out.size, np.complex128)
+    series = np.empty((out.size, terms))
+    values = np.empty(out.size, np.complex128)
     _expand(ratio, rows, power, series)
     coarse = 0.0
     for j in range(_MOST_STEPS):
@@ -165,8 +171,13 @@ def tail_integrals(
     `counts` and `signal` are the node weights of 1 and of a², and `slack` is the error of q in units of
     rounding. forms[t, f] holds α and β of a quadratic form whose mean under the tilted law is Σ u(α + βv).
     """
-    size, count = counts.size, forms.shape[1]
-    w, u, v, logs, ones = np.empty(size), np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    size = counts.size
+    count = forms.shape[1]
+    w = np.empty(size)
+    u = np.empty(size)
+    v = np.empty(size)
+    logs = np.empty(size)
+    ones = np.empty(size)
     rows = np.empty((2 * count + 2, size))
     for i in range(size):
         ones[i] = 1.0

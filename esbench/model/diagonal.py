@@ -38,7 +38,8 @@ class _Arrays(NamedTuple):
     @classmethod
     def checked(cls, singular_values: ArrayLike, signal: ArrayLike) -> _Arrays:
         values = validate.singular_values(singular_values).copy()
-        given, spectrum = validate.vector("signal", signal, values.size).copy(), Spectrum(values)
+        given = validate.vector("signal", signal, values.size).copy()
+        spectrum = Spectrum(values)
         return cls(values, given, spectrum, spectrum.sort(given))
 
 
@@ -58,12 +59,16 @@ class DiagonalModel:
 
     def __init__(self, singular_values: ArrayLike, signal: ArrayLike, noise_level: float) -> None:
         self._arrays = _Arrays.checked(singular_values, signal)
-        self._dim, self._noise_level = self._arrays.values.size, validate.noise_level(noise_level)
+        self._dim = self._arrays.values.size
+        self._noise_level = validate.noise_level(noise_level)
         self._weights: dict[Nodes, Weights] = {}
 
     def _take_formula(self, formula: Formula, dim: int) -> None:
         """Few modes, or a formula that is not smooth, give arrays if they fit."""
-        self._formula, self._dim, self._weights, self._by_formula = formula, dim, {}, None
+        self._formula = formula
+        self._dim = dim
+        self._weights = {}
+        self._by_formula = None
         vars(self).pop("_arrays", None)
         try:
             if dim > FEW_MODES:
@@ -118,7 +123,9 @@ def with_signal(model: M, signal: Array | Formula) -> M:
     if isinstance(signal, Formula):
         other._take_formula(signal, model.dim)
     else:
-        other._weights, other._by_formula, spectrum = {}, None, model._spectrum()
+        other._weights = {}
+        other._by_formula = None
+        spectrum = model._spectrum()
         other._arrays = _Arrays(model._arrays.values, spectrum.unsort(signal), spectrum, signal)
     return other
 
@@ -164,7 +171,8 @@ def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
             if isinstance(layout, Layout)
             else (layout.squares, layout.counts)
         )
-        lam2, noise = np.square(layout.nodes), counts * model.noise_level**2
+        lam2 = np.square(layout.nodes)
+        noise = counts * model.noise_level**2
         noise = noise * model._colour(layout.nodes) if model._colour else noise
         model._weights[layout] = Weights(signal2, noise / lam2, signal2 * lam2, noise)
     return model._weights[layout]
@@ -181,7 +189,8 @@ def power_law(model: DiagonalModel, slope: float) -> Callable[[Array], Array]:
 def with_colour(model: DiagonalModel, colour: Callable[[Array], Array]) -> DiagonalModel:
     """For the oracles and the risks under noise with those variances."""
     coloured = copy.copy(model)
-    coloured._colour, coloured._weights = colour, {}
+    coloured._colour = colour
+    coloured._weights = {}
     return coloured
 
 

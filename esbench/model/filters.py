@@ -105,7 +105,8 @@ class Filter:
         return math.exp(min(q * math.log(q / math.e / (self.rates(ends) / ends**2).min()), 700))
 
     def span(self, lam: Array) -> Span:
-        rates, left = self.rates(lam[[0, -1, -1]]), np.array([0.99, 0.5, 1e-4])
+        rates = self.rates(lam[[0, -1, -1]])
+        left = np.array([0.99, 0.5, 1e-4])
         t = first_crossing(
             lambda t: self.factors(rates, t)[0].diagonal() - left, np.zeros(3), 1 / lam[[0, -1, -1]]
         )

@@ -31,7 +31,8 @@ class Iterates:
         if done >= MAX_ITERATIONS or self._has_ended:
             return False
         rows = self._more(wanted := min(max(_STEPS_AT_ONCE, done // 4), MAX_ITERATIONS - done))
-        self._record, self._has_ended = np.concatenate([self._record, rows]), len(rows) < wanted
+        self._record = np.concatenate([self._record, rows])
+        self._has_ended = len(rows) < wanted
         return True
 
     def _between(self, column: int, step: int, t: Array) -> Array:
@@ -40,7 +41,9 @@ class Iterates:
             pass
         m = np.minimum(t * t, len(self._record) - 1)
         k = np.minimum(m.astype(np.int64), len(self._record) - 2)
-        share, before, after = m - k, self._record[k], self._record[k + 1]
+        share = m - k
+        before = self._record[k]
+        after = self._record[k + 1]
         return np.maximum(
             (1 - share) * (before[:, column] - share * after[:, step]) + share * after[:, column], 0.0
         )
@@ -60,7 +63,8 @@ class Iterates:
             if not self._extend():
                 return max(math.sqrt(len(self._record) - 1), t0)
         k = first + int(below[0])
-        (before, after), step2 = self._record[k - 1 : k + 1, RESIDUAL], self._record[k, WEAK_STEP]
+        before, after = self._record[k - 1 : k + 1, RESIDUAL]
+        step2 = self._record[k, WEAK_STEP]
         # A share s short of iterate k, R² = after + s·slope + s²·step2.
         slope = before - after - step2
         short = (math.sqrt(slope * slope + 4 * step2 * (kappa - after)) - slope) / (2 * step2)
@@ -70,7 +74,8 @@ class Iterates:
         """The t with the least loss, looking three times as far as the best iterate, and 16 more."""
         while len(self._record) < 3 * self._record[:, column].argmin() + 16 and self._extend():
             pass
-        loss, step2 = self._record[:, column], self._record[1:, _STEP_OF[column]]
+        loss = self._record[:, column]
+        step2 = self._record[1:, _STEP_OF[column]]
         share = 0.5 - np.clip(np.diff(loss), -step2, step2) / np.maximum(2 * step2, 1e-300)
         k = int(np.argmin(loss[:-1] + share * np.diff(loss) - share * (1 - share) * step2))
         return math.sqrt(k + share[k])
@@ -81,7 +86,8 @@ class CglsPath(Iterates):
 
     def __init__(self, lam: Array, signal: Array, y: Array) -> None:
         super().__init__(lam, signal, y)
-        self._state, self._gradient2 = (lam, -signal, y.copy(), lam * y), float(np.sum((lam * y) ** 2))
+        self._state = (lam, -signal, y.copy(), lam * y)
+        self._gradient2 = float(np.sum((lam * y) ** 2))
 
     def _more(self, count: int) -> Array:
         self._gradient2 = cgls_steps(*self._state, self._gradient2, rows := np.empty((count, WEAK_STEP + 1)))

@@ -35,9 +35,11 @@ def _scan(basis: Basis, bias: Array, variance: Array, centre: float, t0: float, 
         q, gamma = basis.filter.factors(extremes, t[[0, -1]])
         convex = gamma[0, 0] < 0.01 and slopes[0] < 0  # further left the risk is a falling parabola
         if not (t[0] <= max(t0, 1e-150) or bias2[0] > best or convex):
-            seen, low = np.hstack([columns(low - _STRETCH, low - 1), seen]), low - _STRETCH
+            seen = np.hstack([columns(low - _STRETCH, low - 1), seen])
+            low = low - _STRETCH
         elif not (var[-1] > best or q[1, 1] * (1 + peak_snr) < 0.5 or t[-1] > 1e150):
-            seen, high = np.hstack([seen, columns(high + 1, high + _STRETCH)]), high + _STRETCH
+            seen = np.hstack([seen, columns(high + 1, high + _STRETCH)])
+            high = high + _STRETCH
         else:
             return np.array([t, bias2 + var, slopes])[:, np.argsort(t, kind="stable")]
 

@@ -93,7 +93,8 @@ def proxy_time(model: DiagonalModel, engine: Engine, t0: float, kappa: float, gu
     noise = model.dim * model.noise_level**2
 
     def search(basis: Basis) -> np.ndarray:
-        w, floor = risk_weights(model, basis.layout), np.array([t0])
+        w = risk_weights(model, basis.layout)
+        floor = np.array([t0])
         if kappa < noise / 2:
             return basis.curve(qq=w.weak_bias2 + w.weak_variance).falls_to(kappa, floor, guess)
         # E R_t² − Dδ² = B² − δ²Σ(1 − q²) does not cancel when the signal is faint.
@@ -109,7 +110,8 @@ def oracles_on(
 ) -> Oracles:
     level = threshold(model, kappa)
     t_circ = circ_time(model, engine, c_circ)
-    start, guess = start_time(t0, t_circ), t_circ or engine.guess
+    start = start_time(t0, t_circ)
+    guess = t_circ or engine.guess
 
     def search(basis: Basis) -> list[float]:
         w = risk_weights(model, basis.layout)

@@ -97,7 +97,8 @@ def filter_values(singular_values: ArrayLike, filter: FilterLike, t: ArrayLike) 
     >>> es.filter_values([1.0, 0.5], "tikhonov", 2.0)
     array([0.8, 0.5])
     """
-    lam, (times, shape) = validate.singular_values(singular_values), validate.times(t)
+    lam = validate.singular_values(singular_values)
+    times, shape = validate.times(t)
     if times.size * lam.size > _MAX_FILTER_VALUES:
         raise InputError(
             f"{times.size:,} times × {lam.size:,} modes exceed the limit of {_MAX_FILTER_VALUES:,} filter "
@@ -166,7 +167,8 @@ class _OneDataSet:
         return basis.curve(qq=basis.squares(self.y))
 
     def stop(self, kappa: float, t0: float) -> float:
-        kappa, floor = validate.positive("kappa", kappa), np.array([validate.number("t0", t0, 0.0)])
+        kappa = validate.positive("kappa", kappa)
+        floor = np.array([validate.number("t0", t0, 0.0)])
 
         def search(basis: Basis) -> Array:
             y2 = basis.squares(self.y)
@@ -221,7 +223,8 @@ def residual_path(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, 
     >>> es.residual_path([1.0, 0.5], [1.0, 1.0], "tikhonov", [0.0, 2.0])
     array([2.  , 0.29])
     """
-    data, (times, shape) = _OneDataSet(singular_values, y, filter), validate.times(t)
+    data = _OneDataSet(singular_values, y, filter)
+    times, shape = validate.times(t)
     return data.engine.path(data.residual, times).reshape(shape)[()]
 
 

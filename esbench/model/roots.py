@@ -16,7 +16,8 @@ def first_crossing(
     `function` maps one time per row to one value per row. The search starts at `guess` and widens,
     first by `stride` in log t, so no upper limit is needed.
     """
-    state, t = np.empty((floor.size, roots.PHASE + 1)), np.maximum(floor, guess)
+    state = np.empty((floor.size, roots.PHASE + 1))
+    t = np.maximum(floor, guess)
     unfinished = roots.begin(state, t, function(floor), floor, stride)
     while unfinished:
         unfinished = roots.advance(state, t, function(t), floor)

@@ -19,7 +19,10 @@ def phantom(side: int) -> Array:
     axis = (2 * np.arange(side) + 1) / side - 1
     image = np.zeros((side, side))
     for x0, y0, a, b, angle, brightness in _ELLIPSES:
-        x, y, cos, sin = axis - x0, axis[:, None] - y0, np.cos(angle), np.sin(angle)
+        x = axis - x0
+        y = axis[:, None] - y0
+        cos = np.cos(angle)
+        sin = np.sin(angle)
         image += brightness * (((x * cos + y * sin) / a) ** 2 + ((y * cos - x * sin) / b) ** 2 <= 1)
     return image
 

@@ -134,10 +134,8 @@ def _saved(path: Path) -> Entry:
     content = read_record(path, "problem", "esbench worst --save")
     try:
         lam = validate.singular_values(content["singular_values"])
-        signal, level = (
-            validate.vector("signal", content["signal"], lam.size),
-            validate.noise_level(content["noise_level"]),
-        )
+        signal = validate.vector("signal", content["signal"], lam.size)
+        level = validate.noise_level(content["noise_level"])
         modes = Modes(
             lam, signal, level, str(content["note"]), validate.whole("surplus", content["surplus"], 0)
         )

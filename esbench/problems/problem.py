@@ -117,8 +117,10 @@ class Problem(DiagonalModel):
         else:
             level = modes.noise_level if noise_level is None else noise_level
             problem = cls(modes.singular_values, modes.signal, level)
-            problem._note, problem._surplus = modes.note, modes.surplus
-        problem._name, problem._spectrum_name = name, request.spectrum
+            problem._note = modes.note
+            problem._surplus = modes.surplus
+        problem._name = name
+        problem._spectrum_name = request.spectrum
         problem._source_digest = None if request.image is None else _digest(request.image)
         return problem
 
@@ -156,7 +158,9 @@ class Problem(DiagonalModel):
         matrix, signal = checked_system(A, x)
         modes = matrix_modes(matrix, signal)
         problem = cls(modes.singular_values, modes.signal, noise_level)
-        problem._name, problem._source_digest, problem._note = "matrix", _digest(matrix, signal), modes.note
+        problem._name = "matrix"
+        problem._source_digest = _digest(matrix, signal)
+        problem._note = modes.note
         problem._surplus = modes.surplus
         return problem
 
@@ -230,7 +234,8 @@ def on_formula(kind: type[Problem], formula: Formula, dim: int, noise_level: flo
 
 def with_own_signal(problem: Problem, signal: Array | Formula, note: str) -> Problem:
     other = with_signal(problem, signal)
-    other._name, other._note = "arrays", note
+    other._name = "arrays"
+    other._note = note
     return other
 
 

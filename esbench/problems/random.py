@@ -57,14 +57,17 @@ def _smooth(dice: _Dice, i: Array) -> Array:
 
 
 def _sparse(dice: _Dice, i: Array) -> Array:
-    count, decay = int(dice.scale(3, 40)), i ** -dice.between(0, 1.5)
-    signal, places = np.zeros(i.size), [int(dice.scale(1, i.size + 1)) - 1 for _ in range(count)]
+    count = int(dice.scale(3, 40))
+    decay = i ** -dice.between(0, 1.5)
+    signal = np.zeros(i.size)
+    places = [int(dice.scale(1, i.size + 1)) - 1 for _ in range(count)]
     signal[places] = dice.normal(count)
     return signal * decay
 
 
 def _oscillating(dice: _Dice, i: Array) -> Array:
-    frequency, phase = dice.scale(min(10 / i.size, 1), 1), dice.between(0, math.pi)
+    frequency = dice.scale(min(10 / i.size, 1), 1)
+    phase = dice.between(0, math.pi)
     return np.sin(frequency * i + phase) * i ** -dice.between(0.6, 2.5)
 
 
@@ -86,7 +89,8 @@ def random_modes(dim: int, seed: float = 0) -> tuple[Array, Array, float, str]:
     """λ, μ, δ and a line that says what was drawn. Any twelve seeds in a row have each pair of kinds once."""
     whole, dice, _ = _begin(seed)
     kinds: list[Callable[[_Dice, Array], Array]] = [_SPECTRA[whole % 4], _SIGNALS[whole % 3]]
-    share, i = dice.scale(1e-4, 1), np.arange(1.0, dim + 1)
+    share = dice.scale(1e-4, 1)
+    i = np.arange(1.0, dim + 1)
     lam, signal = (kind(dice, i) for kind in kinds)
     spectrum, shape = (kind.__name__[1:] for kind in kinds)
     note = (

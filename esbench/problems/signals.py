@@ -44,7 +44,8 @@ def harmonic(dim: int) -> float:
 
 def _sobolev(dim: int, beta: float = 1.0, radius: float = 100.0) -> Signal:
     """μᵢ ∝ i^−(β + 1/2) with Σ i^2β μᵢ² = R²; sobolev:β,R sets them (default 1,100)"""
-    beta, first = validate.number("β", beta, 0.0), validate.positive("R", radius) / math.sqrt(harmonic(dim))
+    beta = validate.number("β", beta, 0.0)
+    first = validate.positive("R", radius) / math.sqrt(harmonic(dim))
     return {"signal": lambda i: first * i ** -(beta + 0.5)}
 
 

@@ -18,7 +18,8 @@ def _polynomial(dim: int, p: float = 0.5) -> Function:
 
 def _polynomial_log(dim: int, p: float = 1.0, q: float = 1.0) -> Function:
     """λᵢ ∝ i^−p log(i + 1)^q, sorted, with λ₁ = 1; polynomial-log:p,q sets them (default 1,1)"""
-    power, q = _polynomial(dim, p), validate.number("the exponent q", q, -100, 100)
+    power = _polynomial(dim, p)
+    q = validate.number("the exponent q", q, -100, 100)
 
     def unsorted(i: Array) -> Array:
         return power(i) * np.log1p(i) ** q

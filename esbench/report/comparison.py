@@ -24,7 +24,8 @@ def label(row: Score) -> str:
 
 def _rmse(row: Score, norm: str) -> float:
     """The exact one, where there is one."""
-    simulated, exact = getattr(row, f"{norm}_rmse"), getattr(row, f"{norm}_exact")
+    simulated = getattr(row, f"{norm}_rmse")
+    exact = getattr(row, f"{norm}_exact")
     return simulated * getattr(row, f"{norm}_efficiency") / exact if exact else simulated
 
 
@@ -40,7 +41,8 @@ def grouped(rows: Iterable[Score], *fields: str) -> dict[tuple[str, ...], list[S
 
 
 def _efficiency(row: Score, norm: str) -> str:
-    value, high = efficiency(vars(row), norm), getattr(row, f"{norm}_high")
+    value = efficiency(vars(row), norm)
+    high = getattr(row, f"{norm}_high")
     if is_exact(vars(row), norm):
         return f"{value:.3f} exact"
     if carried_by_few(vars(row), norm):

@@ -25,7 +25,8 @@ def _method(summary: LawSummary) -> str:
 
 
 def _row(name: str, entry: KappaRisks, noise: float) -> list[str]:
-    finite, excess = entry.kappa < math.inf, entry.kappa / noise - 1
+    finite = entry.kappa < math.inf
+    excess = entry.kappa / noise - 1
     ratio = f"1{excess:+.2e}" if 1e-14 < abs(excess) < 1e-3 else number(1 + excess, 5)
     return [
         name,
@@ -43,7 +44,8 @@ def _row(name: str, entry: KappaRisks, noise: float) -> list[str]:
 
 
 def law_document(summary: LawSummary) -> Document:
-    start, least = iterations(summary.oracles.t0), summary.least_risks
+    start = iterations(summary.oracles.t0)
+    least = summary.least_risks
     entries = {"given": summary.given} | {f"best {norm}": entry for norm, entry in summary.best.items()}
     at_once = any(entry.kappa == math.inf for entry in entries.values())
     return [

@@ -18,10 +18,8 @@ Entries = list[dict[str, str]]
 def _parameters(name: str, rule: Rule) -> str:
     if not rule.parameters:
         return ""
-    symbols, defaults = (
-        (p.symbol for p in rule.parameters),
-        (f"{x:g}" for x in rule.function.__defaults__ or ()),
-    )
+    symbols = (p.symbol for p in rule.parameters)
+    defaults = (f"{x:g}" for x in rule.function.__defaults__ or ())
     return f"; {name}:{','.join(symbols)} (default {','.join(defaults)})"
 
 

@@ -41,7 +41,8 @@ def _section(check: Check) -> str:
 
 
 def _main_row(check: Check) -> list[str]:
-    ratio, verdict = check.decisive_ratio, "n/a" if check.status == NOT_APPLICABLE else check.status
+    ratio = check.decisive_ratio
+    verdict = "n/a" if check.status == NOT_APPLICABLE else check.status
     filled = round(_BAR * min(max(ratio or 0.0, 0.0), 1.0))
     bar = "" if ratio is None else "█" * filled + "░" * (_BAR - filled)
     if check.status == MEASURED:
@@ -59,7 +60,8 @@ def _unmet(checks: Sequence[Check]) -> Document:
             groups[check.reason].append(check.id)
     notes: Document = []
     for reason, ids in groups.items():
-        who, command = ids[0] + (f" and {len(ids) - 1} more" if ids[1:] else ""), command_for(ids[0])
+        who = ids[0] + (f" and {len(ids) - 1} more" if ids[1:] else "")
+        command = command_for(ids[0])
         notes.append(Note(f"{who}: {reason}"))
         if f"`{command}`" not in reason:
             notes.append(Note(f"  holds in: {command}", NOT_APPLICABLE))

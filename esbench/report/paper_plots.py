@@ -16,7 +16,9 @@ def signals_and_paths(result: Reproduction) -> Any:
     left.set(xscale="log", xlabel="mode $i$", ylabel=r"$\mu_i$", title="The three signals")
     left.legend(frameon=False)
 
-    path, smooth, m = result.path, result.runs[1], result.path.t**2
+    path = result.path
+    smooth = result.runs[1]
+    m = result.path.t**2
     middle.plot(m, result.residuals2, color="black", label="$R_t^2$, one replicate")
     middle.plot(m, path.expected_residual2, color=COLOURS[6], linestyle="--", label=r"$\mathrm{E}\,R_t^2$")
     middle.axhline(1.0, color="grey", linewidth=0.8, label=r"$\kappa$")
@@ -85,7 +87,8 @@ def rates_figure(result: Rates) -> Any:
         1, 3 if result.counterexample else 2, (14 if result.counterexample else 10, 4.4)
     )
     for rate, colour in zip(result.rates, COLOURS, strict=False):
-        s, levels = rate.scenario, np.array([point.noise_level for point in rate.points])
+        s = rate.scenario
+        levels = np.array([point.noise_level for point in rate.points])
         name = literal(f"{s.filter}, β = {s.beta:g}")
         fitted = f"{name}: {rate.checks[0].observed:.3f} (minimax {s.minimax_exponent:.3f})"
         axes[0].loglog(levels, [point.risk for point in rate.points], "o-", color=colour, label=fitted)

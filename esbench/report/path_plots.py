@@ -22,7 +22,8 @@ _LEAST_RATIO = 1e-6
 
 def _draw_risk(ax: Any, path: RiskPath, norm: str) -> None:
     order = np.argsort(path.t, axis=None)
-    counts, risk = np.ravel(path.t)[order] ** 2, np.ravel(getattr(path, f"{norm}_risk"))[order]
+    counts = np.ravel(path.t)[order] ** 2
+    risk = np.ravel(getattr(path, f"{norm}_risk"))[order]
     ax.plot(counts, risk, color="black", label="risk", marker="o" if counts.size < 3 else None)
     for part, label, colour in (("bias2", "bias²", COLOURS[5]), ("variance", "variance", COLOURS[6])):
         ax.plot(counts, np.ravel(getattr(path, f"{norm}_{part}"))[order], color=colour, label=label)

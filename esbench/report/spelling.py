@@ -40,7 +40,8 @@ _SPELLINGS = {
 def _spelled(char: str) -> str:
     if char.isascii() or char in _SPELLINGS:
         return _SPELLINGS.get(char, char)
-    words, form = unicodedata.name(char, "").split(), unicodedata.decomposition(char).partition(" ")[0]
+    words = unicodedata.name(char, "").split()
+    form = unicodedata.decomposition(char).partition(" ")[0]
     if words[:1] == ["GREEK"] and not form:
         return words[-1].title() if "CAPITAL" in words else words[-1].lower()
     if not form:

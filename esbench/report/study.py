@@ -21,14 +21,18 @@ from .render import csv_row
 
 _AXES = ("problem", "spectrum", "dim", "noise_level", "filter", "kappa_factor", "rule")
 _STATUSES = (PASS, UNINFORMATIVE, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE)
-_MOST_FAILURES, _MOST_RANKED = 20, 50
+_MOST_FAILURES = 20
+_MOST_RANKED = 50
 
 
 def plan_document(costs: Iterable[tuple[list[Cell], float]]) -> Document:
     rows: list[list[str]] = []
-    cells, total = 0, 0.0
+    cells = 0
+    total = 0.0
     for group, seconds in costs:
-        cells, total, c = cells + len(group), total + seconds, group[0]
+        cells = cells + len(group)
+        total = total + seconds
+        c = group[0]
         if len(rows) < 200:
             kappa = number(c.kappa) if c.kappa else f"{c.kappa_factor:g} Dδ²"
             problem = f"{c.problem} {c.spectrum or ''}".strip()
@@ -46,7 +50,9 @@ def plan_document(costs: Iterable[tuple[list[Cell], float]]) -> Document:
 
 
 def status_document(store: Store) -> Document:
-    counts, failures, s = store.counts(), store.failures(_MOST_FAILURES), store.settings
+    counts = store.counts()
+    failures = store.failures(_MOST_FAILURES)
+    s = store.settings
     line = f"{counts['done']:,} cells done, {counts['failed']:,} failed, {counts['pending']:,} pending."
     document: Document = [
         Heading(

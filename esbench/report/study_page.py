@@ -11,7 +11,8 @@ from .leaderboard import NORMS, efficiencies, efficiency
 from .page import html_page
 from .study import Digest, as_text, summary_document
 
-_MOST_ROWS, _MOST_LINES = 2000, 16
+_MOST_ROWS = 2000
+_MOST_LINES = 16
 
 
 def _sweep_figure(digest: Digest, axis: str) -> Any:

@@ -54,7 +54,8 @@ def failing(checks: Sequence[Check], strict: bool) -> list[Check]:
 
 
 def tally(checks: Sequence[Check]) -> str:
-    counts, idle = Counter(check.status for check in checks), sum(check.uninformative for check in checks)
+    counts = Counter(check.status for check in checks)
+    idle = sum(check.uninformative for check in checks)
     return ", ".join(
         f"{counts[status]} {status}" + (f" ({idle} uninformative)" if idle and status == PASS else "")
         for status in (PASS, FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE)
@@ -63,7 +64,8 @@ def tally(checks: Sequence[Check]) -> str:
 
 
 def summary(checks: Sequence[Check], strict: bool = False) -> Note:
-    bad, counts = failing(checks, strict), tally(checks)
+    bad = failing(checks, strict)
+    counts = tally(checks)
     return Note(
         f"FAILED ({', '.join(c.id for c in bad)}): {counts}." if bad else f"OK: {counts}.",
         FAIL if bad else PASS,
@@ -95,7 +97,8 @@ def searched(result: Verification) -> Document:
 
 
 def opening(result: Verification) -> Document:
-    config, seed = result.config, seed_text(result.seed, result.sampler)
+    config = result.config
+    seed = seed_text(result.seed, result.sampler)
     rows = [
         ["problem", problem_line(config)],
         [

@@ -102,7 +102,8 @@ def _oracles(result: Oracles) -> Lines:
 
 
 def _risks(path: RiskPath) -> Lines:
-    t, lines = np.ravel(path.t), {}
+    t = np.ravel(path.t)
+    lines = {}
     for norm in NORMS if t.size else ():
         risk = np.ravel(getattr(path, f"{norm}_risk"))
         lines[f"{norm}_risk"] = f"least {number(risk.min())}, at iteration {iterations(t[risk.argmin()])}"

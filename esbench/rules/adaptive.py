@@ -24,7 +24,8 @@ def quiet_level(q2: Any, gamma2: Any) -> Any:
 
 def _weak_search(data: RuleInputs) -> tuple[Indices, Indices]:
     """On the grid: where the search ends, and the least weak risk estimate up to there."""
-    grid, delta2 = data.context.grid, data.context.noise_level**2
+    grid = data.context.grid
+    delta2 = data.context.noise_level**2
     q2, gamma2 = (data.basis.curve(**{shape: data.noise2 / delta2})(grid) for shape in ("qq", "gg"))
     reach = np.maximum(math.sqrt(PATIENCE) * grid, max(data.context.t_circ, 1e-300))
     end, best = np.empty((2, len(data.y2)), dtype=np.int64)

@@ -14,7 +14,8 @@ SEEN = 0.25  # a band is seen once this share of it is fitted
 
 def _bands(data: RuleInputs) -> tuple[Bands, Array]:
     """With the time at which each horizon is reached."""
-    basis, grid = data.basis, data.context.grid
+    basis = data.basis
+    grid = data.context.grid
     bands = Bands(basis.lam, data.counts, float(basis.layout.modes[0]), data.context.surplus)
     unseen = basis.filter.factors(basis.rates_at(bands.lam), grid)[1] < SEEN
     return bands, np.maximum.accumulate(grid[np.minimum(np.append(0, unseen.sum(axis=0)), grid.size - 1)])
@@ -22,7 +23,9 @@ def _bands(data: RuleInputs) -> tuple[Bands, Array]:
 
 def _search(data: RuleInputs, blind: bool, tail: float) -> Choice:
     bands, times = data.remembered(_bands)
-    grid, rows, reach = data.context.grid, np.arange(len(data.y2)), math.sqrt(PATIENCE)
+    grid = data.context.grid
+    rows = np.arange(len(data.y2))
+    reach = math.sqrt(PATIENCE)
     energies = bands.energies(
         data.y2, data.outside2 if blind else data.filled(data.context.surplus * data.context.noise_level**2)
     )

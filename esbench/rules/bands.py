@@ -16,7 +16,8 @@ LEAST_COUNT = 0.05  # a band with less of a mode is left out
 # The signal's square falls like (λ/rank)^(a/2), for one of these a.
 DECAYS = np.array([0.35, 0.9, 1.5, 2.1, 2.8, 3.5, 4.4, 5.3])
 NOISE_MODES = 3.0  # the fewest from which the noise level is estimated
-LOUD, LOUD_AHEAD = 3.1, 1.4  # normal quantiles: false alarms of 0.1% and 8%
+LOUD = 3.1  # the normal quantile for false alarms of 0.1%
+LOUD_AHEAD = 1.4  # the same for 8%
 DEGREE = 4  # two spikes can mimic three moments of white noise
 SURE = 4.75  # the normal quantile of one in a million
 
@@ -58,11 +59,13 @@ class Bands:
         )
         self.counts = np.maximum(counts @ self._shares, LEAST_COUNT)
         depth = np.maximum.accumulate(np.maximum((counts * depth) @ self._shares / self.counts, 0.0))
-        self.lam, self.size = largest * np.exp(-depth), depth.size
+        self.lam = largest * np.exp(-depth)
+        self.size = depth.size
         self._variances = self.counts * np.exp(2 * depth)
         clock = (depth + np.log(np.cumsum(self.counts))) / 2
         self._decays = 2 * depth[:, None] + DECAYS * clock[:, None]
-        self._ones, self._falls = np.ones(self.size), np.exp(-2 * np.diff(depth, append=np.inf))
+        self._ones = np.ones(self.size)
+        self._falls = np.exp(-2 * np.diff(depth, append=np.inf))
         self._all_counts = np.append(self.counts, surplus)
         self.left = _tails(self._all_counts, self._ones)[0]  # the observations beyond each horizon
         self.last_noisy = max(int(np.sum(self.left >= NOISE_MODES)) - 1, 0)
@@ -85,7 +88,8 @@ class Bands:
         """`noise_variances`, but no more than any run of 1, 2, 4, … bands before the horizon allows. Signal
         only adds to a band, so a quiet one shows that a loud residual is no noise."""
         ends, lengths = np.meshgrid(np.arange(1, self.size + 1), 2 ** np.arange(self.size.bit_length() + 1))
-        starts, sums = np.maximum(ends - lengths, 0), _tails(energies, self._ones)
+        starts = np.maximum(ends - lengths, 0)
+        sums = _tails(energies, self._ones)
         modes = self.left[starts] - self.left[ends]
         least = modes * chi_square.quantile_of(modes, -self.sure).clip(0) * (modes >= NOISE_MODES)
         with np.errstate(divide="ignore", over="ignore"):
@@ -97,7 +101,8 @@ class Bands:
     def _contrasts(self) -> Array:
         """For each horizon, two sets of weights on the bands beyond it. They are orthonormal polynomials in
         the rank, which tells the far bands apart, and in its log, which does so for the near ones."""
-        weights, roots = np.zeros((self.size + 1, self.size + 1, 2, DEGREE)), np.sqrt(self._all_counts)
+        weights = np.zeros((self.size + 1, self.size + 1, 2, DEGREE))
+        roots = np.sqrt(self._all_counts)
         middles = self.left[0] - self.left + self._all_counts / 2
         for h, (k, ranks) in itertools.product(range(1, self.size), enumerate((middles, np.log(middles)))):
             beyond = h + np.flatnonzero(roots[h:])
@@ -134,7 +139,8 @@ class Bands:
     ) -> Array:
         """The posterior Wiener factor of each node, for each row's noise variance and horizon. `colour` is
         each band's noise over that variance, if it is not white. `tail` is ν for Student's noise."""
-        factors, colour = np.empty((len(energies), self.size)), self._ones if colour is None else colour
+        factors = np.empty((len(energies), self.size))
+        colour = self._ones if colour is None else colour
         with np.errstate(over="ignore"):
             scaled = energies[:, :-1] / (variance[:, None] * colour)
         levels = np.rint((self._decays + np.log(colour)[:, None]) / chain.STEP).astype(np.int64)

@@ -34,7 +34,9 @@ def two_step_general(data: RuleInputs) -> Choice:
 
 def balanced(data: RuleInputs) -> Choice:
     """the first t with R_t² − δ²Σ(1 − γ)² ≤ δ²Σγ²: estimated weak bias meets weak variance"""
-    grid, qq, gg = data.context.grid, data.y2 - data.noise2, -data.noise2
+    grid = data.context.grid
+    qq = data.y2 - data.noise2
+    gg = -data.noise2
     # The gap need not be monotone, so the grid finds the first crossing.
     met = data.residuals2 <= data.basis.curve(qq=data.noise2, gg=data.noise2)(grid)
     met[:, -1] = True
@@ -80,7 +82,8 @@ def lepski(data: RuleInputs, factor: float = 2.0) -> Choice:
     """the first t whose estimate is within c√V_s of that at every later s, on a grid that doubles t²"""
     grid = data.context.engine.grid(data.context.t0, data.context.engine.span.end, 1)[:_LEPSKI_LEVELS]
     allowed = factor**2 * data.basis.curve(gg=data.noise2 / data.basis.lam**2)(grid)
-    t, open_rows = data.filled(grid[-1]), np.arange(len(data.y2))
+    t = data.filled(grid[-1])
+    open_rows = np.arange(len(data.y2))
     for j in range(grid.size - 1):
         later = grid[j + 1 :]
         distances = data.basis.distance2_table(
@@ -108,20 +111,19 @@ def quasi_optimality(data: RuleInputs) -> Choice:
 
 def l_curve(data: RuleInputs) -> Choice:
     """the sharpest corner of log ‖estimate‖ against log R_t; needs no δ"""
-    grid, reach = _up_to_half(data), PER_OCTAVE // 2
+    grid = _up_to_half(data)
+    reach = PER_OCTAVE // 2
     if grid.size <= 2 * reach:
         return Choice(data.filled(grid[-1]), data.filled(grid[-1]))
     norms2 = data.basis.curve(gg=data.y2_over_lam2).table(grid)
     with np.errstate(divide="ignore", invalid="ignore"):
         x, y = (np.log(values) for values in (_whole_residuals2(data, grid), norms2))
         dx, dy = x[:, reach:] - x[:, :-reach], y[:, reach:] - y[:, :-reach]
-        ax, ay, bx, by, length2 = (
-            dx[:, :-reach],
-            dy[:, :-reach],
-            dx[:, reach:],
-            dy[:, reach:],
-            dx * dx + dy * dy,
-        )
+        ax = dx[:, :-reach]
+        ay = dy[:, :-reach]
+        bx = dx[:, reach:]
+        by = dy[:, reach:]
+        length2 = dx * dx + dy * dy
         # The curvature of the circle through three points, positive where the curve turns from left to up.
         sides2 = length2[:, :-reach] * length2[:, reach:] * ((ax + bx) ** 2 + (ay + by) ** 2)
         curvature = (ay * bx - ax * by) / np.sqrt(sides2)

@@ -84,7 +84,8 @@ class RuleInputs:
 
     def remembered(self, compute: Callable[["RuleInputs"], T], key: Hashable = None) -> T:
         """What depends on no replicate is computed once for all batches."""
-        memory, key = self.context.memory, (self.basis, key or compute)
+        memory = self.context.memory
+        key = (self.basis, key or compute)
         if key not in memory:
             memory[key] = compute(self)
         return memory[key]
@@ -142,6 +143,7 @@ class RuleInputs:
         """The first t at which each replicate meets the threshold."""
         if stop not in self._crossings:
             y2 = self.y2 * smoothing(self.basis, 2 * stop.power) if stop.power else self.y2
-            floor, guess = self.filled(stop.t0), self.context.guess or self.context.engine.guess
+            floor = self.filled(stop.t0)
+            guess = self.context.guess or self.context.engine.guess
             self._crossings[stop] = self.basis.fall_times(y2, 0 * self.noise2, stop.kappa, floor, guess)
         return self._crossings[stop]

@@ -19,7 +19,9 @@ def _hull(data: RuleInputs) -> Array:
     """
     from scipy.special import gammaln
 
-    basis, grid, largest = data.basis, data.context.grid, data.basis.layout.modes[0]
+    basis = data.basis
+    grid = data.context.grid
+    largest = data.basis.layout.modes[0]
     second, third, unit = np.empty((3, grid.size))
     for part in basis.chunks(grid.size):
         q, gamma = basis.filter.factors(basis.rates, grid[part])
@@ -27,7 +29,8 @@ def _hull(data: RuleInputs) -> Array:
         unit[part] = np.maximum(a.max(axis=1), 1e-150)
         a /= unit[part, None]
         second[part], third[part] = (np.maximum(power @ data.counts, 1e-30) for power in (a * a, a * a * a))
-    scale, half = unit * third / second, second**3 / third**2 / 2
+    scale = unit * third / second
+    half = second**3 / third**2 / 2
     # With x = ν(1 + z), the mean is its value at z = 0 times exp(−(z − log(1 + z))·ν/2).
     at_zero = np.log(2 * scale) + half * (np.log(half) - 1) - gammaln(half)
     fall = np.maximum(at_zero, 0.0) / half

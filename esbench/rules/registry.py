@@ -8,7 +8,8 @@ from . import adaptive, auto, classical, penalised, thresholds
 from .rule import Need, Parameter, Rule, checked_values
 from .users import UsersFunction, UsersRule
 
-_FACTOR, _DEVIATIONS = Parameter("c", 0.01, 100), Parameter("c", 0, 100)
+_FACTOR = Parameter("c", 0.01, 100)
+_DEVIATIONS = Parameter("c", 0, 100)
 _threshold = partial(Rule, sequential=True, is_threshold=True, reads_kappa=True, needs=(Need.MISFIT,))
 _following = partial(Rule, sequential=True, needs=(Need.SEEN,))
 _auto = partial(

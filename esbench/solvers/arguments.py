@@ -80,7 +80,8 @@ def plain_level(noise_level: Any, y: Any) -> Any:
     power = {"std": 1, "var": 0.5, "ivar": -0.5}.get(getattr(noise_level, "uncertainty_type", ""))
     if not power and not hasattr(noise_level, "to_value"):
         return noise_level
-    unit, own = getattr(y, "unit", None), noise_level.unit
+    unit = getattr(y, "unit", None)
+    own = noise_level.unit
     with np.errstate(divide="ignore", invalid="ignore"):
         level = np.asarray(noise_level.array, float) ** power if power else validate.with_mask(noise_level)
     try:

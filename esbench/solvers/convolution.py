@@ -88,9 +88,11 @@ def blur_by(psf: np.ndarray, shape: tuple[int, ...], border: str) -> LinearOpera
     psf = trimmed(psf, shape)
     sides = list(zip(shape, psf.shape, strict=True))
     pads = [_padding(length, taps, border) for length, taps in sides]
-    backs, scene = [pad.T.tocsr() for pad in pads], tuple(slice(pad.shape[0]) for pad in pads)
+    backs = [pad.T.tocsr() for pad in pads]
+    scene = tuple(slice(pad.shape[0]) for pad in pads)
     size = [fft.next_fast_len(pad.shape[0], real=True) for pad in pads]
-    transfer, pixels = fft.rfftn(psf.astype(float) / psf.sum(dtype=float), size), math.prod(shape)
+    transfer = fft.rfftn(psf.astype(float) / psf.sum(dtype=float), size)
+    pixels = math.prod(shape)
     inner = tuple(slice(taps - 1, taps - 1 + length) for length, taps in sides)
     beyond = np.full([pad.shape[0] for pad in pads], border == "crop")
     beyond[tuple(slice(taps - 1 - taps // 2, taps - 1 - taps // 2 + length) for length, taps in sides)] = (
@@ -117,7 +119,8 @@ def blur_by(psf: np.ndarray, shape: tuple[int, ...], border: str) -> LinearOpera
 def fades_at_the_border(psf: np.ndarray, data: np.ndarray) -> bool:
     """Whether the data darken towards their edges just as a blur with zeros beyond them would make them."""
     light = (blur_by(psf, data.shape, "zero") @ np.ones(data.size)).reshape(data.shape)
-    edge, near = light < 0.85, light < 0.999
+    edge = light < 0.85
+    near = light < 0.999
     for axis in range(data.ndim):
         near = near | np.roll(near, 1, axis) | np.roll(near, -1, axis)
     inside = data.real[near & (light > 0.95)]

@@ -18,9 +18,12 @@ class Filtered(Path):
     """It visits each count up to `stepwise`. If the nodes give out, it goes on in the method's plain form."""
 
     def __init__(self, route: Route, stepwise: float) -> None:
-        self._route, self._stepwise, self.misfit = route, stepwise, norm2(route.y)
+        self._route = route
+        self._stepwise = stepwise
+        self.misfit = norm2(route.y)
         self._plain: Path | None = None
-        self._first, self.is_stepwise = 0, stepwise > 0
+        self._first = 0
+        self.is_stepwise = stepwise > 0
         self._residuals2: Array = np.array([self.misfit])
         self.recurrence = None if route.by_svd else route.bidiagonal.recurrence
 
@@ -33,7 +36,8 @@ class Filtered(Path):
         (data := self._route.data).extend(count)
         size = int(min(data.reach - count, _AHEAD)) if self.is_stepwise else 0
         counts = np.arange(max(size, 0) + 1.0, dtype=np.float64) + count
-        self._first, self._residuals2 = count, self._route.linear.residuals2(data.measure, counts)
+        self._first = count
+        self._residuals2 = self._route.linear.residuals2(data.measure, counts)
 
     def go_to(self, count: int) -> None:
         try:
@@ -42,7 +46,8 @@ class Filtered(Path):
             self.misfit = float(self._residuals2[count - self._first])
         except OutOfSteps:
             self.misfit = self._plain_at(count).misfit
-        self.count, self.is_stepwise = count, count < self._stepwise
+        self.count = count
+        self.is_stepwise = count < self._stepwise
 
     @property
     def x(self) -> Vector:  # type: ignore[override]

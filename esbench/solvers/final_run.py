@@ -60,9 +60,11 @@ class Options:
 
 
 def _route(system: Data, method: Method, level: float | None, noise: Noise, options: Options) -> Route:
-    variance, limit = level and system.inward(level, 1) ** 2, options.max_iter
+    variance = level and system.inward(level, 1) ** 2
+    limit = options.max_iter
     limit = None if limit is None else validate.whole("max_iter", limit, method.count(0.0))
-    kappa, seed = options.kappa and system.inward(options.kappa, 2), (options.seed,)
+    kappa = options.kappa and system.inward(options.kappa, 2)
+    seed = (options.seed,)
     route = Route(
         method, options.rule, system.operator, system.y, variance, seed, limit, kappa, system.outward, noise
     )
@@ -95,7 +97,8 @@ def _examined(
     system: Data, route: Route, run: FinishedRun, options: Options
 ) -> tuple[Route, FinishedRun, list[Remark]]:
     """If the residual shows correlated noise, the run is made again for noise like that."""
-    rule, stop = options.rule, run.stop
+    rule = options.rule
+    stop = run.stop
     if not (options.examines and route.noise.is_white and stop.residuals) or run.end.cause == "callback":
         return route, run, []
     found = examine(
@@ -116,10 +119,8 @@ def _examined(
     while spectrum is not None:
         if 0 < (missing := stated - spectrum.mean()) < _FAR_OFF**2 * spectrum.mean():
             spectrum = spectrum + missing * spectrum**2 / np.mean(spectrum**2)  # where it was seen least
-        route, before = (
-            route.under(Coloured(system, colouring(spectrum), float(spectrum.mean()))),
-            run.counts[-1],
-        )
+        route = route.under(Coloured(system, colouring(spectrum), float(spectrum.mean())))
+        before = run.counts[-1]
         run = _run(system, route, options)
         # A run that ends much sooner leaves more of the noise to be seen.
         again = run.stop.residuals and run.counts[-1] < 0.8 * before
@@ -145,7 +146,8 @@ def _found_noise(route: Route, stop: RuleStop) -> NoiseEstimate | None:
 def _doubts(
     system: Data, route: Route, stop: RuleStop, level: float | None, options: Options
 ) -> list[Remark]:
-    found, heeded = stop.search, stop.level is None
+    found = stop.search
+    heeded = stop.level is None
     if found and found.doubt and found.reading:
         if found.cut or level is None:
             return [wrong_model(heeded)]
@@ -167,8 +169,12 @@ def _doubts(
 def solve_one(system: Data, method: Method, options: Options) -> tuple[Solution, bool]:
     """With whether its message is a warning."""
     system.check(options.seed, options.check_adjoint)
-    n, name, outward = system.y.size, options.rule.name, system.outward
-    level, error, noise = system.noise_level, 0.0, options.noise._on(system) if options.noise else Noise()
+    n = system.y.size
+    name = options.rule.name
+    outward = system.outward
+    level = system.noise_level
+    error = 0.0
+    noise = options.noise._on(system) if options.noise else Noise()
     if options.estimates_level:
         level, error = system.estimated_noise_level(options.seed)
     level = float(outward(math.sqrt(noise.variance), 1)) if noise.variance else level
@@ -184,7 +190,8 @@ def solve_one(system: Data, method: Method, options: Options) -> tuple[Solution,
         found = _found_noise(route, stop)
         level, error = outward(np.array(found or [math.nan] * 2), 1).tolist()
         remarks += [] if found or end.cause == "callback" else [UNTOLD]
-    kappa, misfits = options.kappa or n * (level * level), outward(misfits, 2)
+    kappa = options.kappa or n * (level * level)
+    misfits = outward(misfits, 2)
     if not (end.cause or end.iterations) and route.variance and system.hides_data(route.kappa):
         remarks = [blank(kappa)]
     else:

@@ -37,15 +37,15 @@ class Operator(Counted):
     def __init__(
         self, A: Any, dtype: np.dtype, weights: Vector | None = None, rows: Vector | None = None
     ) -> None:
-        self.is_matrix, self.dtype = not hasattr(A, "matvec"), dtype
-        self._all_rows, self._rows = int(A.shape[0]), None if self.is_matrix else rows
+        self.is_matrix = not hasattr(A, "matvec")
+        self.dtype = dtype
+        self._all_rows = int(A.shape[0])
+        self._rows = None if self.is_matrix else rows
         self.shape = (self._all_rows if rows is None else rows.size, int(A.shape[1]))
         self._A = (A if rows is None else A[rows]).astype(dtype, copy=False) if self.is_matrix else A
         self._transposed = self._A.T if self.is_matrix else None
-        self._weights, own = (
-            1.0 if weights is None else weights,
-            np.dtype(dtype if self.is_matrix else own_dtype(A)),
-        )
+        self._weights = 1.0 if weights is None else weights
+        own = np.dtype(dtype if self.is_matrix else own_dtype(A))
         self._in_parts = dtype.kind == "c" and own.kind != "c"
         self.precision = max(float(np.finfo(kind).eps) for kind in (dtype, np.result_type(own, np.float32)))
         self._adjoint_factor = 1.0
@@ -57,13 +57,16 @@ class Operator(Counted):
 
     def _set_exponent(self, exponent: int) -> None:
         """Far from 1, half of the scaling comes before the product, so that the product stays in range."""
-        real, self.exponent = np.finfo(self.dtype).dtype, exponent
+        real = np.finfo(self.dtype).dtype
+        self.exponent = exponent
         before = exponent // 2 if abs(exponent) > 40 else 0
-        self._before, self._after = 2.0**-before, np.asarray(scaled(self._weights, before - exponent), real)
+        self._before = 2.0**-before
+        self._after = np.asarray(scaled(self._weights, before - exponent), real)
         self._is_scaled = bool((self._after != 1).any())
 
     def _normalise(self) -> None:
-        x, far = self.random(np.random.default_rng(0), self.shape[1]), np.finfo(self.dtype).maxexp - 28
+        x = self.random(np.random.default_rng(0), self.shape[1])
+        far = np.finfo(self.dtype).maxexp - 28
         x *= np.random.default_rng(1).uniform(0.5, 1, x.size).astype(x.real.dtype)
         for guess in (0, far, -far):
             self._set_exponent(guess)
@@ -100,7 +103,8 @@ class Operator(Counted):
             x = (self._transposed @ y.conj()).conj() if self.dtype.kind == "c" else self._transposed @ y
         else:
             if self._rows is not None:
-                observed, y = y, np.zeros(self._all_rows, self.dtype)
+                observed = y
+                y = np.zeros(self._all_rows, self.dtype)
                 y[self._rows] = observed
             x = self._apply("rmatvec", y, self.shape[1])
         x = self.smoothing(x) if self.smoothing else x
@@ -110,11 +114,15 @@ class Operator(Counted):
         """Re⟨Ax, y⟩ = Re⟨x, A*y⟩ for random x and y. An adjoint that fails, if let through, is scaled to fit
         on the strongest modes."""
         x, y = (self.random(rng, n) * rng.standard_normal(n).astype(self.dtype) for n in self.shape[::-1])
-        image, back = self.forward(x), self.adjoint(y)
-        left, right, scale = dot(y, image), dot(back, x), math.sqrt(norm2(image)) + math.sqrt(norm2(back))
+        image = self.forward(x)
+        back = self.adjoint(y)
+        left = dot(y, image)
+        right = dot(back, x)
+        scale = math.sqrt(norm2(image)) + math.sqrt(norm2(back))
         if not math.isfinite(scale):
             raise InputError("the operator returns NaN or infinity.")
-        mismatch, allowed = abs(left - right) / (scale or 1.0), max(_DOT_TOLERANCE, math.sqrt(self.precision))
+        mismatch = abs(left - right) / (scale or 1.0)
+        allowed = max(_DOT_TOLERANCE, math.sqrt(self.precision))
         self.precision = max(self.precision, min(mismatch, 1e-3))
         if mismatch <= allowed:
             return
@@ -129,7 +137,8 @@ class Operator(Counted):
             back = self.adjoint(image := self.forward(x))
         if not dot(x, back) > 0:
             raise InputError("rmatvec is not even close to the adjoint: ⟨x, A*Ax⟩ is not positive.")
-        self.has_exact_adjoint, self._adjoint_factor = False, norm2(image) / dot(x, back)
+        self.has_exact_adjoint = False
+        self._adjoint_factor = norm2(image) / dot(x, back)
 
     @lazy
     def lanczos(self) -> Lanczos:

@@ -21,7 +21,8 @@ class Path:
     x: Vector
     residual: Vector
     misfit: float  # the squared residual
-    count, converged = 0, False
+    count = 0
+    converged = False
     is_stepwise = True  # if not, any count can be had directly, and a run doubles it
     recurrence: Recurrence | None = None  # of conjugate gradients on the data, if the path makes it
 
@@ -41,12 +42,16 @@ class Steps(Path):
     """A recursion on vectors."""
 
     def __init__(self, operator: LinearMap, y: Vector) -> None:
-        self.operator, self.y = operator, y
+        self.operator = operator
+        self.y = y
         self.rewind()
 
     def rewind(self) -> None:
-        self.x, self.residual = np.zeros(self.operator.shape[1], self.operator.dtype), self.y.copy()
-        self.count, self.misfit, self.converged = 0, norm2(self.y), False
+        self.x = np.zeros(self.operator.shape[1], self.operator.dtype)
+        self.residual = self.y.copy()
+        self.misfit = norm2(self.y)
+        self.count = 0
+        self.converged = False
 
     def step(self) -> None:
         raise NotImplementedError
@@ -68,10 +73,14 @@ class Remeasured(Path):
     """The same iterates, with another misfit."""
 
     def __init__(self, path: Path, misfit: Callable[[Vector], float]) -> None:
-        self._path, self._misfit = path, misfit
+        self._path = path
+        self._misfit = misfit
         self.go_to(0)
 
     def go_to(self, count: int) -> None:
         (path := self._path).go_to(count)
-        self.count, self.x, self.residual, self.converged = count, path.x, path.residual, path.converged
+        self.count = count
+        self.x = path.x
+        self.residual = path.residual
+        self.converged = path.converged
         self.misfit = self._misfit(path.residual)

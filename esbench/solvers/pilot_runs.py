@@ -77,7 +77,8 @@ class Job:
 
     def _without_outliers(self, y: Any, x0: Any, level: Any) -> tuple[Any, np.ndarray]:
         """A user's iteration gets the fit in their place, and any other method a mask."""
-        is_users, given = self.method.is_users, validate.with_mask(y)
+        is_users = self.method.is_users
+        given = validate.with_mask(y)
         finder = self.method if is_users else Cgls()
         last: list[np.ndarray] = []
 
@@ -111,7 +112,10 @@ class Job:
 
     def solution(self, y: Any, x0: Any, level: Any) -> tuple[Solution, bool]:
         """With whether its message is a warning."""
-        before, method, outliers, text = self._products, copy.copy(self.method), None, ""
+        before = self._products
+        method = copy.copy(self.method)
+        outliers = None
+        text = ""
         if self.options.noise and self.options.noise._has_outliers:
             y, outliers = self._without_outliers(y, x0, level)
             text = f" Outliers left out: {outliers.sum():,} of {outliers.size:,}."

@@ -17,7 +17,8 @@ def _level_at_the_rim(psf: np.ndarray) -> float:
         depth = np.minimum(depth, np.minimum(index, side - 1 - index)) if side > 1 else depth
     if depth.max() < 3 or psf.size == 1:
         return 0.0
-    rim, inner = psf[depth == 0], psf[depth == max(depth.max() // 4, 1)]
+    rim = psf[depth == 0]
+    inner = psf[depth == max(depth.max() // 4, 1)]
     level = float(np.median(rim))
     noise = 4 * float(np.median(np.abs(rim - level))) / rim.size**0.5
     # The wings of a star go on falling, and a pedestal does not.
@@ -49,7 +50,9 @@ class Fault(NamedTuple):
 
 
 def faults(psf: np.ndarray) -> list[Fault]:
-    found, level, offset = [], _level_at_the_rim(psf), _offset(psf)
+    found = []
+    level = _level_at_the_rim(psf)
+    offset = _offset(psf)
     if abs(share := level * psf.size / psf.sum()) > _LOST:
         text = (
             f"the point spread function stands on a pedestal of {level:.3g}, which is {share:.0%} of its sum."

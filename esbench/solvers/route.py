@@ -25,7 +25,8 @@ from .vectors import LinearMap, Seed, Vector
 # For what a rule needs: up to how many entries a matrix goes through its SVD.
 _SVD_ENTRIES = {Need.NODES: 10**6, Need.SPECTRUM: math.inf, Need.OBSERVATION: math.inf}
 # So many basis vectors are kept, or so many numbers: then short runs cost no more than the plain iteration.
-_KEPT, _KEPT_NUMBERS = 12, 2**18
+_KEPT = 12
+_KEPT_NUMBERS = 2**18
 
 
 def serves(method: Method, rule: Rule) -> bool:
@@ -67,14 +68,16 @@ class Route:
     first: int = 0  # the count of t0
 
     def __post_init__(self) -> None:
-        method, operator = self.method, self.operator
+        method = self.method
+        operator = self.operator
         self.need = need_of(method, self.rule, self.noise)
         svd_entries = _SVD_ENTRIES.get(self.need, 0)
         self.level = math.sqrt(self.variance or 1.0)  # a rule that does without gets 1
         self.kappa = self.given_kappa or operator.shape[0] * (self.variance or 1.0)
         usual = DEFAULT_LIMIT if method.is_stepwise else DIRECT_LIMIT
         self.limit = usual if self.max_iter is None else self.max_iter
-        self.has_filter, self.by_svd = isinstance(method, FilterMethod), False
+        self.has_filter = isinstance(method, FilterMethod)
+        self.by_svd = False
         if not (operator.has_exact_adjoint or method.takes_inexact_adjoint):
             raise InputError(
                 "with an inexact adjoint, use cgls or landweber: the other methods would not converge."
@@ -95,7 +98,9 @@ class Route:
     def under(self, noise: Noise) -> "Route":
         """The same for other noise. The method stays fitted as it is, and the steps on the data are kept."""
         other = copy.copy(self)
-        other.noise, other.variance, other.level = noise, noise.variance, math.sqrt(noise.variance or 1.0)
+        other.noise = noise
+        other.variance = noise.variance
+        other.level = math.sqrt(noise.variance or 1.0)
         vars(other).pop("probe", None)
         return other
 

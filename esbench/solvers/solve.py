@@ -49,10 +49,8 @@ def defaults(
     """The method's name, which is None for projected gradients; the method; and the rule."""
     model = as_noise_model(noise)
     given = None if rule is None else as_rule(rule)
-    knows_noise, has_model = (
-        noise_level is not None or bool(model and model._tells_level),
-        bool(model or prior),
-    )
+    knows_noise = noise_level is not None or bool(model and model._tells_level)
+    has_model = bool(model or prior)
     if nonnegative and spec is not None:
         raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
     if spec is None and not nonnegative:
@@ -64,7 +62,8 @@ def defaults(
 
 def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
     level = plain_level(level, y)
-    columns, parts = split_columns(job.A, y, x0, level), list[Solution]()
+    columns = split_columns(job.A, y, x0, level)
+    parts: list[Solution] = []
     for column in columns or []:
         checked(job.A, *column)  # a fault in the last is told before the first is solved
     for k, column in enumerate(columns or [(y, x0, level)]):
@@ -75,7 +74,8 @@ def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
     if not columns:
         return parts[0]
     worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
-    x, products = np.stack([part.x for part in parts], axis=-1), sum(part.products for part in parts)
+    x = np.stack([part.x for part in parts], axis=-1)
+    products = sum(part.products for part in parts)
     masks = [part.outliers for part in parts if part.outliers is not None]
     outliers = np.stack(masks, axis=-1) if masks else None
     return replace(worst, x=x, parts=tuple(parts), products=products, outliers=outliers)
@@ -165,17 +165,16 @@ def solve(
     True
     """
     _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, noise, prior)
-    model, estimates = as_noise_model(noise), isinstance(noise_level, str) and noise_level == "auto"
+    model = as_noise_model(noise)
+    estimates = isinstance(noise_level, str) and noise_level == "auto"
     if kappa is not None and noise_level is None and not (model and model._tells_level):
         raise InputError(
             f"kappa has no effect on the rule {parsed.name}. Omit it, or give the noise level too."
         )
     if estimates and model and model._tells_level:
         raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
-    kappa, seed = (
-        None if kappa is None else validate.positive("kappa", kappa),
-        validate.whole("the seed", seed, 0),
-    )
+    kappa = None if kappa is None else validate.positive("kappa", kappa)
+    seed = validate.whole("the seed", seed, 0)
     options = Options(parsed, max_iter, callback, seed, t0, kappa, check_adjoint, estimates, model)
     return _solve(Job(chosen, chosen.operator(A), options, prior, progress), y, x0, noise_level)
 
@@ -243,7 +242,8 @@ def stop(
     True
     """
     noise_level = None if isinstance(noise_level, str) and noise_level == "auto" else noise_level
-    method, model = UsersMethod(Iteration(iterate), takes_operator=False), as_noise_model(noise)
+    method = UsersMethod(Iteration(iterate), takes_operator=False)
+    model = as_noise_model(noise)
     knows_noise = noise_level is not None or bool(model and model._tells_level)
     parsed = _with_rule(method, None if rule is None else as_rule(rule), knows_noise, bool(model))
     options = Options(parsed, max_iter, callback, validate.whole("the seed", seed, 0), noise=model)

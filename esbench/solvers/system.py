@@ -42,12 +42,14 @@ class Data:
 
     def _take(self, arguments: Arguments, A: Any) -> tuple[float | None, Vector | None]:
         """Note the layout of the data. Returns one noise level, and the row weights that give it to all."""
-        self._data, levels = arguments.y, arguments.noise_level
+        self._data = arguments.y
+        levels = arguments.noise_level
         self.rows: Any = ... if arguments.rows is None else arguments.rows  # those that are observed
         self.shape = (
             arguments.y_shape if len(arguments.y_shape) > 1 else getattr(A, "frame", arguments.y_shape)
         )
-        self.all_rows, self.is_weighted = math.prod(self.shape), isinstance(arguments.noise_level, np.ndarray)
+        self.all_rows = math.prod(self.shape)
+        self.is_weighted = isinstance(arguments.noise_level, np.ndarray)
         if not isinstance(levels, np.ndarray):
             return levels, None
         counts = np.maximum(self._data.real, 1)
@@ -92,9 +94,11 @@ class System(Data):
     operator: Operator
 
     def __init__(self, A: Any, arguments: Arguments, known: Any = None) -> None:
-        dtype, self._is_nonnegative = _precision(A, arguments), False
+        dtype = _precision(A, arguments)
+        self._is_nonnegative = False
         self.noise_level, weights = self._take(arguments, A)
-        self.operator, self._shape = Operator(A, dtype, weights, arguments.rows), arguments.x_shape
+        self.operator = Operator(A, dtype, weights, arguments.rows)
+        self._shape = arguments.x_shape
         self._grid = getattr(A, "frame", None) or getattr(A, "dims", None) or self._shape
         wide = np.result_type(dtype, np.float64)
         y = arguments.y.astype(wide) - (0 if known is None else known.ravel()[self.rows])
@@ -127,7 +131,8 @@ class System(Data):
 
     def smooth(self, order: float) -> None:
         """From now on the unknown is z, and x = x0 + Sz."""
-        self.operator.smoothing, self.operator.has_svd = smoothing(self._grid, order), False
+        self.operator.smoothing = smoothing(self._grid, order)
+        self.operator.has_svd = False
 
     def keep_nonnegative(self) -> Vector | float:
         """Returns the least step that leaves x so."""

@@ -46,7 +46,9 @@ class LinearMap:
     norm_bound: float  # the same from above
     exponent = 0  # it is the caller's operator over 2^exponent
     precision = float(np.finfo(float).eps)  # the relative error of a product
-    has_exact_adjoint, is_matrix, has_svd = True, False, False
+    has_exact_adjoint = True
+    is_matrix = False
+    has_svd = False
 
     def forward(self, x: Vector) -> Vector:
         """Always a new array."""
@@ -79,7 +81,8 @@ class Diagonal(LinearMap):
     """Descending singular values. One more entry of the data stands for the `surplus` rows of zeros."""
 
     def __init__(self, values: Vector, surplus: int = 0) -> None:
-        self.values, self.shape = values, (values.size + surplus, values.size)
+        self.values = values
+        self.shape = (values.size + surplus, values.size)
         self.norm = self.norm_bound = float(values[0])
 
     def forward(self, x: Vector) -> Vector:

@@ -14,7 +14,8 @@ from .spec import Cell, Study, StudySettings
 from .store import Store, patiently
 from .tasks import CellResult, Results, run_group
 
-_TRIAL_DIMS, _TRIAL_REPLICATES = (2_000, 100_000), 64
+_TRIAL_DIMS = (2_000, 100_000)
+_TRIAL_REPLICATES = 64
 _COMMIT_SECONDS = 0.2  # quick cells share a transaction; at most this much work is lost to a kill
 
 
@@ -33,14 +34,17 @@ def run_study(
     missing = ([cell for cell in cells if not store.is_done(cell)] for cells in study.groups())
     groups = filter(None, missing)
     source = on_cluster(study, groups, scheduler) if scheduler else _locally(study.settings, groups, threads)
-    ran, waiting, committed = 0, [], time.monotonic()
+    ran = 0
+    waiting = []
+    committed = time.monotonic()
     with closing(source):
         try:
             for results in source:
                 waiting += results
                 ran += len(results)
                 if time.monotonic() - committed > _COMMIT_SECONDS or scheduler:
-                    ready, waiting = waiting, []
+                    ready = waiting
+                    waiting = []
                     patiently(partial(store.add, ready))
                     committed = time.monotonic()
                 progress(counts["done"] + ran, sum(counts.values()))
@@ -52,7 +56,8 @@ def run_study(
 
 def estimated_seconds(study: Study, threads: int | None) -> Iterator[tuple[list[Cell], float]]:
     """Each group's cost here, from small trials per filter, scaled by replicates and modes."""
-    settings, costs = study.settings, {}
+    settings = study.settings
+    costs = {}
 
     def trial(cells: list[Cell], dim: int, replicates: int) -> list[CellResult]:
         probe = [

@@ -118,7 +118,8 @@ class Study:
     def _sources(self) -> Iterator[tuple[str, str | None, int, float | None]]:
         """The problems with their δ. A multiple of the default has six digits, so that all machines agree."""
         for name, spectrum, dim in self._problems():
-            levels, factors = self.grid["noise_level"], self.grid["noise_factor"]
+            levels = self.grid["noise_level"]
+            factors = self.grid["noise_factor"]
             if factors != [None]:
                 default = _default_noise_level(name, dim, spectrum)
                 levels = [None if f == 1 else float(f"{f * default:.6g}") for f in factors]
@@ -183,7 +184,8 @@ def _settings(content: dict[str, Any]) -> StudySettings:
     command = content.get("command", "compare")
     if command not in ("compare", "verify"):
         raise unknown("command", command, ("compare", "verify"))
-    t0, checks = content.get("t0", "circ" if command == "verify" else 0.0), content.get("checks", [])
+    t0 = content.get("t0", "circ" if command == "verify" else 0.0)
+    checks = content.get("checks", [])
     checks = sorted(map(str, checks if isinstance(checks, list) else [checks]))
     if checks and command != "verify":
         raise InputError('checks go with command = "verify".')

@@ -73,7 +73,8 @@ def continuum(engine: Engine, last_time: float) -> Array:
 
 def measure_regulariser(engine: Engine, t: Array) -> Regulariser | str:
     """The sharpest constants of (R3) on the times t, or why there are none."""
-    filter, lam = engine.filter, continuum(engine, float(t[-1]))
+    filter = engine.filter
+    lam = continuum(engine, float(t[-1]))
     gamma = filter.factors(filter.rates(lam), t)[1]
     log_x = np.log(t)[:, None] + np.log(lam)
     # A user's 1 − (1 − λ²)^m has no digits left where γ is tiny, so those values are passed over.
@@ -87,8 +88,10 @@ def measure_regulariser(engine: Engine, t: Array) -> Regulariser | str:
     usable = gamma > floor
     if (~usable & (log_x >= 0)).any():
         return "g(t, λ) vanishes somewhere with tλ ≥ 1, so β₋ = 0"
-    log_gamma, log_x = np.log(gamma[usable]), log_x[usable]
-    lower, upper = (log_gamma - rho * np.minimum(log_x, 0)).min(), (log_gamma - rho * log_x).max()
+    log_gamma = np.log(gamma[usable])
+    log_x = log_x[usable]
+    lower = (log_gamma - rho * np.minimum(log_x, 0)).min()
+    upper = (log_gamma - rho * log_x).max()
     return Regulariser(rho, math.exp(lower), math.exp(min(upper, 700)))
 
 
@@ -103,12 +106,15 @@ def measure_qualification(engine: Engine, t: Array, q: float) -> float:
 
 def measure_decay(engine: Engine, modes: Examined, rho: float) -> Decay | str:
     """(S) with the smallest L that gives ρ > ν₊, else the smallest for which it holds; or why it fails."""
-    holding, dim, at = [], engine.spectrum.size, engine.spectrum.at
+    holding = []
+    dim = engine.spectrum.size
+    at = engine.spectrum.at
     for L in (L for L in _BLOCK_FACTORS if dim >= L):
         # Both ratios are extreme at the multiples of L, but for the last, incomplete block.
         k = modes.up_to(dim // L)
         ratios = at(L * k) / at(k)
-        least, most = min(ratios.min(), modes.lam[-1] / at(np.array([(dim - 1) // L + 1]))[0]), ratios.max()
+        least = min(ratios.min(), modes.lam[-1] / at(np.array([(dim - 1) // L + 1]))[0])
+        most = ratios.max()
         if most < 1:
             holding.append(Decay(L, -math.log(L) / math.log(least), -math.log(L) / math.log(most)))
             if exceeds(rho, holding[-1].nu_plus):
@@ -138,7 +144,8 @@ def log_variance_constant(strong: Array, weak: Array, pi: float) -> float:
 
 def polynomial_exponent(modes: Examined) -> float | None:
     """ν, if λᵢ = c·i^(−1/ν)."""
-    lam, ranks = modes.lam, modes.ranks
+    lam = modes.lam
+    ranks = modes.ranks
     if lam[-1] == lam[0]:
         return None
     p = math.log(lam[0] / lam[-1]) / math.log(ranks[-1])

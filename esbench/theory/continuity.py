@@ -8,8 +8,11 @@ from .._base.arrays import Array
 from ..model.filters import Filter
 
 _ORDER = 8  # differences of this order all but vanish where the filter is smooth
-_PER_OCTAVE, _ZOOM, _SUSPECTS = 16, 8, 12
-_LEAST_JUMP, _FINEST = 1e-5, 1e-13
+_PER_OCTAVE = 16
+_ZOOM = 8
+_SUSPECTS = 12
+_LEAST_JUMP = 1e-5
+_FINEST = 1e-13
 
 
 def _roughness(filter: Filter, rates: Array, x: Array) -> tuple[Array, Array]:

@@ -19,9 +19,12 @@ class Exact:
     has_means = True
 
     def __init__(self, run: Run, rule: Rule | None) -> None:
-        self._model, self._engine, self._context = run.sampler.model, run.engine, run.context
+        self._model = run.sampler.model
+        self._engine = run.engine
+        self._context = run.context
         self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.filter.why_not_smooth
-        self._law, stop = law_of(run, rule), threshold_of(self._model, run.context, rule)
+        self._law = law_of(run, rule)
+        stop = threshold_of(self._model, run.context, rule)
         self.why_not = self._law if isinstance(self._law, str) else None
         known = known_of(self._model, run.context)
         self._papers = discrepancy(known)
@@ -52,7 +55,8 @@ class Exact:
         """P(R_t² ≤ low or R_t² > high), whatever the rule."""
         if not self._has_residual_law:
             return None
-        below, above = self._tail(t, Threshold(low, 0.0), False), self._tail(t, Threshold(high, 0.0), True)
+        below = self._tail(t, Threshold(low, 0.0), False)
+        above = self._tail(t, Threshold(high, 0.0), True)
         return None if below is None or above is None else below + above
 
     def cdf_limits(self, t: Array) -> tuple[Array, Array]:

@@ -32,7 +32,8 @@ def circ_exists(i: Instance) -> str | None:
 
 def from_circ(i: Instance) -> str | None:
     """t₀ = t∘"""
-    t0, t_circ = i.oracles.t0, i.oracles.t_circ or 0.0
+    t0 = i.oracles.t0
+    t_circ = i.oracles.t_circ or 0.0
     other = (
         f"needs t₀ = t∘ = {t_circ:.6g}; here t₀ = {t0:.6g}" if abs(t0 - t_circ) > ROUNDING * t_circ else None
     )

@@ -28,8 +28,12 @@ class Instance:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.c_circ = float(run.settings.c_circ)
-        self.model, self.engine, self.noise = run.sampler.model, run.engine, run.sampler.noise
-        self.dim, self.delta, self.kappa = self.model.dim, self.model.noise_level, run.context.kappa
+        self.model = run.sampler.model
+        self.engine = run.engine
+        self.noise = run.sampler.noise
+        self.dim = self.model.dim
+        self.delta = self.model.noise_level
+        self.kappa = run.context.kappa
         self.largest, self.smallest = run.engine.spectrum.ends.tolist()
         self.oracles = oracles_on(self.model, self.engine, run.context.t0, self.kappa, self.c_circ)
         self.root_d_delta2 = math.sqrt(self.dim) * self.delta**2
@@ -98,7 +102,8 @@ class Instance:
     @lazy
     def extremes(self) -> dict[str, "Instance"]:
         """This instance under never starting and under never stopping."""
-        others, no_law = {}, Exact(self.run, None)
+        others = {}
+        no_law = Exact(self.run, None)
         for name, samples in extreme_samples(self.run, self.oracles.t_star, self.probe).items():
             others[name] = copy.copy(self)
             vars(others[name]).update(samples=samples, exact=no_law)
@@ -119,7 +124,8 @@ class Instance:
 
     @lazy
     def _sampled_rates(self) -> Array:
-        filter, ranks = self.engine.filter, assumptions.sample_ranks(self.dim)
+        filter = self.engine.filter
+        ranks = assumptions.sample_ranks(self.dim)
         if filter.why_not_smooth:  # a mode's rate depends on its rank
             return self.engine.basis(DIRECT).rates[ranks.astype(np.int64) - 1]
         return filter.rates(self.engine.spectrum.at(ranks))

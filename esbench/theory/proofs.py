@@ -63,7 +63,8 @@ def lower_c_v(r: Regulariser, s: Decay, zeta: float, printed: bool = False) -> f
 
 def drift_probability(x: float, c_lambda: float, dim: int) -> float:
     """The bound at the end of the proof of Lemma 5.4, for ω = 1."""
-    k, rate = min(math.floor(x), dim), c_lambda**2 / (4 * (1 + c_lambda**2))
+    k = min(math.floor(x), dim)
+    rate = c_lambda**2 / (4 * (1 + c_lambda**2))
     tail = math.exp(-rate * c_lambda**2 * k) / math.expm1(rate * c_lambda**2) if k < dim else 0.0
     return k * math.exp(-rate * x) + tail
 

@@ -36,7 +36,8 @@ from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")
 JUDGED = ("prop-2.1:oracle", "prop-3.1", "prop-3.2")  # the oracle inequalities whose constants are explicit
-_STEPS, _DECADES = 7, 12
+_STEPS = 7
+_DECADES = 12
 _DRAWN = 10**7  # the most modes that are drawn one by one
 _LEVEL = 0.999  # of the exponent's interval
 
@@ -184,7 +185,8 @@ def hard_problems(s: Scenario, dim: int) -> dict[str, Problem]:
     variance balance, or at the first mode if the filter saturates. The last signal is spread over all
     scales, and so lies in the class of Corollary 4.1."""
     delta = dim ** (-(2 * s.p + s.d) / (2 * s.d))
-    critical, norm = delta ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d)), math.sqrt(harmonic(dim))
+    critical = delta ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d))
+    norm = math.sqrt(harmonic(dim))
     places = sorted({1} | {min(max(round(critical * factor), 1), dim) for factor in (0.5, 0.7, 1.0, 1.4)})
     spread = Formula(lambda i: i ** (-s.p / s.d), lambda i: i ** (-s.beta / s.d - 0.5) / norm)
 
@@ -197,7 +199,8 @@ def hard_problems(s: Scenario, dim: int) -> dict[str, Problem]:
 
 def _worst_risk(s: Scenario, dim: int) -> tuple[float, float | None]:
     """δ, and the largest exact risk, if the law gives all of them."""
-    problems, risks = hard_problems(s, dim).values(), []
+    problems = hard_problems(s, dim).values()
+    risks = []
     for problem in problems:
         if why_no_law(engine := engine_for(problem, s.filter)):
             return problem.noise_level, None
@@ -208,7 +211,8 @@ def _worst_risk(s: Scenario, dim: int) -> tuple[float, float | None]:
 
 def _descent(s: Scenario, first: int) -> tuple[Step, ...]:
     """From the first noise level over twelve decades, as far as D and δ may go."""
-    power, steps = s.p / s.d + 0.5, list[Step]()
+    power = s.p / s.d + 0.5
+    steps: list[Step] = []
     last = min(math.log10(first) + _DECADES / power, math.log10(validate.MAX_DIM_BY_FORMULA), 99 / power)
     for dim in map(round, np.logspace(math.log10(first), last, _STEPS).tolist()):
         level, risk = _worst_risk(s, min(dim, validate.MAX_DIM_BY_FORMULA))
@@ -222,7 +226,10 @@ def _descent(s: Scenario, first: int) -> tuple[Step, ...]:
 def _point(s: Scenario, dim: int, settings: Settings) -> tuple[Point, list[Check], Instance]:
     """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
     settings = replace(settings, method=s.filter, sampler=MODES if dim <= _DRAWN else COMPRESSED)
-    risks, exact, least, checks = [], [], [], []
+    risks = []
+    exact = []
+    least = []
+    checks = []
     for name, problem in hard_problems(s, dim).items():
         instance = Instance(Run(problem, settings))
         losses = instance.samples.strong_loss
@@ -255,7 +262,8 @@ def _outside(s: Scenario) -> str | None:
 
 def _exponent_check(points: Sequence[Point], minimax: float, why_not: str | None) -> Check:
     """A slope over a finite range cannot refute a bound whose constant is open, so it is only measured."""
-    levels, exact = [point.noise_level for point in points], [point.exact_risk or 0.0 for point in points]
+    levels = [point.noise_level for point in points]
+    exact = [point.exact_risk or 0.0 for point in points]
     fit = fit_exponent(levels, [point.risk for point in points])
     oracle = fit_exponent(levels, [point.oracle_risk for point in points]).slope
     return Check(

@@ -48,10 +48,15 @@ def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
     tau, _, strong, weak = outcome
 
     def job(draws: NodeWeights) -> list[Array]:
-        basis, residual2, y2 = draws.basis, draws.inputs.residual2, draws.inputs.y2
+        basis = draws.basis
+        residual2 = draws.inputs.residual2
+        y2 = draws.inputs.y2
         stop = tau[batch.place_of(draws)]
-        proxy, fixed, whole = np.array([t_star]), np.array([probe]), whole_iteration(stop)
-        bias2, floor = basis.curve(qq=draws.weights.weak_bias2), batch.run.context.noise_level**2
+        proxy = np.array([t_star])
+        fixed = np.array([probe])
+        whole = whole_iteration(stop)
+        bias2 = basis.curve(qq=draws.weights.weak_bias2)
+        floor = batch.run.context.noise_level**2
         return [
             basis.distance2(y2, stop, proxy),
             residual2.checked(proxy),
@@ -108,23 +113,28 @@ class Scans(NamedTuple):
 def _scanned_modes(run: Run) -> tuple[Array, Array, Array]:
     """Their rates, their λμ/δ, and λ⁻² of as many leading modes. Beside atoms a geometric grid will do: the
     lemmas hold for any modes in their order."""
-    model, spectrum = run.sampler.model, run.engine.spectrum
+    model = run.sampler.model
+    spectrum = run.engine.spectrum
     if not run.atoms or model.dim <= _FEW_MODES:
         basis = run.engine.basis(DIRECT)
         return basis.rates, basis.lam * sorted_modes(model)[1] / model.noise_level, basis.lam**-2.0
     ranks = geometric_ranks(model.dim, 2 * math.log(model.dim) / _FEW_MODES)
-    lam, leading = spectrum.at(ranks), spectrum.at(np.arange(1.0, ranks.size + 1))
+    lam = spectrum.at(ranks)
+    leading = spectrum.at(np.arange(1.0, ranks.size + 1))
     return run.engine.filter.rates(lam), lam * signal_at(model, ranks) / model.noise_level, leading**-2.0
 
 
 def scan_modes(run: Run, tau: Array, t_star: float) -> Scans:
     """Redraw the first replicates and pass over their modes. Atoms have none. So with the compressed sampler
     these are other replicates with stops of their own, or on a grid other noise with the same stops."""
-    model, filter, (rates, mean, inverse2) = run.sampler.model, run.engine.filter, _scanned_modes(run)
+    model = run.sampler.model
+    filter = run.engine.filter
+    rates, mean, inverse2 = _scanned_modes(run)
     count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // mean.size))
     if run.atoms and mean.size == model.dim:
         tau = run.with_sampler(replicates=count, kind=MODES).outcome()[0]
-    star2, blocks = filter.factors(rates, np.array([t_star]))[0][0] ** 2, pieces(mean.size, 2**15)
+    star2 = filter.factors(rates, np.array([t_star]))[0][0] ** 2
+    blocks = pieces(mean.size, 2**15)
 
     def scan(part: slice) -> Array:
         out = np.zeros((part.stop - part.start, 11))

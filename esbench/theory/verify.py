@@ -115,7 +115,8 @@ def select(patterns: Iterable[str]) -> list[Statement]:
 def _note(i: Instance) -> str:
     notes = [getattr(i.model, "note", ""), fallback_note(i.run.fallback)]
     if i.run.atoms and "scans" in vars(i):
-        count, modes = i.scans.tau.size, i.scans.modes
+        count = i.scans.tau.size
+        modes = i.scans.modes
         notes.append(
             f"Lemmas 2.12, 5.3 and 5.4 need all modes, which were drawn for {count:,} replicates."
             if modes == i.dim

@@ -33,11 +33,14 @@ class Efficiency:
     """√((least risk + floor)/risk at the stop). The floor is the variance of the first mode."""
 
     def __init__(self, rule: Rule, norm: str) -> None:
-        self._rule, self._norm, self._row = rule, norm, NORMS.index(norm)
+        self._rule = rule
+        self._norm = norm
+        self._row = NORMS.index(norm)
 
     def _yardstick(self, run: Run) -> tuple[float, float, float]:
         """The best fixed stop, its risk, and the floor."""
-        model, engine = run.sampler.true_model, run.engine
+        model = run.sampler.true_model
+        engine = run.engine
         best = best_stops(model, engine, oracles_on(model, engine, 0.0, None, C_CIRC))
         floor = (model.noise_level / (engine.spectrum.ends[0] if self._norm == "strong" else 1.0)) ** 2
         return best.times[self._norm], best.risks[self._norm], floor
@@ -61,7 +64,8 @@ class Efficiency:
     def confirmed(self, run: Run) -> Confirmed:
         _, least, floor = self._yardstick(run)
         if (risk := exact_risks(run, self._rule)[self._norm]) is not None:
-            risks, remark = [risk] * 3, "The value is exact, by the law of τ."
+            risks = [risk] * 3
+            remark = "The value is exact, by the law of τ."
         else:
             found = searched_on(run, self._rule)[self._norm]
             loss = Loss(found.risk, found.standard_error, least, 0.0, search=found)

@@ -11,7 +11,8 @@ from .signals import AXES, FALL, ITS_OWN, OWN, PLACE, SIZE, WIDTH, Family, Signa
 _PIECES = 2
 _DIMS = _PIECES * len(AXES) + 1
 _SPIKES, _SINGLES, _PAIRS, _EVOLVED = 0.2, 0.35, 0.55, 0.85  # shares of the budget at the end of each stage
-_POPULATION, _LOUD = 20, 1000.0
+_POPULATION = 20
+_LOUD = 1000.0
 
 
 class _Spent(Exception):
@@ -22,8 +23,12 @@ class Search:
     """A score is −∞ for a signal that does not count. `tried` has each signal's score and point."""
 
     def __init__(self, family: Family, score: Callable[[Signal], float], budget: int, seed: int) -> None:
-        self._family, self._score, self._budget, self._until = family, score, budget, budget
-        self._rng, self._calls = np.random.default_rng([seed, 23]), 0
+        self._family = family
+        self._score = score
+        self._budget = budget
+        self._until = budget
+        self._rng = np.random.default_rng([seed, 23])
+        self._calls = 0
         self.tried: dict[Signal, tuple[float, Array]] = {}
 
     def _cost(self, point: Array) -> float:
@@ -74,7 +79,8 @@ class Search:
         count = round(_SPIKES * self._budget / 3) + 1
         modes = np.unique(np.rint(np.append(np.geomspace(1, dim, count), np.linspace(1, dim, count // 2))))
         loud = np.zeros((modes.size, len(AXES)))
-        loud[:, PLACE], loud[:, SIZE] = self._family.place_of(modes), point_of(_LOUD)
+        loud[:, PLACE] = self._family.place_of(modes)
+        loud[:, SIZE] = point_of(_LOUD)
         others = self._pieces(_SPIKES)
         others[:, WIDTH] = 0.0
         return np.vstack([loud, others])
@@ -90,7 +96,8 @@ class Search:
         """On the axes that the best signal has."""
         from scipy.optimize import minimize
 
-        (signal,), (start,) = self.best(1), self._points(1)
+        (signal,) = self.best(1)
+        (start,) = self._points(1)
         probes = [np.clip(start + step * unit, 0, 1) for unit in np.eye(_DIMS) for step in (-0.03, 0.03)]
         moved = np.reshape([self._family.signal(point) != signal for point in probes], (-1, 2)).any(axis=1)
 
@@ -112,7 +119,8 @@ class Search:
         self._stage(_SPIKES, lambda: self._scan(self._spikes(dim), nothing, 0))
         wide = self._pieces(_SINGLES)
         wide[:, WIDTH] = 0.3 + 0.7 * wide[:, WIDTH]
-        wide[::3, [PLACE, WIDTH]], wide[::3, FALL] = (0.0, 1.0), np.sqrt(wide[::3, FALL])  # pure power laws
+        wide[::3, [PLACE, WIDTH]] = (0.0, 1.0)  # pure power laws
+        wide[::3, FALL] = np.sqrt(wide[::3, FALL])
         self._stage(_SINGLES, lambda: self._scan(wide, nothing, 0))
         scores = [score for score, _ in self.tried.values() if score > -math.inf]
         if scores and np.ptp(scores) > 1e-9 * np.abs(scores).max():

@@ -32,7 +32,8 @@ from .objectives import Efficiency, Tightness
 from .optimiser import Search
 from .signals import Family, Signal, as_within
 
-_ROUGH, _FINALISTS = 128, 6  # replicates for each signal; signals that get more
+_ROUGH = 128  # replicates for each signal
+_FINALISTS = 6  # signals that get more
 _PLAINER = 2e-4  # in the score: what one part of a signal may fall short of the whole, and still be shown
 _MANY_MODES = 5000  # from here on the search draws atoms
 

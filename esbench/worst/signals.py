@@ -17,7 +17,10 @@ PLACE, SIZE, WIDTH, FALL = AXES = range(4)  # of one piece. A point has those of
 OWN = -1  # the share of the problem's own signal
 _SIZES = (0.1, 1e4)  # of a piece's data, in units of δ
 _SHARES = (1e-3, 1e3)
-_ABSENT, _NARROW, _FLAT, _STEEPEST = 0.05, 0.3, 0.2, 5.0  # below these: no piece, a spike, a block
+_ABSENT = 0.05  # below this size there is no piece
+_NARROW = 0.3  # below this width it is a spike
+_FLAT = 0.2  # below this fall it is a block
+_STEEPEST = 5.0  # the largest exponent of a fall
 
 
 class Piece(NamedTuple):
@@ -97,7 +100,9 @@ class Signal(NamedTuple):
 
 class Family:
     def __init__(self, problem: Problem, within: Within) -> None:
-        self._problem, self._within, self._formula = problem, within, formula_of(problem)
+        self._problem = problem
+        self._within = within
+        self._formula = formula_of(problem)
         own = (
             risk_weights(problem, spectrum_of(problem).layout(0)).strong_bias2
             if self._formula
@@ -110,7 +115,9 @@ class Family:
 
     def signal(self, point: Array) -> Signal:
         """Every point gives a signal of the class."""
-        dim, room, pieces = self._problem.dim, self._within.modes, []
+        dim = self._problem.dim
+        room = self._within.modes
+        pieces = []
         own = 0.0
         if point[OWN] >= _ABSENT and 0 < self._own_modes <= room:
             own = float(f"{_scale(point[OWN], _SHARES):.12g}")
@@ -141,7 +148,8 @@ class Family:
     def _given(self, signal: Signal, power: float = 0.0) -> Array | Formula:
         """Times i^power."""
         if (own := self._formula) is None:
-            (spectrum, mu), i = sorted_modes(self._problem), np.arange(1.0, self._problem.dim + 1)
+            spectrum, mu = sorted_modes(self._problem)
+            i = np.arange(1.0, self._problem.dim + 1)
             return self._values(signal, i, mu, spectrum.values) * (i**power if power else 1.0)
         waved = own.waved if signal.own else None
         return own._replace(

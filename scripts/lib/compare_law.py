@@ -37,14 +37,18 @@ def _ratios() -> list[list[str]]:
 
 def _against_gx2() -> list[str]:
     """gx2 gets the variable in standard units, and the loosest tolerance that gives eight digits."""
-    named, t = es.Problem.named("smooth"), 230**0.5
-    lam, mu, delta = named.singular_values, named.signal, named.noise_level
+    named = es.Problem.named("smooth")
+    t = 230**0.5
+    lam = named.singular_values
+    mu = named.signal
+    delta = named.noise_level
 
     def ours() -> float:
         return es.stopping_law(es.Problem(lam, mu, delta), "landweber").sf(t)
 
     def theirs(tolerance: float) -> float:
-        w, shift = (delta * (1 - lam**2) ** (t * t)) ** 2, (lam * mu / delta) ** 2
+        w = (delta * (1 - lam**2) ** (t * t)) ** 2
+        shift = (lam * mu / delta) ** 2
         unit = np.sqrt(np.sum(w * w * (2 + 4 * shift)))
         options = {"side": "upper", "method": "imhof", "AbsTol": tolerance, "RelTol": tolerance}
         return np.asarray(gx2.cdf(1 / unit, w / unit, np.ones(w.size), shift, 0, 0, **options)).item()

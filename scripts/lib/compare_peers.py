@@ -38,11 +38,9 @@ class Case:
 
     def __init__(self, dim: int) -> None:
         named = es.Problem.named("smooth", dim, dim**-0.5)
-        self.lam, self.mu, self.delta = (
-            np.array(named.singular_values),
-            np.array(named.signal),
-            named.noise_level,
-        )
+        self.lam = np.array(named.singular_values)
+        self.mu = np.array(named.signal)
+        self.delta = named.noise_level
         self.y = self.lam * self.mu + self.delta * np.random.default_rng(0).standard_normal(dim)
         self.others = {name: cls(self.lam, self.mu, self.delta) for name, cls in BASELINES.items()}
 
@@ -67,7 +65,8 @@ class Case:
 
 
 def peers(small: Case, large: Case) -> Document:
-    path, few = np.geomspace(1, 1e3, 1000), np.geomspace(1, 1e3, 16)
+    path = np.geomspace(1, 1e3, 1000)
+    few = np.geomspace(1, 1e3, 16)
     stop = partial(es.stopping_time, large.lam, large.y, FILTER, 1.0)
     assert large.peer().get_discrepancy_stop(1.0, 10**4) == math.ceil(stop() ** 2)
     assert small.peer_oracles() == [math.ceil(t * t) for t in small.oracles()[2:4]]
@@ -98,7 +97,9 @@ def peers(small: Case, large: Case) -> Document:
             | {name: partial(other.replicate, 0) for name, other in large.others.items()}
         ),
     }
-    names, rows, times = [*BASELINES, "EarlyStoppingPy"], [], {}
+    names = [*BASELINES, "EarlyStoppingPy"]
+    rows = []
+    times = {}
     for job, jobs in table.items():
         times[job] = race(jobs)
         ours = times[job]["esbench"] / (256 if job.startswith("Monte") else 1)
@@ -139,11 +140,13 @@ def on_threads(work: Callable[[int], Any]) -> None:
 
 
 def floors(case: Case, replicates: int) -> list[str]:
-    dim, each = case.lam.size, replicates // THREADS
+    dim = case.lam.size
+    each = replicates // THREADS
     rngs = [np.random.default_rng(k) for k in range(THREADS)]
 
     def own_draw(_: int) -> None:
-        state, out = streams(0, range(1))[0], np.empty(10**6)
+        state = streams(0, range(1))[0]
+        out = np.empty(10**6)
         for _ in range(each * dim // out.size):
             noise.draw(state, noise.GAUSSIAN, 0.0, out)
 

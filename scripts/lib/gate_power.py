@@ -32,7 +32,9 @@ from scripts.lib.planted import (
     sound,
 )
 
-DIMS, CHANCES, CHECKS = (44, 2000), (1e-3, 1e-4, 1e-5), "eq-1.*"
+DIMS = (44, 2000)
+CHANCES = (1e-3, 1e-4, 1e-5)
+CHECKS = "eq-1.*"
 
 
 def verified(
@@ -72,7 +74,8 @@ def as_function(problem: es.Problem, name: str, kappa: float | None = None) -> U
 
 
 def known_failures(seeds: int) -> Table:
-    gravity, rows = es.Problem.named("gravity"), []
+    gravity = es.Problem.named("gravity")
+    rows = []
     for name, kappa, least in ("morozov:1", 0.1924, 0.5), ("adaptive-strong", None, 0.7):
         passes = (
             sum(verified(gravity, rule, seed, least, kappa=kappa).ok for seed in range(seeds))
@@ -84,8 +87,10 @@ def known_failures(seeds: int) -> Table:
 
 def caught(dim: int, trigger: str, chance: float, seed: int, baseline: Baseline) -> tuple[bool, bool]:
     """By each gate. The seed also sets the mode or the band; every other run is on the baseline's seed."""
-    least, place = 0.9 * efficiency_of_sound(dim), np.random.default_rng(seed).random()
-    problem, rule = problem_of(dim), planted(dim, trigger, chance, place, 0.49 * least)
+    least = 0.9 * efficiency_of_sound(dim)
+    place = np.random.default_rng(seed).random()
+    problem = problem_of(dim)
+    rule = planted(dim, trigger, chance, place, 0.49 * least)
     return not verified(problem, rule, seed, least).ok, regresses(baseline, problem, rule, seed + seed % 2)
 
 
@@ -106,7 +111,8 @@ def catastrophes(seeds: int) -> Table:
 
 
 def false_alarms(seeds: int) -> Table:
-    gravity, rows = problem_of(44), []
+    gravity = problem_of(44)
+    rows = []
     for dim, runs in zip(DIMS, (seeds, -(-seeds // 5)), strict=True):
         least = efficiency_of_sound(dim) / 1.03
         count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(runs))
@@ -123,7 +129,8 @@ def black_boxes(seeds: int) -> Table:
     for name in ("discrepancy", "morozov:1.1", "morozov:1.3", "discrepancy-margin:4"):
         counts = np.zeros(3, int)
         for problem in map(es.Problem.named, EQUATIONS):
-            rule, exact = as_function(problem, name), es.stopping_law(problem, FILTER, rule=name).strong_risk
+            rule = as_function(problem, name)
+            exact = es.stopping_law(problem, FILTER, rule=name).strong_risk
             for seed in range(seeds):
                 found = verified(problem, rule, seed, 0.5).losses["strong"].search
                 assert found
@@ -142,7 +149,8 @@ def times(seeds: int) -> Table:
         verified(*arguments)
         return time.perf_counter() - start
 
-    smooth, rows = es.Problem.named("smooth"), []
+    smooth = es.Problem.named("smooth")
+    rows = []
     cases: list[tuple[str, es.Problem, Any, float]] = [
         (f"the sound rule, D = {dim:,}", problem_of(dim), sound(dim), 0.9 * efficiency_of_sound(dim))
         for dim in DIMS

@@ -14,7 +14,8 @@ from esbench.gates.losses import Loss, summarise_loss
 from esbench.gates.regression import judge_loss
 from esbench.report.document import Table
 
-REPLICATES, FILTER = 1000, "landweber"
+REPLICATES = 1000
+FILTER = "landweber"
 Version = Callable[[int], list[Loss]]  # of a rule: its strong and weak loss under a seed
 
 
@@ -58,8 +59,10 @@ def two_per_cent_worse(problem: es.Problem, as_far_as: float) -> Version:
 
 
 def changes() -> Iterator[tuple[str, Version, Version]]:
-    plain, ill = es.Problem.named("smooth", 2000, spectrum="polynomial:1"), es.Problem.named("gravity")
-    paper, default = version(plain, t0="circ"), es.Problem.named("smooth", 2000)
+    plain = es.Problem.named("smooth", 2000, spectrum="polynomial:1")
+    ill = es.Problem.named("gravity")
+    paper = version(plain, t0="circ")
+    default = es.Problem.named("smooth", 2000)
     yield "none", paper, paper
     for name, same in {
         "none, `gravity` (heavy tails)": version(ill),
@@ -78,7 +81,8 @@ def changes() -> Iterator[tuple[str, Version, Version]]:
 
 def table(count: int) -> Table:
     seeds = range(count)
-    same, other = [(s, s) for s in seeds], [(s, (s + k) % len(seeds)) for s in seeds for k in range(1, 11)]
+    same = [(s, s) for s in seeds]
+    other = [(s, (s + k) % len(seeds)) for s in seeds for k in range(1, 11)]
     rows = [
         [
             name,

@@ -16,7 +16,8 @@ from esbench.report import figures, paper_plots
 from esbench.report.law import law_figure
 from esbench.solvers.convolution import convolution
 
-PICTURES, EXAMPLES = Path("docs/pictures"), Path("examples")
+PICTURES = Path("docs/pictures")
+EXAMPLES = Path("examples")
 
 
 def sample_data() -> None:
@@ -28,7 +29,8 @@ def sample_data() -> None:
         "data": matrix @ signal + 0.02 * rng.standard_normal(48),
     }.items():
         write_array(EXAMPLES / f"{name}.csv", np.round(values, 10))
-    taps, image = gaussian_taps(4.0)[24:-24], phantom(256)
+    taps = gaussian_taps(4.0)[24:-24]
+    image = phantom(256)
     psf = np.outer(taps, taps)
     blurred = (convolution(psf, image.shape) @ image.ravel()).reshape(image.shape)
     write_array(EXAMPLES / "psf.txt", psf)
@@ -40,11 +42,10 @@ def the_idea() -> None:
     matrix, signal = EQUATIONS["gravity"](100)
     left, lam, right = np.linalg.svd(matrix)
     noise = 0.05 * np.random.default_rng(3).standard_normal(100)
-    problem, counts = es.Problem.from_matrix(matrix, signal, 0.05), np.geomspace(1, 1e7, 200)
-    y, best = (
-        left.T @ (matrix @ signal + noise),
-        round(es.oracles(problem, "landweber").t_best_strong ** 2, -1),
-    )
+    problem = es.Problem.from_matrix(matrix, signal, 0.05)
+    counts = np.geomspace(1, 1e7, 200)
+    y = left.T @ (matrix @ signal + noise)
+    best = round(es.oracles(problem, "landweber").t_best_strong ** 2, -1)
     figure, (*panels, last) = figures.new_figure(1, 4, (13, 3.2))
     path = es.risk_path(problem, "landweber", counts**0.5)
     for ax, (title, count) in zip(

@@ -46,9 +46,12 @@ def efficiency_of_sound(dim: int) -> float:
 
 def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> Callable[[Any], bool]:
     """`place`, from 0 to 1, says which mode or band."""
-    mean, delta, dim = problem.singular_values * problem.signal, problem.noise_level, problem.dim
+    mean = problem.singular_values * problem.signal
+    delta = problem.noise_level
+    dim = problem.dim
     if trigger == "one mode":
-        mode, limit = int(place * dim), delta * stats.norm.isf(chance)
+        mode = int(place * dim)
+        limit = delta * stats.norm.isf(chance)
         return lambda o: o.y[mode] - mean[mode] > limit
     if trigger == "any mode":
         limit = delta * stats.norm.isf(chance / (2 * dim))
@@ -58,7 +61,8 @@ def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> 
         band = slice(start := int(place * (dim - width)), start + width)
         limit = delta**2 * stats.chi2.isf(chance, width)
         return lambda o: np.sum((o.y[band] - mean[band]) ** 2) > limit
-    t, level = _best(problem), dim * delta**2
+    t = _best(problem)
+    level = dim * delta**2
     limit = optimize.brentq(
         lambda kappa: float(es.stopping_law(problem, FILTER, 0.0, kappa).sf(t)) - chance,
         level,
@@ -70,8 +74,10 @@ def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> 
 
 def planted(dim: int, trigger: str, chance: float, place: float, efficiency: float) -> UsersFunction:
     """The sound rule, but with that chance it stops just so late that it has about that strong efficiency."""
-    problem, usual = problem_of(dim), sound(dim)
-    best, goes_off = _best(problem), _trigger(problem, trigger, chance, place)
+    problem = problem_of(dim)
+    usual = sound(dim)
+    best = _best(problem)
+    goes_off = _trigger(problem, trigger, chance, place)
 
     def risk(t: float) -> float:
         return float(es.risk_path(problem, FILTER, t).strong_risk)

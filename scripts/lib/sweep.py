@@ -30,11 +30,13 @@ def configuration(seed: int) -> list[str]:
         shape = f"--beta {spread(0.2, 5)} --p {spread(0.4, 3)} --d {pick(1, 2, 3)}"
         return f"rates {shape} --dim {pick(1000, 3000, 10_000)} --replicates {pick(2, 20)} {common}".split()
     if rng.random() < 0.25:
-        dim, problem = int(pick(16, 64, 200)), pick(*EQUATIONS, "deblur")
+        dim = int(pick(16, 64, 200))
+        problem = pick(*EQUATIONS, "deblur")
     else:
         signal = pick("supersmooth", "smooth", "rough", "spike", "zero", f"sobolev:{spread(0.1, 4)}")
         laws = "polynomial:0", f"polynomial:{spread(0.1, 4)}", "polynomial:1", "polynomial-log", "exponential"
-        dim, problem = round(spread(1, 30_000)), f"{signal} --spectrum {pick(*laws)}"
+        dim = round(spread(1, 30_000))
+        problem = f"{signal} --spectrum {pick(*laws)}"
     delta = spread(1e-10, 1)
     kappa = dim * delta**2 * float(pick(1, 1, 1 + rng.uniform(-0.9, 3) / dim**0.5, spread(0.01, 100)))
     rest = (
@@ -48,7 +50,8 @@ def configuration(seed: int) -> list[str]:
 
 def outcome(arguments: list[str]) -> tuple[str, Counter[str]]:
     """What went wrong, if anything, and the verdicts' counts."""
-    out, err = io.StringIO(), io.StringIO()
+    out = io.StringIO()
+    err = io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         status = esbench(arguments)
     if status > 1:
@@ -64,10 +67,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=2000)
     options = parser.parse_args()
-    bad, verdicts = 0, Counter[str]()
+    bad = 0
+    verdicts = Counter[str]()
     for seed in range(options.first, options.first + options.count):
         trouble, counts = outcome(configuration(seed))
-        bad, verdicts = bad + bool(trouble), verdicts + counts
+        bad = bad + bool(trouble)
+        verdicts = verdicts + counts
         if trouble:
             print("esbench", *configuration(seed), f"\n{trouble}", flush=True)
     print(f"{bad} of {options.count} configurations failed or crashed. Verdicts: {dict(verdicts)}")

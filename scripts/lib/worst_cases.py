@@ -10,7 +10,8 @@ from esbench.report.document import Table, number
 from esbench.report.render import to_markdown
 from esbench.theory.checks import all_statements
 
-POWERS, FILTERS = (0.5, 1, 3), ("landweber", "tikhonov", "iterated-tikhonov", "showalter")
+POWERS = (0.5, 1, 3)
+FILTERS = ("landweber", "tikhonov", "iterated-tikhonov", "showalter")
 _IDENTITIES = ("eq-1.10", "eq-1.14", "law-of-tau")
 
 
@@ -45,7 +46,8 @@ def bounds(evaluations: int | None) -> Table:
 
 def rules(evaluations: int | None) -> Table:
     study = Path(__file__).parent.parent / "examples/leaderboard.toml"
-    cases, rows = list(itertools.product(FILTERS[:2], POWERS)), []
+    cases = list(itertools.product(FILTERS[:2], POWERS))
+    rows = []
     for rule in tomllib.loads(study.read_text(encoding="utf-8"))["grid"]["rule"]:
         within = "sparse:500" if rule == "auto-blind" else None
         found = (

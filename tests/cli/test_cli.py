@@ -142,7 +142,8 @@ def test_reproduce_says_where_the_paper_differs_and_draws(run):
 
 @pytest.mark.slow
 def test_own_files_in_every_command(run):
-    A, x = np.diag([1, 0.5, 0.2, 0.1]), np.array([4.0, 3, 2, 1])
+    A = np.diag([1, 0.5, 0.2, 0.1])
+    x = np.array([4.0, 3, 2, 1])
     for name, values in {"A": A, "lam": A.diagonal(), "x": x, "y": A @ x, "sigma": np.full(4, 0.01)}.items():
         np.savetxt(f"{name}.txt", values)
     own = [
@@ -163,7 +164,8 @@ def test_own_files_in_every_command(run):
 
 
 def test_deblurring(run):
-    image, psf = phantom(64), np.outer(*[gaussian_taps(1.5)] * 2)
+    image = phantom(64)
+    psf = np.outer(*[gaussian_taps(1.5)] * 2)
     blurred = (convolution(psf, image.shape) @ image.ravel()).reshape(64, 64) + 0.003 * np.random.default_rng(
         0
     ).standard_normal((64, 64))

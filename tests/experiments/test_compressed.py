@@ -30,7 +30,8 @@ def compressed(p, name, replicates, **options):
 
 def distance_from_the_law(p, name, **options):
     """The largest deviation, in standard errors, of nine frequencies and three means from their values."""
-    law, found = es.stopping_law(p, name, **options), compressed(p, name, 100_000, **options)
+    law = es.stopping_law(p, name, **options)
+    found = compressed(p, name, 100_000, **options)
     t = law.ppf([1e-3, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])
     values = [*(found.tau <= t[:, None]), found.tau**2, found.strong_loss, found.weak_loss]
     exact = [*law.cdf(t), law.mean_iterations, law.strong_risk, law.weak_risk]
@@ -63,7 +64,8 @@ def test_every_rule_has_the_same_law_on_both_samplers(rule):
 
 
 def test_so_have_a_users_filter_and_a_users_rule_that_reads_residuals():
-    p, times = es.Problem.named("rough", 4000), np.geomspace(10, 60, 50)
+    p = es.Problem.named("rough", 4000)
+    times = np.geomspace(10, 60, 50)
     assert least_p_value(p, user_code.showalter, "discrepancy", 1000) > LEVEL
     assert (
         least_p_value(p, "tikhonov", lambda o: np.interp(-o.kappa, -o.residual2(times), times), 500) > LEVEL
@@ -99,11 +101,13 @@ def test_each_of_these_tests_catches_a_planted_fault(monkeypatch, module, name, 
 
 @pytest.mark.parametrize("seed", range(28))
 def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
-    p, name = naive.awkward_problem(seed), naive.FILTERS[seed // 7]
+    p = naive.awkward_problem(seed)
+    name = naive.FILTERS[seed // 7]
     if seed % 2:
         p = es.Problem(np.tile(p.singular_values, 9), np.tile(p.signal, 9), p.noise_level)
     run = montecarlo.Run(p, Settings(method=name, sampler="compressed"))
-    w, law = run.atoms.layout.weights, es.stopping_law(p, name)
+    w = run.atoms.layout.weights
+    law = es.stopping_law(p, name)
     t = law.ppf([1e-12, 0.6, 1 - 1e-12])
     q, gamma = run.engine.filter.factors(run.atoms.rates, t)
     expected = np.array([naive.risks(p, name, time) for time in t], dtype=float)
@@ -111,7 +115,8 @@ def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
         expected[:, :2].sum(axis=1), rel=1e-9, abs=0
     )
     assert q**2 @ (w.weak_bias2 + w.weak_variance) == pytest.approx(expected[:, 4], rel=1e-9, abs=0)
-    out, unit = np.zeros((3, MEANS)), p.noise_level**2
+    out = np.zeros((3, MEANS))
+    unit = p.noise_level**2
     tail_integrals(
         q, q, w.weak_variance / unit, w.weak_bias2 / unit, p.dim**0.5, np.empty((3, 0, 2, 0)), 0, out
     )
@@ -131,7 +136,8 @@ def test_the_number_of_atoms_hardly_grows_with_d(signal):
 def test_atoms_are_finer_only_where_the_filter_is_rough(method):
     p = es.Problem(np.linspace(1, 0.5, 100_000), np.geomspace(3, 1e-3, 100_000), 1.0)
     run = montecarlo.Run(p, Settings(method=method, sampler="compressed"))
-    t, w = np.array([0.5, 1.1, 1.5, 4.0]), run.atoms.layout.weights
+    t = np.array([0.5, 1.1, 1.5, 4.0])
+    w = run.atoms.layout.weights
     expected = (1 - es.filter_values(p.singular_values, method, t)) ** 2 @ (
         1 + (p.singular_values * p.signal) ** 2
     )
@@ -151,7 +157,8 @@ def test_chi_square_variables_of_any_real_degree():
 
 
 def test_it_is_identical_on_any_number_of_threads_and_reports_progress():
-    p, seen = es.Problem.named("rough", 50_000), []
+    p = es.Problem.named("rough", 50_000)
+    seen = []
     first, *others = (
         compressed(p, "landweber", 3000, threads=n, progress=lambda *step: seen.append(step))
         for n in (1, 2, 5)
@@ -207,9 +214,11 @@ def test_a_long_run_gets_a_hint(run, monkeypatch, flags, hinted):
 
 @pytest.mark.parametrize("total", [2, 77, 60_000])
 def test_streamed_summaries_are_exact(total):
-    rng, levels = np.random.default_rng(total), [0.01, 0.5, 0.75, 0.99]
+    rng = np.random.default_rng(total)
+    levels = [0.01, 0.5, 0.75, 0.99]
     series = np.array([1e250 * rng.pareto(1.0, total), rng.integers(1, 5, total), np.ones(total)])
-    quantiles, moments = [Quantiles(levels, total) for _ in series], Moments(2)
+    quantiles = [Quantiles(levels, total) for _ in series]
+    moments = Moments(2)
     for start in range(0, total, 1000):
         moments.add(series[:2, start : start + 1000])
         for tally, values in zip(quantiles, series, strict=True):

@@ -19,10 +19,8 @@ MOROZOV = "verify --problem gravity --rule morozov:1 --t0 0 --kappa 0.1924 --che
 @pytest.mark.parametrize("rule", THRESHOLDS)
 def test_the_law_of_each_threshold_rule_is_that_of_its_stops(rule):
     problem = es.Problem.named("smooth", 300, 0.05)
-    law, found = (
-        es.stopping_law(problem, "landweber", rule=rule),
-        es.simulate(problem, "landweber", 4000, rule=rule),
-    )
+    law = es.stopping_law(problem, "landweber", rule=rule)
+    found = es.simulate(problem, "landweber", 4000, rule=rule)
     for losses, risk in (found.strong_loss, law.strong_risk), (found.weak_loss, law.weak_risk):
         assert abs(losses.mean() - risk) < 4.5 * losses.std() / np.sqrt(losses.size)
     (row,) = (row for row in es.compare(problem, "landweber", rule, 10).rows if row.rule == rule)
@@ -52,7 +50,8 @@ def test_adaptive_strong_fails_on_gravity(as_function):
 def test_a_black_box_gets_its_exact_risk(name):
     problem = es.Problem.named(name)
     found = gate_power.verified(problem, gate_power.as_function(problem, "morozov:1.1"), 1, 0.5)
-    search, exact = found.losses["strong"].search, es.stopping_law(problem, "landweber", rule="morozov:1.1")
+    search = found.losses["strong"].search
+    exact = es.stopping_law(problem, "landweber", rule="morozov:1.1")
     low, high = search.limits(4.1)
     assert low <= exact.strong_risk <= high
 
@@ -70,11 +69,10 @@ def test_a_planted_failure_is_found_and_told(dim, trigger):
 
 @pytest.mark.slow
 def test_the_baseline_gate_searches_too():
-    problem, sound = planted.problem_of(44), planted.sound(44)
-    baseline, worse = (
-        gate_power.baseline_of(problem, sound, 0),
-        planted.planted(44, "one mode", 1e-5, 0.6, 0.4),
-    )
+    problem = planted.problem_of(44)
+    sound = planted.sound(44)
+    baseline = gate_power.baseline_of(problem, sound, 0)
+    worse = planted.planted(44, "one mode", 1e-5, 0.6, 0.4)
     for seed in (0, 1):
         assert gate_power.regresses(baseline, problem, worse, seed)
         assert not gate_power.regresses(baseline, problem, sound, seed)
@@ -120,7 +118,8 @@ def test_compare_searches_by_option(run):
 
 
 def test_an_error_of_the_rule_on_searched_noise_is_a_failure():
-    usual, mean = planted.sound(44), (GRAVITY.singular_values * GRAVITY.signal)[30]
+    usual = planted.sound(44)
+    mean = (GRAVITY.singular_values * GRAVITY.signal)[30]
 
     def brittle(o):
         return 1 / 0 if abs(o.y[30] - mean) > 4.5 * o.noise_level else usual(o)

@@ -17,7 +17,8 @@ def table(simulation):
 @pytest.mark.parametrize("seed", range(35))
 @pytest.mark.sweep
 def test_replicates_match_the_naive_twin(seed):
-    p, name = naive.awkward_problem(seed), [*naive.FILTERS, "truncated-svd"][seed // 7]
+    p = naive.awkward_problem(seed)
+    name = [*naive.FILTERS, "truncated-svd"][seed // 7]
     kappa = p.dim * p.noise_level**2 * (1e-6 if seed % 4 == 0 else 1)  # the small one ends in the far tail
     found = es.simulate(p, name, replicates=3, seed=seed, kappa=kappa)
     for r, (tau, strong, weak) in enumerate(table(found).T):
@@ -42,7 +43,8 @@ def _taus(p):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_concurrent_callers_and_forks():
-    expected, shared = _taus(es.Problem.named("smooth")), es.Problem.named("smooth")
+    expected = _taus(es.Problem.named("smooth"))
+    shared = es.Problem.named("smooth")
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(_taus, [shared] * 4))
     with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -62,7 +64,8 @@ def test_memory_does_not_grow_with_replicates_times_modes():
 
 @pytest.mark.parametrize("method", ["landweber", "tikhonov", "truncated-svd", "cgls"])
 def test_a_rule_sees_the_same_data_under_every_method_and_no_signal(method):
-    p, seen = naive.awkward_problem(3), []
+    p = naive.awkward_problem(3)
+    seen = []
     es.simulate(p, method, 3, seed=8, rule=lambda o: seen.append(o) or 1.0)
     for r, observation in enumerate(seen):
         np.testing.assert_allclose(observation.y, naive.data(p, 8, r), rtol=1e-11)
@@ -72,7 +75,8 @@ def test_a_rule_sees_the_same_data_under_every_method_and_no_signal(method):
 
 
 def test_a_rules_residual_is_exact_in_the_tail():
-    p, t = es.Problem.named("smooth", dim=5000), np.array([3.0, 700.0])
+    p = es.Problem.named("smooth", dim=5000)
+    t = np.array([3.0, 700.0])
 
     def rule(o):
         expected = [float(naive.residual2(o.singular_values, o.y, "landweber", s)) for s in t]
@@ -106,7 +110,8 @@ def whole_iterations(t, lam):
 
 @pytest.mark.parametrize("dim", [100, 3000])
 def test_a_users_filter_is_interpolated_only_where_it_is_smooth(dim):
-    p, calls = es.Problem.named("smooth", dim, 0.1), []
+    p = es.Problem.named("smooth", dim, 0.1)
+    calls = []
 
     def counted(t, lam):
         calls.append(t)

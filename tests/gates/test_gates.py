@@ -76,7 +76,8 @@ def test_a_gain_is_no_regression(run, monkeypatch):
 def test_tails_tell_where_the_mean_cannot():
     rng = np.random.default_rng(0)
     old, new = rng.exponential(size=(2, 20_000))
-    old[0], new[:40] = 1e5, 50.0
+    old[0] = 1e5
+    new[:40] = 50.0
     then, now = (summarise_loss(values, 1.0, None) for values in (old, new))
     stored = StoredLoss(then.mean, then.standard_error, then.block_means, then.largest)
     check = judge_loss("weak", stored, now, 20_000, pytest.fail)

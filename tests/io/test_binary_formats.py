@@ -29,7 +29,8 @@ from esbench import InputError
 from esbench.io import arrays, encoding, formats
 
 CUBE = np.random.default_rng(0).integers(1, 100, (3, 18, 20))
-PSF, PART = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]), np.s_[1, 2:15:3, 4:]
+PSF = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1])
+PART = np.s_[1, 2:15:3, 4:]
 BLUR = es.convolution(PSF, (18, 20))
 IMAGE = (BLUR @ np.kron(CUBE[0, :3, :4], np.ones((6, 5))).ravel()).reshape(18, 20) + CUBE[1] / 30
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "i8", "u8", "f4", "f8"]
@@ -270,7 +271,8 @@ def test_nexus_links_and_virtual_datasets():
         layout[k] = h5py.VirtualSource(f"{k}.h5", "plane", (18, 20))
     with h5py.File("a.nxs", "w") as file:
         file.create_virtual_dataset("entry/data/counts", layout)
-        file["entry/other"], file["lost"] = [1, 2], h5py.ExternalLink("gone.h5", "x")
+        file["entry/other"] = [1, 2]
+        file["lost"] = h5py.ExternalLink("gone.h5", "x")
         file["entry/data/counts_scaling_factor"] = 2.0
         file["entry"].attrs["NX_class"] = "NXentry"
         file["entry/data"].attrs.update(NX_class="NXdata", signal="counts")
@@ -352,7 +354,8 @@ def test_a_slice_does_not_load_the_rest(name):
         arrays.write_array(Path(name), cube)
     arrays.read_array(f"{name}[0]")
     tracemalloc.start()
-    found, peak = arrays.read_array(f"{name}[300]"), tracemalloc.get_traced_memory()[1]
+    found = arrays.read_array(f"{name}[300]")
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert same(found, cube[300]) and peak < cube.nbytes / 5
 
@@ -416,7 +419,8 @@ def test_a_netcdf_solution_keeps_its_coordinates(run, version):
 @pytest.mark.parametrize("kind", ["imagej", "ome"])
 def test_a_tiff_solution_keeps_its_channels_and_pixel_size(run, kind):
     sizes = {"unit": "um"} if kind == "imagej" else {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5}
-    stored, about = np.stack([IMAGE, 2 * IMAGE]).astype("f4"), {"axes": "CYX", **sizes}
+    stored = np.stack([IMAGE, 2 * IMAGE]).astype("f4")
+    about = {"axes": "CYX", **sizes}
     tifffile.imwrite("a.tif", stored, resolution=(4, 2), metadata=about, **{kind: True})
     solved(run, "--data a.tif --channels --output x.tif")
     with tifffile.TiffFile("x.tif") as file:
@@ -452,7 +456,8 @@ def test_a_tiff_solution_keeps_its_orientation_and_its_place_on_the_map(run):
 
 
 def test_the_noise_as_a_variance_or_weights(run):
-    levels, y = np.where(CUBE[0] == 9, np.inf, 0.5 + CUBE[2] / 100), np.where(CUBE[0] == 9, 1e6, IMAGE)
+    levels = np.where(CUBE[0] == 9, np.inf, 0.5 + CUBE[2] / 100)
+    y = np.where(CUBE[0] == 9, 1e6, IMAGE)
     maps = {"SCI": y, "VAR": np.where(CUBE[0] == 9, np.nan, levels**2), "WHT": levels**-2}
     fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(v, name=k) for k, v in maps.items())]).writeto("a.fits")
     for flag in "--variance a.fits:VAR", "--weights a.fits[WHT]":
@@ -482,7 +487,8 @@ def test_missing_cells_of_a_text_are_left_out(run):
 
 def test_objects_go_in_as_they_are():
     mask = CUBE[0] < 5
-    y, expected = np.where(mask, 1e4, IMAGE), es.solve(BLUR, np.ma.masked_array(IMAGE, mask), 1.0).x
+    y = np.where(mask, 1e4, IMAGE)
+    expected = es.solve(BLUR, np.ma.masked_array(IMAGE, mask), 1.0).x
     ccd = nddata.CCDData(y, unit="m", mask=mask, uncertainty=nddata.InverseVariance(np.ones(y.shape)))
     gaps = np.where(mask, np.nan, y)
     for data, level in [

@@ -396,14 +396,17 @@ def test_matlab_73_and_hdf5(tmp_path, monkeypatch):
     with h5py.File("a.mat", "w", userblock_size=512) as file:
         file["P/A"] = MATRIX.T
         file["z"] = np.rec.fromarrays([MATRIX.T, -MATRIX.T], names="real,imag")
-        file["S/data"], file["S/ir"], file["S/jc"] = columns.data, columns.indices, columns.indptr
+        file["S/data"] = columns.data
+        file["S/ir"] = columns.indices
+        file["S/jc"] = columns.indptr
         file["S"].attrs["MATLAB_sparse"] = 2
         file["text"] = np.uint16([[104], [105]])
         file["text"].attrs["MATLAB_class"] = np.bytes_("char")
     with open("a.mat", "r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     with h5py.File("b.h5", "w") as file:
-        file["scan/A"], file["y"] = MATRIX, VECTOR
+        file["scan/A"] = MATRIX
+        file["y"] = VECTOR
     for spec, factor in {"a.mat:P.A": 1, "a.mat:S": 1, "a.mat:z": 1 - 1j, "b.h5:/scan/A": 1}.items():
         assert np.array_equal(arrays.read_image(spec), factor * MATRIX)
     for spec, words in [("a.mat:text", "char array"), ("b.h5", r"\(/scan/A, /y\)")]:

@@ -27,7 +27,8 @@ def test_overflowing_times_recover_everything(kind):
 
 def test_node_weights_integrate_polynomials_exactly():
     rng = np.random.default_rng(1)
-    lam, y = np.sort(rng.uniform(0.01, 1, 30_000))[::-1].copy(), rng.standard_normal(30_000)
+    lam = np.sort(rng.uniform(0.01, 1, 30_000))[::-1].copy()
+    y = rng.standard_normal(30_000)
     layout = Layout(lam, 0)
     squares, counts = layout.squares_and_counts(y)
     np.testing.assert_allclose(layout.squares(y), squares, rtol=1e-11)
@@ -76,7 +77,9 @@ def test_running_extremes_carry_over_blocks():
     totals = np.zeros(11)
     for part in (slice(0, 123), slice(123, 500)):
         scans.running_extremes(e[part], mean[part], inverse2[part], star2[part], q[part], totals)
-    d, b, v = q**2 - star2, -mean * (e + mean / 4), 1 - (mean + e) ** 2
+    d = q**2 - star2
+    b = -mean * (e + mean / 4)
+    v = 1 - (mean + e) ** 2
     head, rest, chi, drift = (
         np.cumsum([0, *z]) for z in (b, star2 * v, star2 * (e**2 - 1), inverse2 * (e**2 - 2))
     )

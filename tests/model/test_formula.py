@@ -25,10 +25,8 @@ def paths(problem, filter, t):
 
 
 def agrees_with_its_arrays(p, filter="landweber"):
-    plain, t = (
-        es.Problem(p.singular_values, p.signal, p.noise_level),
-        np.geomspace(0.1, 12 / p.singular_values[-1], 25),
-    )
+    plain = es.Problem(p.singular_values, p.signal, p.noise_level)
+    t = np.geomspace(0.1, 12 / p.singular_values[-1], 25)
     np.testing.assert_allclose(paths(p, filter, t), paths(plain, filter, t), rtol=1e-9, atol=1e-280)
     return p._by_formula and vars(es.oracles(p, filter)) == pytest.approx(
         vars(es.oracles(plain, filter)), rel=1e-9
@@ -38,7 +36,9 @@ def agrees_with_its_arrays(p, filter="landweber"):
 @pytest.mark.parametrize("frequency", [0.0, 0.004, 0.02])
 @pytest.mark.parametrize("count", [128, 1000, 70_001])
 def test_a_cell_sums_a_wave_as_its_terms_do(frequency, count):
-    first, stop, i = np.array([1e6]), np.array([1e6 + count]), 1e6 + np.arange(count)
+    first = np.array([1e6])
+    stop = np.array([1e6 + count])
+    i = 1e6 + np.arange(count)
     found = cells.gauss_weights(first, stop, frequency)[0] @ cells.gauss_points(first, stop)[0] ** -1.6
     assert found == pytest.approx(np.sum(i**-1.6 * np.cos(frequency * i)), abs=1e-12 * np.sum(i**-1.6))
 
@@ -109,7 +109,8 @@ def test_sums_and_indices_at_the_largest_size(filter):
             return float(euler_maclaurin(f, 10**15))
 
     for t in o.t_star, 3e7:
-        bias, variance = total(t, lambda i, q: q * q / i**3), 1e-22 * total(t, lambda i, q: (1 - q) ** 2 * i)
+        bias = total(t, lambda i, q: q * q / i**3)
+        variance = 1e-22 * total(t, lambda i, q: (1 - q) ** 2 * i)
         path = es.risk_path(HUGE, filter, t)
         assert (path.strong_bias2, path.strong_variance) == pytest.approx((bias, variance), rel=1e-9, abs=0)
     for t, noise in (o.t_star, lambda i, q: 1 - q * q), (o.t_weak, lambda i, q: (1 - q) ** 2):
@@ -117,7 +118,8 @@ def test_sums_and_indices_at_the_largest_size(filter):
 
 
 def test_the_stops_at_the_largest_size_follow_their_law():
-    found, law = es.simulate(HUGE, "landweber", 2000, t0="circ"), es.stopping_law(HUGE, "landweber", "circ")
+    found = es.simulate(HUGE, "landweber", 2000, t0="circ")
+    law = es.stopping_law(HUGE, "landweber", "circ")
     assert found.sampler == "compressed"
     assert stats.binomtest(int(np.sum(found.tau == law.t0)), 2000, float(law.cdf(law.t0))).pvalue > 1e-4
     assert abs(found.weak_loss.mean() - law.weak_risk) < 4.5 * stats.sem(found.weak_loss)

@@ -29,14 +29,22 @@ def ruben(weights, signal2, level):
     """Both tails of Σ w(a + ε)² as a mixture of central χ² laws (Ruben, 1962)."""
     with mpmath.workdps(130):
         w, b = ([mpmath.mpf(float(x)) for x in values] for values in (weights, signal2))
-        least, modes = min(w), range(len(w))
-        ratios, x, shape = [1 - least / v for v in w], mpmath.mpf(level) / least / 2, mpmath.mpf(len(w)) / 2
+        least = min(w)
+        modes = range(len(w))
+        ratios = [1 - least / v for v in w]
+        x = mpmath.mpf(level) / least / 2
+        shape = mpmath.mpf(len(w)) / 2
         c = mpmath.exp(-sum(b) / 2) * mpmath.sqrt(mpmath.fprod(least / v for v in w))
         below = mpmath.gammainc(shape, 0, x, regularized=True)
         step = mpmath.exp(shape * mpmath.log(x) - x - mpmath.loggamma(shape + 1))
-        once, twice, total, k = [0] * len(w), [0] * len(w), 0, 0
+        once = [0] * len(w)
+        twice = [0] * len(w)
+        total = 0
+        k = 0
         while below > mpmath.mpf(10) ** -120:
-            total, below, k = total + c * below, below - step, k + 1
+            total = total + c * below
+            below = below - step
+            k = k + 1
             step *= x / (shape + k)
             once = [ratios[j] * once[j] + c for j in modes]
             twice = [ratios[j] * twice[j] + once[j] for j in modes]
@@ -62,10 +70,13 @@ def test_the_papers_signals(signal, expected):
 @pytest.mark.parametrize("name", naive.FILTERS)
 @pytest.mark.parametrize(("dim", "kappa"), [(1, 1e-150), (1, 430), (2, 3), (5, 1e-35), (5, 300), (40, 1e-2)])
 def test_tails_against_a_series(name, dim, kappa):
-    lam, t = np.linspace(0.5, 0.2, dim), 1.3
-    p, q = es.Problem(lam, np.cos(np.arange(dim)), 1.0), naive.factors(lam, name, t)[0]
+    lam = np.linspace(0.5, 0.2, dim)
+    t = 1.3
+    p = es.Problem(lam, np.cos(np.arange(dim)), 1.0)
+    q = naive.factors(lam, name, t)[0]
     kappa *= float(q.max()) ** 2
-    law, expected = es.stopping_law(p, name, kappa=kappa), ruben(q**2, (lam * p.signal) ** 2, kappa)
+    law = es.stopping_law(p, name, kappa=kappa)
+    expected = ruben(q**2, (lam * p.signal) ** 2, kappa)
     assert min(expected) > 1e-100 and (law.cdf(t), law.sf(t)) == exactly(expected)
 
 
@@ -103,7 +114,8 @@ def test_the_far_tail_carries_the_risk_of_a_severely_ill_posed_problem():
 @pytest.mark.parametrize("seed", range(28))
 @pytest.mark.sweep
 def test_awkward_problems_against_all_modes_and_simulation(seed):
-    p, name = naive.awkward_problem(seed), naive.FILTERS[seed // 7]
+    p = naive.awkward_problem(seed)
+    name = naive.FILTERS[seed // 7]
     options = {
         "kappa": p.dim * p.noise_level**2 * [1, 0.7, 1.1, 1e-3][seed % 4],
         "t0": (seed % 3 == 0) * 0.7 / p.singular_values.max(),
@@ -113,7 +125,8 @@ def test_awkward_problems_against_all_modes_and_simulation(seed):
     t = law.ppf([1e-90, 1e-9, 0.2, 0.7, 1 - 1e-12])
     assert means(law) == exactly(means(direct))
     for upper in (False, True):  # where the law is too steep for 1e-8, the error that it states must hold
-        (ours, error), (theirs, their_error) = law._tail(t, upper), direct._tail(t, upper)
+        ours, error = law._tail(t, upper)
+        theirs, their_error = direct._tail(t, upper)
         assert (np.abs(ours - theirs) <= np.maximum(error + their_error, 1e-10) * theirs).all()
     found = es.simulate(p, name, 2000, seed, **options)
     assert np.mean(found.tau <= t[2] * (1 + 1e-9)) == pytest.approx(1 - ours[2], abs=0.05)
@@ -134,7 +147,8 @@ def test_a_tail_that_compression_hides_is_not_taken_for_nothing():
 @pytest.mark.sweep
 def test_all_three_means_against_simulation(name):
     p = es.Problem.named("supersmooth", 60, 0.3)
-    law, found = es.stopping_law(p, name, t0=1.5), es.simulate(p, name, 400_000, t0=1.5)
+    law = es.stopping_law(p, name, t0=1.5)
+    found = es.simulate(p, name, 400_000, t0=1.5)
     assert np.mean(found.tau == 1.5) == pytest.approx(law.cdf(1.5), abs=3e-3)
     for exact, values in zip(means(law), (found.tau**2, found.strong_loss, found.weak_loss), strict=True):
         assert abs(values.mean() - exact) < 4.5 * values.std() / values.size**0.5 < 0.01 * exact
@@ -151,7 +165,8 @@ def test_quantiles_the_atom_and_shapes():
     ]
     assert law.cdf(np.full((2, 3), 6.0)).shape == (2, 3) and law.ppf([]).shape == law.sf([]).shape == (0,)
     assert isinstance(atom, float) and isinstance(law.ppf(0.9), float)
-    free, q = es.stopping_law(p, "landweber"), np.array([1e-100, 1e-7, 0.5, 0.9])
+    free = es.stopping_law(p, "landweber")
+    q = np.array([1e-100, 1e-7, 0.5, 0.9])
     assert free.cdf(free.ppf(q)) == exactly(q) and free.sf(free.ppf(1 - 2.0**-40)) == exactly(2.0**-40)
     assert es.stopping_law(p, "landweber", "circ").t0 == es.oracles(p, "landweber").t_circ
 

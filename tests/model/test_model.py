@@ -64,7 +64,8 @@ def test_against_the_printed_formulas_in_mpmath(name):
 @pytest.mark.sweep
 def test_paths(seed, name):
     p = naive.awkward_problem(seed)
-    lam, y = p.singular_values, naive.data(p, 0, 0)
+    lam = p.singular_values
+    y = naive.data(p, 0, 0)
     t = np.concatenate(
         [
             [0, 0.5, 1, 1.1, 2],
@@ -84,11 +85,9 @@ def test_paths(seed, name):
 @pytest.mark.sweep
 def test_indices(seed, name):
     p = naive.awkward_problem(seed)
-    lam, delta2, t0 = (
-        p.singular_values,
-        naive.LONG(p.noise_level) ** 2,
-        0.3 * (seed % 3 == 0) / p.singular_values.max(),
-    )
+    lam = p.singular_values
+    delta2 = naive.LONG(p.noise_level) ** 2
+    t0 = 0.3 * (seed % 3 == 0) / p.singular_values.max()
     o = es.oracles(p, name, t0=t0)
 
     def expected_excess(t):
@@ -121,13 +120,16 @@ def test_indices(seed, name):
 @pytest.mark.slow
 def test_the_far_tail_at_a_million_modes():
     p = es.Problem.named("smooth", dim=10**6, noise_level=0.001)
-    lam, y, t = p.singular_values, naive.data(p, 0, 0), np.sqrt([1e3, 1e7, 3e7, 2e8])
+    lam = p.singular_values
+    y = naive.data(p, 0, 0)
+    t = np.sqrt([1e3, 1e7, 3e7, 2e8])
     close(es.residual_path(lam, y, "landweber", t), [naive.residual2(lam, y, "landweber", s) for s in t])
 
 
 def test_the_lower_of_two_distant_minima_is_found():
     p = es.Problem([1, 1e-3, 1e-6], [10, 0, 3e6], 1.0)
-    o, t = es.oracles(p, "showalter"), np.geomspace(0.1, 1e8, 4000)
+    o = es.oracles(p, "showalter")
+    t = np.geomspace(0.1, 1e8, 4000)
     risk = es.risk_path(p, "showalter", t).weak_risk
     assert np.sum((risk[1:-1] < risk[:-2] - 1e-12) & (risk[1:-1] < risk[2:])) == 2
     assert o.t_best_weak == pytest.approx(t[risk.argmin()], rel=0.01)
@@ -135,7 +137,10 @@ def test_the_lower_of_two_distant_minima_is_found():
 
 def test_whole_iterations_match_the_recursion():
     p = es.Problem.named("smooth", dim=300)
-    lam, y, x, residuals = p.singular_values, naive.data(p, 0, 0), 0.0, []
+    lam = p.singular_values
+    y = naive.data(p, 0, 0)
+    x = 0.0
+    residuals = []
     for _ in range(3000):
         residuals.append(np.sum((y - lam * x) ** 2))
         x = x + 0.5 * lam * (y - lam * x)
@@ -206,5 +211,6 @@ def test_bad_input(call, words):
 
 
 def test_a_sum_that_cancels_within_a_panel():
-    p, t = es.Problem.named("spike", 30_000, spectrum="exponential"), 1 - 2.0**-25
+    p = es.Problem.named("spike", 30_000, spectrum="exponential")
+    t = 1 - 2.0**-25
     assert es.risk_path(p, "landweber", t).strong_bias2 == pytest.approx((1 - t * t) ** 2, rel=1e-9, abs=0)

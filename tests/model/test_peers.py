@@ -26,7 +26,8 @@ def diagonal(signal):
 @pytest.mark.parametrize("signal", ["supersmooth", "smooth", "rough"])
 def test_truncated_svd(signal):
     p, design, y = diagonal(signal)
-    peer, o = TruncatedSVD(design, y, p.signal, 0.01, diagonal=True), es.oracles(p, "truncated-svd")
+    peer = TruncatedSVD(design, y, p.signal, 0.01, diagonal=True)
+    o = es.oracles(p, "truncated-svd")
     assert es.stopping_iteration(p.singular_values, y, "truncated-svd", 0.1) == peer.get_discrepancy_stop(
         0.1, 999
     )
@@ -43,11 +44,10 @@ def test_truncated_svd(signal):
 @pytest.mark.parametrize("signal", ["supersmooth", "smooth"])
 def test_cgls(signal):
     p, design, y = diagonal(signal)
-    peer, path = (
-        ConjugateGradients(design, y, true_signal=p.signal, true_noise_level=0.01),
-        CglsPath(p.singular_values, p.signal, y),
-    )
-    stop, ours = peer.get_discrepancy_stop(0.1, 100, interpolation=True), es.simulate(p, "cgls", 1)
+    peer = ConjugateGradients(design, y, true_signal=p.signal, true_noise_level=0.01)
+    path = CglsPath(p.singular_values, p.signal, y)
+    stop = peer.get_discrepancy_stop(0.1, 100, interpolation=True)
+    ours = es.simulate(p, "cgls", 1)
     assert ours.tau[0] ** 2 == pytest.approx(stop, rel=1e-5)
     losses = peer.get_strong_empirical_risk(stop), peer.get_weak_empirical_risk(stop)
     # The peer's own weak loss moves by 2e-4 when the modes are shuffled.
@@ -83,8 +83,10 @@ def test_shared_problems(name, tolerance):
 
 def test_landweber_on_a_matrix():
     rng = np.random.default_rng(0)
-    A, x = rng.standard_normal((80, 50)) / np.arange(1, 51) / 12, rng.standard_normal(50)
+    A = rng.standard_normal((80, 50)) / np.arange(1, 51) / 12
+    x = rng.standard_normal(50)
     y = A @ x + 0.01 * rng.standard_normal(80)
-    peer, ours = Landweber(A, y, learning_rate=0.7), es.solve(sparse.csr_array(A), y, 0.01, es.Landweber(0.7))
+    peer = Landweber(A, y, learning_rate=0.7)
+    ours = es.solve(sparse.csr_array(A), y, 0.01, es.Landweber(0.7))
     assert ours.iterations == peer.get_discrepancy_stop(80e-4, 10**5) > 100
     np.testing.assert_allclose(ours.x, peer.landweber_estimate, rtol=1e-9)

@@ -42,7 +42,8 @@ def test_every_problem_has_the_same_signature(name):
 
 
 def test_the_dct_diagonalises_the_blur():
-    image, taps = phantom(40)[:, 3:], gaussian_taps(1.5)
+    image = phantom(40)[:, 3:]
+    taps = gaussian_taps(1.5)
     blurred = ndimage.convolve(image, np.outer(taps, taps), mode="reflect")
     np.testing.assert_allclose(
         fft.idctn(np.multiply(*blur_modes(image, 1.5)), norm="ortho"), blurred, atol=1e-13
@@ -56,10 +57,8 @@ def test_the_dct_diagonalises_the_blur():
 @pytest.mark.parametrize(("rows", "columns", "rank"), [(30, 20, 20), (20, 30, 20), (25, 25, 9)])
 def test_from_matrix_has_the_matrixs_bias(rows, columns, rank):
     rng = np.random.default_rng(0)
-    A, x = (
-        rng.standard_normal((rows, rank)) @ rng.standard_normal((rank, columns)),
-        rng.standard_normal(columns),
-    )
+    A = rng.standard_normal((rows, rank)) @ rng.standard_normal((rank, columns))
+    x = rng.standard_normal(columns)
     p = es.Problem.from_matrix(sparse.csr_array(A) if rank == 9 else A, x, 0.1)
     bias = np.linalg.solve(A.T @ A + np.eye(columns) / 0.09, A.T @ A @ x) - np.linalg.pinv(A) @ A @ x
     risk = es.risk_path(p, "tikhonov", 0.3)

@@ -34,7 +34,8 @@ P = es.Problem.named("smooth", 500)
 @pytest.mark.sweep
 def test_the_default_report_is_one_screen_and_names_each_unmet_hypothesis_once(run, flags):
     line = f"verify --replicates 200 {flags}"
-    lines, checks = run(line).out.splitlines(), run(f"{line} --format json").json["checks"]
+    lines = run(line).out.splitlines()
+    checks = run(f"{line} --format json").json["checks"]
     assert len(lines) <= 50 and max(map(cell_len, lines)) <= 80
     text = " ".join(" ".join(lines).split())
     assert all(words in text for words in MAIN.values())
@@ -128,7 +129,8 @@ def test_degenerate_results_can_be_drawn(name, dim):
 @pytest.mark.slow
 def test_the_tutorial(examples, monkeypatch, capsys):
     monkeypatch.chdir(examples)
-    notebook, shown = nbformat.read("tutorial.ipynb", 4), []
+    notebook = nbformat.read("tutorial.ipynb", 4)
+    shown = []
     nbformat.validate(notebook)
     shell = InteractiveShell(config=Config({"HistoryManager": {"enabled": False}}))
     for cell in notebook.cells:
@@ -146,7 +148,8 @@ def test_help_groups_every_option_and_gives_an_example_that_parses(run, name):
     path = ["study", name] if name in ("run", "report") else [name]
     text = run([*path, "--help"]).out
     assert EXAMPLES[name] in " ".join(text.split()) and "─ Options" not in text
-    command, words = cli, shlex.split(EXAMPLES[name])[1:]
+    command = cli
+    words = shlex.split(EXAMPLES[name])[1:]
     while hasattr(command, "commands"):
         command = command.commands[words.pop(0)]
     assert command.make_context(name, words).params

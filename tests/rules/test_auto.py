@@ -20,10 +20,13 @@ BOTH = ["auto", "auto-blind"]
 
 def posterior(energies, counts, variances, shifts, horizon, tail=0):
     """Forward and backward with a full transition matrix. The last state is silence."""
-    slopes, levels = shifts.shape[1], chain.LEVELS
+    slopes = shifts.shape[1]
+    levels = chain.LEVELS
     ratios = np.append(np.tile(chain.RATIOS, slopes), 0.0)
     wiener = ratios / (1 + ratios)
-    chances, risk, steps = np.zeros(ratios.size), chain.FIRST_RISK * variances[0], []
+    chances = np.zeros(ratios.size)
+    risk = chain.FIRST_RISK * variances[0]
+    steps = []
     for b, (energy, count) in enumerate(
         zip(energies, counts * (np.arange(counts.size) < horizon), strict=True)
     ):
@@ -47,7 +50,8 @@ def posterior(energies, counts, variances, shifts, horizon, tail=0):
         risk += (filtered := chances @ wiener) * variances[b]
         if not count and filtered < chain.NEGLIGIBLE:
             break
-    later, out = np.ones(ratios.size), np.zeros(counts.size)
+    later = np.ones(ratios.size)
+    out = np.zeros(counts.size)
     for b, (move, weight, chances) in reversed(list(enumerate(steps))):
         out[b] = (chances * later) @ wiener / (chances @ later)
         later = move @ (weight * later)
@@ -56,15 +60,18 @@ def posterior(energies, counts, variances, shifts, horizon, tail=0):
 
 
 def naive_choice(rule, blind):
-    lam, y2 = rule.lam, rule.y**2
+    lam = rule.lam
+    y2 = rule.y**2
     depth = np.log(lam.max() / lam)
     edges = (np.arange(depth.max() / bands.WIDTH + 2) + 0.5) * bands.WIDTH
     shares = -np.diff(special.ndtr((depth[:, None] - edges) / bands.EDGE), prepend=1.0, append=0.0)
     shares = shares[:, shares.sum(axis=0) > bands.LEAST_COUNT]
     shares /= shares.sum(axis=1, keepdims=True)
-    counts, energies = shares.sum(axis=0), y2 @ shares
+    counts = shares.sum(axis=0)
+    energies = y2 @ shares
     depth = depth @ shares / counts
-    centres, clock = lam.max() * np.exp(-depth), (depth + np.log(counts.cumsum())) / 2
+    centres = lam.max() * np.exp(-depth)
+    clock = (depth + np.log(counts.cumsum())) / 2
     levels = np.rint((2 * depth[:, None] + np.outer(clock, bands.DECAYS)) / chain.STEP).astype(int)
     shifts = np.diff(levels, axis=0, prepend=levels[:1])
 
@@ -88,7 +95,8 @@ def naive_choice(rule, blind):
         )
         if modes.size < 2:
             return False
-        x, squares = scale(counts[:h].sum() + modes.cumsum() - modes / 2), sums / modes / variance(h)
+        x = scale(counts[:h].sum() + modes.cumsum() - modes / 2)
+        squares = sums / modes / variance(h)
         fit = np.polynomial.Polynomial.fit(x, squares, min(bands.DEGREE, x.size - 1), w=modes**0.5)(x)
         spread = 2 / 9 / bands.DEGREE
         limit = bands.DEGREE * (1 - spread + (sure if blind else bands.LOUD) * spread**0.5) ** 3
@@ -137,10 +145,13 @@ def test_the_rule_matches_its_naive_version(rule, problem, dim, name):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_chain_matches_dense_matrices(seed):
-    rng, out = np.random.default_rng(seed), np.empty((2, 12))
-    counts, variances = np.exp(rng.uniform(-2, 7, 12)), np.exp(np.cumsum(rng.uniform(0, 3, 12)))
+    rng = np.random.default_rng(seed)
+    out = np.empty((2, 12))
+    counts = np.exp(rng.uniform(-2, 7, 12))
+    variances = np.exp(np.cumsum(rng.uniform(0, 3, 12)))
     energies = rng.chisquare(counts + 1, (2, 12)) * (1 + np.exp(rng.uniform(0, 25) - 3 * np.arange(12)))
-    shifts, horizons = rng.integers(0, [4, 9, chain.LEVELS + 1], (12, 3)), np.array([12, 2 + seed])
+    shifts = rng.integers(0, [4, 9, chain.LEVELS + 1], (12, 3))
+    horizons = np.array([12, 2 + seed])
     chain.wiener_factors(energies, horizons, counts, variances, shifts, tail := 5.0 * (seed % 2), out)
     expected = [
         posterior(e, counts, variances, shifts, h, tail) for e, h in zip(energies, horizons, strict=True)
@@ -171,14 +182,16 @@ def test_efficiency_and_cost_on_the_catalogue(method):
 def test_the_modes_far_beyond_its_horizon_count_only_through_the_residuals(rule):
     """Noise that is moved from one far mode to another changes nothing."""
     p = es.Problem.named("supersmooth", 300, spectrum="polynomial:2")
-    A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
+    A = np.diag(p.singular_values)
+    y = naive.data(p, 0, 0)
     moved = np.concatenate([y[:200], y[:199:-1]])
     assert es.solve(A, y, p.noise_level, rule=rule).t == es.solve(A, moved, p.noise_level, rule=rule).t
 
 
 def test_the_blind_rule_does_not_read_the_noise_level():
     p = es.Problem.named("smooth", 300)
-    A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
+    A = np.diag(p.singular_values)
+    y = naive.data(p, 0, 0)
     counts = {rule: {es.solve(A, y, level, rule=rule).iterations for level in (0.01, 0.3)} for rule in BOTH}
     assert [len(counts[rule]) for rule in BOTH] == [2, 1]
 
@@ -206,7 +219,8 @@ def test_random_problems_are_fixed_by_their_seed_and_of_all_kinds(run):
 def test_one_unlucky_mode_far_down_is_not_fitted(rule, mode):
     """Five deviations come once in 10^5 replicates of this problem, and would carry its whole mean loss."""
     p = es.Problem.named("foxgood", noise_level=0.045)
-    lam, y = p.singular_values, naive.data(p, 0, 0)
+    lam = p.singular_values
+    y = naive.data(p, 0, 0)
     warnings.simplefilter("ignore", UserWarning)
     usual = es.solve(np.diag(lam), y, 0.045, rule=rule).iterations
     y[mode] = 5.3 * 0.045
@@ -234,7 +248,8 @@ def test_the_parameter_allows_for_heavy_tails(name):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_solve_takes_that_parameter(method):
     p = es.Problem.named("foxgood", noise_level=0.045)
-    A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
+    A = np.diag(p.singular_values)
+    y = naive.data(p, 0, 0)
     y[4] = 12 * 0.045
     sizes = [np.linalg.norm(es.solve(A, y, 0.045, method, rule=rule).x) for rule in ("auto", "auto:5")]
     assert sizes[1] < 1.5 * np.linalg.norm(p.signal) < sizes[0]

@@ -68,7 +68,8 @@ def test_all_rules_cope_with_awkward_problems(seed):
 @pytest.mark.sweep
 def test_efficiencies_on_the_papers_signals(signal, strong, weak):
     p = es.Problem.named(signal)
-    rows, o = {row.rule: row for row in es.compare(p).rows}, es.oracles(p, "landweber")
+    rows = {row.rule: row for row in es.compare(p).rows}
+    o = es.oracles(p, "landweber")
     paper = rows["discrepancy"]
     assert (paper.strong_efficiency, paper.weak_efficiency) == pytest.approx((strong, weak), abs=0.02)
     assert rows["adaptive-strong"].strong_efficiency >= 0.99 and rows["adaptive-weak"].weak_efficiency >= 0.98
@@ -120,7 +121,8 @@ def test_cgls_refuses_rules_that_need_a_filter():
 
 def test_the_hull_is_close_to_its_definition():
     """The mean of η over η ≥ U₀ is λ₁⁻², here by simulation."""
-    p, rng = es.Problem.named("smooth", 30, spectrum="polynomial:1"), np.random.default_rng(0)
+    p = es.Problem.named("smooth", 30, spectrum="polynomial:1")
+    rng = np.random.default_rng(0)
     rule = Naive(p, "truncated-svd", p.signal)
     eta = (rng.standard_normal((400_000, 10)) ** 2 - 1) @ p.singular_values[:10] ** -2
     ranked = np.sort(eta)[::-1]
@@ -140,10 +142,13 @@ def test_the_noise_outside_the_range_has_its_law_and_its_own_stream(noise):
 
 def test_gcv_on_a_matrix_problem_is_gcv_on_its_observations():
     A, x = EQUATIONS["heat"](80)
-    A, rng = np.vstack([A[:, :30]] * 2), np.random.default_rng(0)
-    p, (U, lam, _) = es.Problem.from_matrix(A, x[:30], 1e-3), np.linalg.svd(A, full_matrices=False)
+    A = np.vstack([A[:, :30]] * 2)
+    rng = np.random.default_rng(0)
+    p = es.Problem.from_matrix(A, x[:30], 1e-3)
+    U, lam, _ = np.linalg.svd(A, full_matrices=False)
     grid = Naive(p, "tikhonov", p.signal).grid
-    gamma, y = es.filter_values(lam, "tikhonov", grid), A @ x[:30] + 1e-3 * rng.standard_normal((3000, 160))
+    gamma = es.filter_values(lam, "tikhonov", grid)
+    y = A @ x[:30] + 1e-3 * rng.standard_normal((3000, 160))
     residuals2 = np.sum(y * y, axis=1, keepdims=True) - (y @ U) ** 2 @ (2 * gamma - gamma**2).T
     expected = grid[(residuals2 / (160 - gamma.sum(axis=1)) ** 2).argmin(axis=1)]
     found = es.simulate(p, "tikhonov", 3000, rule="gcv").tau

@@ -44,7 +44,8 @@ def error(found, truth):
 @pytest.mark.parametrize(("dtype", "decades"), [(np.float32, 30), (np.complex64, 30), (np.float64, 140)])
 @pytest.mark.sweep
 def test_units_do_not_matter(method, dtype, decades):
-    rng, single = np.random.default_rng(decades), decades == 30
+    rng = np.random.default_rng(decades)
+    single = decades == 30
     scales = [
         (1e7, 1e7),
         (1e-8, 1e-8),
@@ -102,7 +103,8 @@ def test_tikhonov_with_a_start_value_penalises_the_distance_from_it():
 @pytest.mark.parametrize("method", ["cgls", "tikhonov"])
 def test_masked_observations_are_left_out(wrap, method):
     bad = np.arange(80) % 9 == 4
-    expected, y = es.solve(A[~bad], Y[~bad], 0.012, method), np.where(bad, np.nan, Y)
+    expected = es.solve(A[~bad], Y[~bad], 0.012, method)
+    y = np.where(bad, np.nan, Y)
     levels = np.full(80, 0.012)
     for data, level in [
         (np.ma.array(y, mask=bad), 0.012),
@@ -147,9 +149,11 @@ def test_an_empty_mask_and_a_nullable_data_frame_are_plain_arrays():
 
 
 def test_data_in_their_own_shape():
-    image, psf = np.outer(np.hanning(12), np.hanning(16)), np.ones((3, 3)) / 9
+    image = np.outer(np.hanning(12), np.hanning(16))
+    psf = np.ones((3, 3)) / 9
     blur = pylops.signalprocessing.Convolve2D(image.shape, psf, offset=(1, 1))
-    y, shapes = blur @ image + 0.01 * np.random.default_rng(0).standard_normal(image.shape), set()
+    y = blur @ image + 0.01 * np.random.default_rng(0).standard_normal(image.shape)
+    shapes = set()
     flat = es.solve(blur, y.ravel(), 0.01, "cgls").x
     found = es.solve(
         blur, y, np.full(y.shape, 0.01), "cgls", x0=0 * y, callback=lambda k, x, r: shapes.add(x.shape)
@@ -177,7 +181,9 @@ def test_several_right_hand_sides_each_have_their_own_stop():
 
 def test_an_operator_without_a_dtype():
     class Plain:
-        shape, matvec, rmatvec = A.shape, A.dot, A.T.dot
+        shape = A.shape
+        matvec = A.dot
+        rmatvec = A.T.dot
 
     assert error(es.solve(Plain(), Y, 0.012, "cgls").x, es.solve(A, Y, 0.012, "cgls").x) < 1e-9
 
@@ -191,7 +197,8 @@ def test_a_real_fft(method):
 
 @pytest.mark.parametrize("method", ["landweber", "cgls"])
 def test_an_inexact_adjoint(method):
-    image, angles = np.outer(np.hanning(24), np.hanning(24)), np.arange(0, 180, 9.0)
+    image = np.outer(np.hanning(24), np.hanning(24))
+    angles = np.arange(0, 180, 9.0)
     sinogram = radon(image, angles, circle=False)
     projection = LinearOperator(
         (sinogram.size, image.size),
@@ -225,7 +232,8 @@ def test_messages_name_the_cause(arguments, words):
 )
 @pytest.mark.parametrize(("taps", "shape"), [((4,), (9,)), ((3, 2), (7, 8)), ((2, 3, 4), (5, 4, 6))])
 def test_borders_in_any_dimension(border, mode, taps, shape):
-    psf, image = np.random.default_rng(0).uniform(size=taps), np.random.default_rng(0).standard_normal(shape)
+    psf = np.random.default_rng(0).uniform(size=taps)
+    image = np.random.default_rng(0).standard_normal(shape)
     blur = blur_by(psf, shape, border)
     x = np.pad(image.ravel(), (0, blur.shape[1] - image.size))
     np.testing.assert_allclose(
@@ -252,12 +260,14 @@ def solve(run):
 @pytest.mark.sweep
 def test_the_right_border_restores_an_image(solve, border, mode):
     scene = 0.4 + 0.3 * np.sin(np.add.outer(np.arange(64) / 3, np.arange(64) ** 2 / 300)) + 0.3 * phantom(64)
-    truth, psf = scene if mode == "same" else scene[4:-4, 4:-4], np.eye(9)
+    truth = scene if mode == "same" else scene[4:-4, 4:-4]
+    psf = np.eye(9)
     y = signal.convolve2d(scene, psf / 9, mode) + 0.001 * np.random.default_rng(0).standard_normal(
         truth.shape
     )
     flags = "--psf p.npy --data y.npy --noise-level 0.001 --max-iter 200"
-    (told, x), (untold, mirrored) = solve(f"{flags} --border {border} --plot x.png", p=psf, y=y), solve(flags)
+    told, x = solve(f"{flags} --border {border} --plot x.png", p=psf, y=y)
+    untold, mirrored = solve(flags)
     assert error(x, truth) < 0.9 * min(error(y, truth), error(mirrored, truth)) and "warning" not in told.err
     assert ("--border zero" in untold.err) == (border == "zero")
 
@@ -275,17 +285,16 @@ def test_a_line_whatever_way_it_is_saved(solve):
 
 
 def test_start_values_and_noise_maps_have_the_shape_of_the_image(solve):
-    y, flags = (
-        np.outer(np.hanning(6), np.hanning(9)),
-        "--psf p.npy --data y.npy --border reflect --noise-level",
-    )
+    y = np.outer(np.hanning(6), np.hanning(9))
+    flags = "--psf p.npy --data y.npy --border reflect --noise-level"
     plain = solve(f"{flags} 0.01", p=np.ones((3, 3)), y=y)[1]
     assert solve(f"{flags} s.npy --x0 z.npy", s=np.full((6, 9), 0.01), z=0 * y)[1] == pytest.approx(plain)
     pd.Series(np.full(54, 0.01)).to_csv("flat.csv")
     assert solve(f"{flags} flat.csv")[1] == pytest.approx(plain)
     assert solve(f"{flags} 0.01 --x0 t.npy", t=y.T)[0].refused("(9, 6)", "(6, 9)")
     assert solve(f"{flags} t.npy")[0].refused("noise map")
-    levels, y[2, 3] = np.full((6, 9), 0.05), np.nan
+    levels = np.full((6, 9), 0.05)
+    y[2, 3] = np.nan
     assert solve(f"{flags} 0.01", y=y)[0].refused("NaN or infinity at [2, 3]")
     levels[2, 3] = np.inf
     expected = es.solve(convolution(np.ones((3, 3)), y.shape), np.ma.masked_invalid(y), 0.05, "cgls").x

@@ -35,9 +35,11 @@ def distance(x, other):
 def test_nodes_and_weights_sum_polynomials_exactly(scale, complex_):
     _, _, y, (U, lam, V) = system(complex_=complex_)
     lam = (lam / lam[0]) ** scale
-    A, y2 = U * lam @ V.conj().T, np.abs(U.conj().T @ y) ** 2
+    A = U * lam @ V.conj().T
+    y2 = np.abs(U.conj().T @ y) ** 2
     operator = Operator(A, A.dtype)
-    lam, run = lam / 2**operator.exponent, Bidiagonalisation(operator, y)
+    lam = lam / 2**operator.exponent
+    run = Bidiagonalisation(operator, y)
     for steps in (1, 5, 30):
         nodes, weights, null = run.reaching(steps=steps).ritz(min(steps, len(run.recurrence))).measure
         assert weights.sum() + null == pytest.approx(np.linalg.norm(y) ** 2, rel=1e-9)
@@ -61,8 +63,10 @@ def test_any_smooth_filter_runs_on_an_operator(method, complex_):
 def test_every_rule_chooses_on_an_operator_as_on_the_modes(rule, method):
     """On a diagonal operator the probes are exact."""
     p = es.Problem.named("supersmooth", 600, 0.03)
-    A, y = aslinearoperator(sparse.diags_array(p.singular_values)), naive.data(p, 0, 0)
-    s, expected = es.solve(A, y, 0.03, method, rule=rule), es.simulate(p, method, 1, rule=rule).tau[0] ** 2
+    A = aslinearoperator(sparse.diags_array(p.singular_values))
+    y = naive.data(p, 0, 0)
+    s = es.solve(A, y, 0.03, method, rule=rule)
+    expected = es.simulate(p, method, 1, rule=rule).tau[0] ** 2
     doubling = method == "showalter" and rule in ("two-step", "two-step-general", "adaptive-weak")
     slack = 1.5 if doubling else 1.2 if rule.startswith("auto") else 1.1
     assert s.stopped and expected / slack - 1 <= s.iterations <= expected * slack + 1
@@ -74,11 +78,10 @@ def test_every_rule_chooses_on_an_operator_as_on_the_modes(rule, method):
 def test_landweber_keeps_its_iterates_at_the_cost_of_a_krylov_method(name, step):
     A, _, y, level = observed(name, 0)
     method = es.Landweber(step / Operator(A, y.dtype).norm ** 2 / 4.0 ** Operator(A, y.dtype).exponent)
-    counted, seen = Metered(A), []
-    fast, plain = (
-        es.solve(counted, y, level, method),
-        es.solve(A, y, level, method, callback=lambda k, *_: seen.append(k)),
-    )
+    counted = Metered(A)
+    seen = []
+    fast = es.solve(counted, y, level, method)
+    plain = es.solve(A, y, level, method, callback=lambda k, *_: seen.append(k))
     assert seen == list(range(1, fast.iterations + 1)) and distance(fast.x, plain.x) < 1e-8
     np.testing.assert_allclose(fast.residuals2, plain.residuals2, rtol=1e-6)
     assert counted.products == fast.products <= min(20 * fast.iterations**0.5 + 100, 1.2 * plain.products)
@@ -86,7 +89,8 @@ def test_landweber_keeps_its_iterates_at_the_cost_of_a_krylov_method(name, step)
 
 @pytest.mark.slow
 def test_an_operator_that_does_not_repeat_its_rounding_falls_back_on_the_plain_iteration():
-    lam, rng = 1 / np.arange(1, 40_001), np.random.default_rng(0)
+    lam = 1 / np.arange(1, 40_001)
+    rng = np.random.default_rng(0)
     y = lam**1.5 + 1e-4 * rng.standard_normal(lam.size)
 
     def shaky(v):
@@ -142,7 +146,8 @@ def test_cgls_returns_the_iterate_that_it_names(rule):
 @pytest.mark.parametrize("rule", CGLS_RULES)
 def test_cgls_takes_the_same_rules_in_compare(rule):
     p = es.Problem.named("smooth", 3000, 0.02)
-    A, found = sparse.diags_array(p.singular_values), es.simulate(p, "cgls", 6, rule=rule)
+    A = sparse.diags_array(p.singular_values)
+    found = es.simulate(p, "cgls", 6, rule=rule)
     counts = [es.solve(A, naive.data(p, 0, r), 0.02, "cgls", rule=rule).iterations for r in range(6)]
     assert np.abs(found.tau**2 - counts).mean() < 1.2
     row = next(row for row in es.compare(p, "cgls", rule, 20).rows if row.rule == rule)
@@ -188,9 +193,11 @@ def test_auto_notices_a_wrong_level_and_does_without_it(method, factor, words):
 @pytest.mark.parametrize(("kind", "size"), [("defocus", 3), ("gauss", 2), ("motion", 9)])
 @pytest.mark.sweep
 def test_a_crop_of_a_photograph_contradicts_its_model(kind, size):
-    psf, scene = spread(kind, size), transform.resize(data.camera(), (256, 256))
+    psf = spread(kind, size)
+    scene = transform.resize(data.camera(), (256, 256))
     x, clean = (v[70:134, 90:154].ravel() for v in (scene, signal.convolve(scene, psf / psf.sum(), "same")))
-    A, y = convolution(psf, (64, 64)), clean + 4e-4 * np.random.default_rng(0).standard_normal(4096)
+    A = convolution(psf, (64, 64))
+    y = clean + 4e-4 * np.random.default_rng(0).standard_normal(4096)
     with pytest.warns(UserWarning, match="contradict"):
         assert distance(es.solve(A, y, 4e-4, "cgls", kappa=4096 * 1e-6).x, x) > distance(y, x)
     with pytest.warns(UserWarning, match="contradict"):
@@ -201,11 +208,9 @@ def test_a_crop_of_a_photograph_contradicts_its_model(kind, size):
 
 @pytest.mark.parametrize("given", [True, False])
 def test_a_nonnegative_solution_halves_the_error_of_few_angles(given):
-    A, x, level = (
-        systems()["tomography-16"][0],
-        transform.resize(data.shepp_logan_phantom(), (56, 56)).ravel(),
-        0.06,
-    )
+    A = systems()["tomography-16"][0]
+    x = transform.resize(data.shepp_logan_phantom(), (56, 56)).ravel()
+    level = 0.06
     y = A @ x + level * np.random.default_rng(0).standard_normal(A.shape[0])
     s = es.solve(A, y, level if given else None, nonnegative=True)
     assert (s.method, s.reason) == ("projected-gradients", "ure-weak" if given else "gcv")
@@ -217,7 +222,8 @@ def test_a_nonnegative_solution_halves_the_error_of_few_angles(given):
 
 def test_progress_counts_the_products_of_all_columns():
     A, _, y, _ = observed("gauss-1.0%", 0)
-    counted, seen = Metered(A), []
+    counted = Metered(A)
+    seen = []
     s = es.solve(counted, np.column_stack([y, 2 * y]), progress=seen.append)
     assert seen == sorted(set(seen)) and seen[-1] == s.products == counted.products
     assert s.parts[1].noise_level == 2 * s.parts[0].noise_level
@@ -230,7 +236,9 @@ def test_limits_and_start_times_hold_for_every_kind_of_stop(rule, method):
     if method == "cgls" and rule not in CGLS_RULES:
         rule = "ure-weak"
     p = es.Problem.named("supersmooth", 200, 0.02)
-    A, y, level = aslinearoperator(np.diag(p.singular_values)), naive.data(p, 0, 0), 0.02
+    A = aslinearoperator(np.diag(p.singular_values))
+    y = naive.data(p, 0, 0)
+    level = 0.02
     for limit in (0, 2):
         with pytest.warns(UserWarning, match="limit"):
             s = es.solve(A, y, level, method, rule=rule, max_iter=limit)

@@ -21,7 +21,8 @@ from esbench.solvers.methods import ITERATIONS as ITERATIONS_BY_NAME
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 A, X, Y, _ = system(200, 120, scale=1.0)
-LEVEL, LAM = 0.02, np.linspace(1, 0.02, 40)
+LEVEL = 0.02
+LAM = np.linspace(1, 0.02, 40)
 BOTH = (A, aslinearoperator(A))
 ITERATIONS = ["cgls", "nu-method", "nesterov:1", user_code.landweber_steps]
 
@@ -57,7 +58,8 @@ def test_the_residual_polynomials(method):
 
 @pytest.mark.parametrize("method", MOMENTUM[1::3])
 def test_simulate_has_the_same_polynomials(method):
-    problem, data = es.Problem(LAM, LAM**2, 0.01), []
+    problem = es.Problem(LAM, LAM**2, 0.01)
+    data = []
     found = es.simulate(problem, method, 1, rule=lambda o: data.append(o.y) or 3.0)
     error = (1 - residual_polynomial(method, 9, LAM)) * data[0] / LAM - LAM**2
     assert found.strong_loss[0] == pytest.approx(error @ error, rel=1e-9)
@@ -66,7 +68,8 @@ def test_simulate_has_the_same_polynomials(method):
 @pytest.mark.parametrize("rule", ["auto", "auto-blind", "discrepancy", "morozov:1.05", "ure-weak", "gcv"])
 @pytest.mark.parametrize("method", ITERATIONS)
 def test_each_iteration_takes_each_rule_that_it_can_serve(method, rule):
-    matrix, y = A, Y
+    matrix = A
+    y = Y
     if (method, rule) == ("cgls", "gcv"):
         # On A rounding decides among stops from 6 to 16.
         left, _, right = np.linalg.svd(A, full_matrices=False)
@@ -150,10 +153,8 @@ def test_a_users_rule_on_a_matrix_sees_the_diagonal_model(scale):
         assert o.residual2(t) == pytest.approx(o.kappa)
         return t
 
-    found, (U, lam, _) = (
-        es.solve(scale * A, scale * Y, scale * LEVEL, "tikhonov", rule=rule),
-        np.linalg.svd(A, 0),
-    )
+    found = es.solve(scale * A, scale * Y, scale * LEVEL, "tikhonov", rule=rule)
+    U, lam, _ = np.linalg.svd(A, 0)
     assert found.iterations == np.ceil(
         (lam[0] * es.stopping_time(lam, U.T @ Y, "tikhonov", 120 * LEVEL**2)) ** 2
     )
@@ -173,10 +174,8 @@ def test_a_users_rule_is_told_what_cannot_be_had(operator, level, name, words):
 
 
 def test_a_users_iteration_is_scored_as_its_filter_is():
-    problem, wrapped = (
-        es.Problem.named("smooth", 200),
-        es.Iteration(lambda *data: user_code.landweber_steps(*data)),
-    )
+    problem = es.Problem.named("smooth", 200)
+    wrapped = es.Iteration(lambda *data: user_code.landweber_steps(*data))
     expected = es.simulate(problem, "landweber", 4)
     for method in (user_code.landweber_steps, wrapped, "user_code:landweber_steps"):
         found = es.simulate(problem, method, 4)
@@ -186,7 +185,8 @@ def test_a_users_iteration_is_scored_as_its_filter_is():
 
 @pytest.mark.parametrize("rule", ["auto", "auto-blind"])
 def test_compare_runs_cgls_as_solve_does(rule):
-    problem, data = es.Problem.named("smooth", 2000, 0.03), []
+    problem = es.Problem.named("smooth", 2000, 0.03)
+    data = []
     es.simulate(problem, "cgls", 1, rule=lambda o: data.append(o.y) or 1.0)
     expected = es.solve(np.diag(problem.singular_values), data[0], 0.03, "cgls", rule=rule).iterations
     assert abs(es.simulate(problem, "cgls", 1, rule=rule).tau[0] ** 2 - expected) <= 0.5 + 0.08 * expected
@@ -236,12 +236,15 @@ def severe(seed):
 
 def cgls_steps(matrix):
     def iterate(y):
-        x, residual = np.zeros(matrix.shape[1]), y.copy()
+        x = np.zeros(matrix.shape[1])
+        residual = y.copy()
         direction = gradient = matrix.T @ residual
         while True:
             length = gradient @ gradient / np.sum((matrix @ direction) ** 2)
-            x, residual = x + length * direction, residual - length * (matrix @ direction)
-            gradient, before = matrix.T @ residual, gradient
+            x = x + length * direction
+            residual = residual - length * (matrix @ direction)
+            before = gradient
+            gradient = matrix.T @ residual
             direction = gradient + gradient @ gradient / (before @ before) * direction
             yield x
 

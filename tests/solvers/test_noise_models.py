@@ -14,11 +14,13 @@ from esbench.solvers.noise import power_spectra
 from esbench.solvers.prior import smoothing
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-SHAPE, BELL = (64, 64), np.exp(-(np.arange(-12, 13) ** 2) / 4.5)
+SHAPE = (64, 64)
+BELL = np.exp(-(np.arange(-12, 13) ** 2) / 4.5)
 PSF = np.outer(BELL, BELL)
 BLUR = es.convolution(PSF, SHAPE)
 MOFFAT = es.convolution((1 + (np.hypot(*np.ogrid[-10:11, -10:11]) / 2.5) ** 2) ** -2.5, SHAPE)
-GALAXIES, STARS = 100 * sky("galaxies", 3), 300 * sky("stars", 4) + 0.2
+GALAXIES = 100 * sky("galaxies", 3)
+STARS = 300 * sky("stars", 4) + 0.2
 
 
 def blurred(x, A=BLUR):
@@ -82,14 +84,16 @@ def test_a_covariance_serves_every_kind_of_method(method):
 
 
 def test_a_whitened_blur_is_solved_or_told_of():
-    line, A = np.sign(np.sin(np.arange(400) / 15)), linalg.toeplitz(np.exp(-(np.arange(400.0) ** 2) / 8))
+    line = np.sign(np.sin(np.arange(400) / 15))
+    A = linalg.toeplitz(np.exp(-(np.arange(400.0) ** 2) / 8))
     whitened = np.linalg.solve(np.linalg.cholesky(linalg.toeplitz(0.9 ** np.arange(400))), A)
     y = whitened @ line + 0.05 * np.random.default_rng(0).standard_normal(400)
     assert efficiency(es.solve(whitened, y), whitened, line, y) > 0.85
 
 
 def test_richardson_lucy_is_the_plain_iteration():
-    y, seen = np.random.default_rng(0).poisson(blurred(STARS)).astype(float), []
+    y = np.random.default_rng(0).poisson(blurred(STARS)).astype(float)
+    seen = []
     es.solve(BLUR, y, noise="poisson", callback=lambda count, x, _: seen.append(x) or count == 8)
     for found, expected in zip(seen, lucy(y), strict=False):
         np.testing.assert_allclose(found.ravel(), expected, rtol=1e-7, atol=1e-9)
@@ -121,7 +125,8 @@ def test_your_own_iteration_on_counts():
 
 def test_counts_take_masks_a_start_columns_and_any_units():
     y = np.random.default_rng(0).poisson(blurred(STARS)).astype(float)
-    plain, hidden = es.solve(BLUR, y, noise="poisson"), np.random.default_rng(1).random(SHAPE) < 0.05
+    plain = es.solve(BLUR, y, noise="poisson")
+    hidden = np.random.default_rng(1).random(SHAPE) < 0.05
     scaled = es.solve(BLUR, y * 2.0**-70, noise=es.PoissonNoise(2.0**-70))
     np.testing.assert_allclose(scaled.x * 2.0**70, plain.x, rtol=1e-6, atol=1e-9)
     both = es.solve(BLUR, np.stack([y, y], axis=-1), noise="poisson")
@@ -134,10 +139,12 @@ def test_counts_take_masks_a_start_columns_and_any_units():
 @pytest.mark.parametrize("fault", ["column", "hot"])
 def test_outliers_are_found_and_left_out(fault):
     x = 50 + GALAXIES
-    y, wrong = noisy(x), np.zeros(SHAPE, dtype=bool)
+    y = noisy(x)
+    wrong = np.zeros(SHAPE, dtype=bool)
     wrong[np.s_[:, 40] if fault == "column" else np.random.default_rng(1).random(SHAPE) < 0.005] = True
     y[wrong] = 0 if fault == "column" else 400
-    found, by_hand = es.solve(BLUR, y, noise="outliers"), es.solve(BLUR, np.ma.masked_array(y, wrong))
+    found = es.solve(BLUR, y, noise="outliers")
+    by_hand = es.solve(BLUR, np.ma.masked_array(y, wrong))
     assert found.outliers[wrong].all() and found.outliers.sum() <= wrong.sum() + 3
     assert error(found, x) < 1.1 * error(by_hand, x) and by_hand.outliers is None
     with pytest.warns(UserWarning, match="outliers"):
@@ -173,7 +180,8 @@ def test_white_noise_gets_no_warning(seed):
 
 def test_the_tracked_residual_is_that_of_least_squares_on_the_krylov_space():
     rng = np.random.default_rng(0)
-    A, y = rng.standard_normal((30, 20)), rng.standard_normal(30)
+    A = rng.standard_normal((30, 20))
+    y = rng.standard_normal(30)
     system = es.solvers.methods.as_method("cgls").system(A, y, None, None, None)
     run = Bidiagonalisation(system.operator, system.y, tracks=True)
     steps = len(run.reaching(4))
@@ -213,7 +221,8 @@ def test_faults_of_a_psf_are_told_and_mended(run, psf, words):
 
 
 def test_the_command_takes_each_noise_and_the_prior(run):
-    y, dark = es.PoissonNoise(2, 10).draw(blurred(STARS)), np.random.default_rng(0).normal(0, 5, (40, 30))
+    y = es.PoissonNoise(2, 10).draw(blurred(STARS))
+    dark = np.random.default_rng(0).normal(0, 5, (40, 30))
     for name, values in {"y": y, "psf": PSF, "dark": dark}.items():
         np.save(name, values)
     for flags, options in {
@@ -247,7 +256,8 @@ def test_refusals(options, words):
 
 def test_coloured_noise_in_the_diagonal_model(run):
     p = es.Problem.named("smooth", 500)
-    lam, found = p.singular_values, es.simulate(p, "tikhonov", 3, rule=lambda o: 4.0, noise="coloured:1")
+    lam = p.singular_values
+    found = es.simulate(p, "tikhonov", 3, rule=lambda o: 4.0, noise="coloured:1")
     for r, loss in enumerate(found.strong_loss):
         white = np.random.Generator(np.random.SFC64(np.random.SeedSequence(0, spawn_key=(r,))))
         y = lam * p.signal + p.noise_level * np.sqrt(lam / lam.mean()) * white.standard_normal(500)

@@ -24,7 +24,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("shape", "complex_"), [((60, 40), False), ((30, 50), True)])
 def test_iterates_equal_the_diagonal_models(method, shape, complex_):
     A, _, y, (U, lam, V) = system(*shape, complex_)
-    s, coefficients = es.solve(A, y, 0.02, method), U.conj().T @ y
+    s = es.solve(A, y, 0.02, method)
+    coefficients = U.conj().T @ y
     expected = V @ (es.filter_values(lam, s.method, s.t) * coefficients / lam)
     assert np.linalg.norm(s.x - expected) < 1e-9 * np.linalg.norm(expected)
     at = np.searchsorted(s.counts, s.iterations)
@@ -51,7 +52,8 @@ def test_cgls_is_lsqr_over_the_early_iterations(complex_):
 @pytest.mark.parametrize("method", ["landweber", "cgls", "tikhonov"])
 def test_every_kind_of_operator(wrap, dtype, method):
     A, _, y, _ = system(complex_=np.dtype(dtype).kind == "c", sigma=0.1)
-    s, reference = es.solve(wrap(A.astype(dtype)), y.astype(dtype), 0.1, method), es.solve(A, y, 0.1, method)
+    s = es.solve(wrap(A.astype(dtype)), y.astype(dtype), 0.1, method)
+    reference = es.solve(A, y, 0.1, method)
     assert s.x.dtype == dtype and abs(s.iterations - reference.iterations) <= (np.finfo(dtype).bits == 32)
     assert np.linalg.norm(s.x - reference.x) < (
         0.05 if np.finfo(dtype).bits == 32 else 1e-7
@@ -109,7 +111,8 @@ def test_t_circ_by_random_traces_is_seeded_and_close():
 
 def test_a_rule_that_chooses_beforehand_needs_no_svd():
     p = es.Problem.named("supersmooth", dim=300)
-    A, y = np.diag(p.singular_values), naive.data(p, 0, 0)
+    A = np.diag(p.singular_values)
+    y = naive.data(p, 0, 0)
     assert es.solve(A, y, 0.01, rule="adaptive-strong").iterations == round(
         es.simulate(p, "landweber", 1, rule="adaptive-strong").tau[0] ** 2
     )
@@ -124,7 +127,8 @@ def test_a_rule_that_chooses_beforehand_needs_no_svd():
 @pytest.mark.sweep
 def test_a_residual_that_levels_off_ends_soon_and_sensibly(method, name, understated):
     A, x = EQUATIONS[name](200)
-    sigma, noise = 0.01 * np.sqrt(np.mean((A @ x) ** 2)), np.random.default_rng(0).standard_normal(200)
+    sigma = 0.01 * np.sqrt(np.mean((A @ x) ** 2))
+    noise = np.random.default_rng(0).standard_normal(200)
     with pytest.warns(UserWarning, match="levelled off"):
         s = es.solve(A, A @ x + 1.05 * sigma * noise / noise.std(), understated * sigma, method)
     assert (s.stopped, s.reason) == (False, "stalled") and s.residuals2.size < 50_000
@@ -173,7 +177,8 @@ def test_automatic_noise_level(shape, wrap):
 
 
 def test_memory_does_not_grow_with_the_iterations():
-    A, peaks = sparse.diags_array(np.geomspace(1, 1e-3, 20_000)), []
+    A = sparse.diags_array(np.geomspace(1, 1e-3, 20_000))
+    peaks = []
     for count in (20, 400):
         tracemalloc.start()
         with pytest.warns(UserWarning, match="limit"):
@@ -196,7 +201,8 @@ def test_convolution_and_its_adjoint(size):
     )
 
 
-EYE, ONES = np.eye(3), np.ones(3)
+EYE = np.eye(3)
+ONES = np.ones(3)
 SHEAR = np.triu(np.ones((3, 3)))
 
 

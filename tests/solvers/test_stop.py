@@ -29,7 +29,8 @@ def errors(iterates, x, count):
 
 @pytest.mark.parametrize("level", [0.02, None])
 def test_for_a_linear_iteration_the_twin_gives_a_probe_of_the_trace(level):
-    s, signs = es.stop(landweber, A, Y, level), np.random.default_rng([0, 1]).choice([1.0, -1.0], 200)
+    s = es.stop(landweber, A, Y, level)
+    signs = np.random.default_rng([0, 1]).choice([1.0, -1.0], 200)
     pairs = itertools.islice(zip(landweber(Y), landweber(signs), strict=True), s.counts[-1])
     residuals2, fitted = np.array([(np.sum((Y - A @ x) ** 2), signs @ A @ z) for x, z in pairs]).T
     risks = residuals2 + 2 * level**2 * fitted if level else residuals2 / (200 - fitted) ** 2
@@ -42,7 +43,8 @@ def test_for_a_linear_iteration_the_twin_gives_a_probe_of_the_trace(level):
 @pytest.mark.parametrize("given", [True, False])
 @pytest.mark.slow
 def test_scikit_images_sart(given):
-    x, angles = transform.resize(data.shepp_logan_phantom(), (48, 48)), np.arange(0, 180, 4.0)
+    x = transform.resize(data.shepp_logan_phantom(), (48, 48))
+    angles = np.arange(0, 180, 4.0)
     y = transform.radon(x, angles) + 0.4 * np.random.default_rng(0).standard_normal((48, 45))
 
     def sart(sinogram):

@@ -137,7 +137,8 @@ def test_a_stored_study_opens_and_resumes(run, name):
     os.mkdir("old")
     with closing(sqlite3.connect("old/results.sqlite")) as db:
         db.executescript((DATA / f"{name}.sql").read_text(encoding="utf-8"))
-    stored, untouched = results("old"), Path("old/results.sqlite").read_bytes()
+    stored = results("old")
+    untouched = Path("old/results.sqlite").read_bytes()
     shutil.copy(DATA / f"{name}.toml", "study.toml")
     assert run("study report old").status == 0 and Path("old/results.sqlite").read_bytes() == untouched
     before = Path("old/results.csv").read_bytes()

@@ -9,7 +9,8 @@ FILTERS = ["landweber", "tikhonov", "iterated-tikhonov", "showalter"]
 
 def factors(lam, name, t):
     """1 − γ and γ."""
-    lam, m = np.asarray(lam, LONG), LONG(t) ** 2
+    lam = np.asarray(lam, LONG)
+    m = LONG(t) ** 2
     name, _, parameter = name.partition(":")
     if name == "truncated-svd":
         m = np.rint(m) if abs(m - np.rint(m)) < 1e-15 * m else m
@@ -34,7 +35,9 @@ def residual2(lam, y, name, t):
 
 def risks(p, name, t):
     """Strong bias², strong variance, weak bias², weak variance, E R²."""
-    lam, mu, delta = p.singular_values.astype(LONG), p.signal.astype(LONG), LONG(p.noise_level)
+    lam = p.singular_values.astype(LONG)
+    mu = p.signal.astype(LONG)
+    delta = LONG(p.noise_level)
     q, gamma = factors(lam, name, t)
     sums = [np.sum(term**2) for term in (q * mu, delta * gamma / lam, q * lam * mu, delta * gamma)]
     return np.array([*sums, sums[2] + np.sum((delta * q) ** 2)])
@@ -58,7 +61,9 @@ def first_root(function, t0=0.0):
 
 def minimiser(p, name, norm, near):
     """The stationary point of the risk next to `near`, from the derivative of the formulas."""
-    lam, mu, delta = p.singular_values.astype(LONG), p.signal.astype(LONG), LONG(p.noise_level)
+    lam = p.singular_values.astype(LONG)
+    mu = p.signal.astype(LONG)
+    delta = LONG(p.noise_level)
 
     def slope(t):
         q, gamma = factors(lam, name, t)

@@ -13,10 +13,16 @@ from esbench.model.diagonal import surplus
 
 class Naive:
     def __init__(self, p, name, y, outside2=0.0):
-        self.surplus, self.outside2 = surplus(p), outside2
+        self.surplus = surplus(p)
+        self.outside2 = outside2
         context = Run(p, Settings(method=name)).context
-        self.lam, self.y, self.d2, self.name = p.singular_values, y, p.noise_level**2, name
-        self.grid, self.circ, self.engine = context.grid, context.t_circ, context.engine
+        self.lam = p.singular_values
+        self.y = y
+        self.d2 = p.noise_level**2
+        self.name = name
+        self.grid = context.grid
+        self.circ = context.t_circ
+        self.engine = context.engine
         self.short = self.grid[self.grid <= self.engine.span.half * (1 + 1e-9)]
 
     def gamma(self, t):
@@ -64,7 +70,8 @@ class Naive:
         a = self.gamma(t) * (2 - self.gamma(t)) / self.lam**2
         if not a.any():
             return 0.0
-        scale, freedom = np.sum(a**3) / np.sum(a**2), np.sum(a**2) ** 3 / np.sum(a**3) ** 2
+        scale = np.sum(a**3) / np.sum(a**2)
+        freedom = np.sum(a**2) ** 3 / np.sum(a**3) ** 2
 
         def excess(x):  # the mean of a χ² variable above x is ν·P(χ² with ν + 2 > x)
             tail = stats.chi2.sf(x, freedom + 2) - stats.chi2.sf(x, freedom)
@@ -147,13 +154,13 @@ class Naive:
 
     def adaptive_strong(self):
         end, cap = self.weak_search()
-        damping, stretch = (
-            self.gamma(self.grid[min(cap + 8, end)]),
-            1 if self.name == "truncated-svd" else math.sqrt(2),
-        )
+        damping = self.gamma(self.grid[min(cap + 8, end)])
+        stretch = 1 if self.name == "truncated-svd" else math.sqrt(2)
         degrees = [np.sum(self.gamma(t) ** 2) for t in self.grid]
         log_v = np.log([max(self.variance(t), 1e-300) for t in self.grid])
-        scores, chosen, rested = [], 0, 0
+        scores = []
+        chosen = 0
+        rested = 0
         for k, t in enumerate(self.grid[: cap + 1]):
             sd = self.d2 * math.sqrt(2 * np.sum((damping * self.gamma(t * stretch) / self.lam**2) ** 2))
             growth = max(log_v[k] - np.interp(max(degrees[k] - 2, 0.5), degrees, log_v), 0)

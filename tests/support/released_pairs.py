@@ -34,7 +34,8 @@ def chebyshev_spectrum(size):
 def _system(singular_values):
     rng = np.random.default_rng(0)
     left, right = (np.linalg.qr(rng.standard_normal((rows, 60)))[0] for rows in (90, 60))
-    A, x = 3 * left * singular_values @ right.T, np.abs(right @ np.arange(1.0, 61) ** -1)
+    A = 3 * left * singular_values @ right.T
+    x = np.abs(right @ np.arange(1.0, 61) ** -1)
     return A, A @ x + LEVEL * rng.standard_normal(90), rng.standard_normal(60)
 
 

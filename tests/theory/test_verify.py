@@ -263,7 +263,8 @@ def test_exact_values_agree_with_the_simulated_ones():
     run, _ = prepare(p, Settings(method="showalter", replicates=50_000, t0="circ", kappa=0.38))
     i = instance.Instance(run)
     for name in ("weak_bias2", "weak_variance"):
-        values, above = getattr(i.samples, name), getattr(i.exact, f"{name}_above")
+        values = getattr(i.samples, name)
+        above = getattr(i.exact, f"{name}_above")
         for level in (0.9 * values.min(), *np.quantile(values, [0.45, 0.55]) * 1.001, 100.0):
             assert above(level) == pytest.approx(np.mean(values > level), abs=0.01)
 
@@ -283,7 +284,8 @@ def test_proposition_2_1_needs_only_four_moments():
 
 def test_measured_constants_match_their_definitions():
     p = es.Problem.named("rough", dim=400, spectrum="polynomial-log:1,-1")
-    result, lam = es.verify(p, "showalter", 10), p.singular_values
+    result = es.verify(p, "showalter", 10)
+    lam = p.singular_values
     c = SimpleNamespace(**{constant.name: constant.measured for constant in result.constants})
     ks = range(c.L, p.dim + 1)
     assert c.L ** (-1 / c.nu_minus) == pytest.approx(
@@ -292,7 +294,8 @@ def test_measured_constants_match_their_definitions():
     assert c.L ** (-1 / c.nu_plus) == pytest.approx(max(lam[k - 1] / lam[k // c.L - 1] for k in ks))
     assert c.c_lambda**2 == pytest.approx(min(np.mean((lam[k] / lam[: k + 1]) ** 2) for k in range(p.dim)))
     t = np.geomspace(result.oracles.t_circ, 3 / lam[-1], 900)
-    gamma, risk = es.filter_values(lam, "showalter", t), es.risk_path(p, "showalter", t)
+    gamma = es.filter_values(lam, "showalter", t)
+    risk = es.risk_path(p, "showalter", t)
     assert c.c_l1_l2 == pytest.approx((gamma.sum(axis=1) / (gamma**2).sum(axis=1)).max(), rel=1e-4)
     assert c.pi == pytest.approx(
         (np.diff(np.log(risk.strong_variance)) / np.diff(np.log(risk.weak_variance))).max(), rel=1e-3
@@ -324,7 +327,8 @@ def test_the_papers_slips():
     o = es.oracles(p, "landweber", kappa=0.8)
     assert round(o.t_star**2) == 364 and o.t_star > o.t_weak
     assert es.filter_values([1.0], es.IteratedTikhonov(0.5), 1.0)[0] < 0.5**-2 / 2
-    r, s = assumptions.Regulariser(2, 0.5, 1e4), assumptions.Decay(2, 2, 2)
+    r = assumptions.Regulariser(2, 0.5, 1e4)
+    s = assumptions.Decay(2, 2, 2)
     t_circ = es.oracles(p, es.IteratedTikhonov(0.01)).t_circ
     assert proofs.zeta(r, s, 2**0.5, p.dim) < t_circ < proofs.zeta(r, s, 2**0.5, p.dim, printed=True)
     large = es.Problem.named("smooth", 10**6, spectrum="polynomial:0.7")
@@ -424,7 +428,8 @@ def test_random_configurations_neither_fail_nor_crash(seed):
 
 def test_truncated_distances_survive_a_huge_first_mode():
     p = es.Problem(1 / np.arange(1, 9), np.ones(8), 1.0)
-    basis, weights = engine_for(p, "truncated-svd").basis(DIRECT), np.array([[1e30, 1, 2, 3, 4, 5, 6, 1e30]])
+    basis = engine_for(p, "truncated-svd").basis(DIRECT)
+    weights = np.array([[1e30, 1, 2, 3, 4, 5, 6, 1e30]])
     first, second = np.sqrt([2.0, 6.0]), np.sqrt([6.0, 1.0])
     assert basis.distance2(weights, first, second) == pytest.approx([14, 15])
     assert basis.distance2_table(weights, first, second)[0] == pytest.approx([14, 15])
@@ -454,7 +459,8 @@ def test_continuity_is_a_hypothesis(function, jumps):
 def test_lemma_2_12_has_the_z_of_proposition_2_13():
     p = es.Problem.named("rough", 300, 0.05)
     run, _ = prepare(p, Settings(method="showalter", replicates=5, t0="circ"))
-    i, a = instance.Instance(run), p.singular_values * p.signal
+    i = instance.Instance(run)
+    a = p.singular_values * p.signal
     for r, tau in enumerate(i.scans.tau):
         z = -a * ((naive.data(p, 0, r) - a) / 0.05 + a / (4 * 0.05))
         q, star = (naive.factors(p.singular_values, "showalter", t)[0] for t in (tau, i.oracles.t_star))

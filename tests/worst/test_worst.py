@@ -46,7 +46,8 @@ def test_a_simulated_value_holds_on_other_replicates():
 
 @pytest.mark.parametrize("within", ["sobolev:1.5,0.3", "sparse:7"])
 def test_every_signal_keeps_to_its_class(within):
-    family, i = Family(PROBLEM, as_within(within)), np.arange(1, 201)
+    family = Family(PROBLEM, as_within(within))
+    i = np.arange(1, 201)
     signals = [family.problem(family.signal(u)).signal for u in np.random.default_rng(0).random((200, 9))]
     sizes = [
         np.count_nonzero(mu) / 7 if "sparse" in within else np.linalg.norm(i**1.5 * mu) / 0.3
@@ -83,7 +84,8 @@ def test_the_gate_and_the_saved_problem(run):
     found = outcome.json
     assert (outcome.status, found["ok"], found["schema"]) == (1, False, 1) and found["signal"] in outcome.err
     assert run(f"{line} --min-efficiency weak=1e-4 --format html").status == 0
-    saved, original = es.Problem.named("w.json"), es.Problem.named("gravity", 200)
+    saved = es.Problem.named("w.json")
+    original = es.Problem.named("gravity", 200)
     assert saved.signal.tolist() == found["problem"]["signal"] and saved._surplus == original._surplus > 0
     for command in "verify --replicates 9 --check eq-1.20", "compare --replicates 9 --rule auto", "oracles":
         assert run(f"{command} --problem w.json").status == 0

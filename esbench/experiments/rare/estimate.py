@@ -73,12 +73,15 @@ def _controls(blocks: Blocks, sums: Array) -> Array:
     """Rows with mean 0 that follow the ordinary ups and downs of a loss: the random parts of both losses and
     of the residual, for a smooth cut-off at some λ around the best one."""
     v = blocks.variables
-    inverse2, signal2 = (v.lam[-1] / v.lam) ** 2, np.minimum(np.abs(v.mean), 1e100) ** 2
+    inverse2 = (v.lam[-1] / v.lam) ** 2
+    signal2 = np.minimum(np.abs(v.mean), 1e100) ** 2
     bias2 = np.append(np.cumsum((inverse2 * signal2)[::-1])[-2::-1], 0.0)
     best = v.lam[np.argmin(np.cumsum(inverse2 * v.freedom) + bias2)]
     ratio2 = (v.lam[(blocks.edges[:-1] + blocks.edges[1:]) // 2] / best) ** 2
-    q, gamma = np.exp(-(_CUTS[:, None] ** 2) * ratio2), -np.expm1(-(_CUTS[:, None] ** 2) * ratio2)
-    lean, loss = 2 * np.sqrt(blocks.total(signal2)), np.hstack([gamma**2, -q * gamma])
+    q = np.exp(-(_CUTS[:, None] ** 2) * ratio2)
+    gamma = -np.expm1(-(_CUTS[:, None] ** 2) * ratio2)
+    lean = 2 * np.sqrt(blocks.total(signal2))
+    loss = np.hstack([gamma**2, -q * gamma])
     table = np.vstack([loss / np.tile(ratio2, 2), loss, np.tile(q * q, 2)]) * np.append(0 * lean + 1, lean)
     table /= np.abs(table).max(axis=1, keepdims=True).clip(1e-300)
     means = np.einsum("kb,b->k", table[:, : blocks.size], blocks.freedom)
@@ -96,11 +99,15 @@ def _within(values: Array, is_tilted: np.ndarray) -> Array:
 def risks(blocks: Blocks, draws: Draws, weights: Array, ordinary: Array) -> list[tuple[float, float]]:
     """The strong and the weak risk, each with its standard error. The controls act on the ordinary part of a
     loss alone, so they cannot explain a failure away."""
-    controls, is_tilted = np.vstack([weights, weights * _controls(blocks, draws.sums)]), draws.law > 0
-    off, centred = controls.sum(axis=1) - np.eye(len(controls))[0], _within(controls, is_tilted)
+    controls = np.vstack([weights, weights * _controls(blocks, draws.sums)])
+    is_tilted = draws.law > 0
+    off = controls.sum(axis=1) - np.eye(len(controls))[0]
+    centred = _within(controls, is_tilted)
     sizes = np.sqrt(np.sum(centred**2, axis=1)).clip(1e-9 * weights.max())
-    off, centred = off / sizes, centred / sizes[:, None]
-    gram, found = np.einsum("jr,kr->jk", centred, centred) + 1e-6 * np.eye(len(controls)), []
+    off = off / sizes
+    centred = centred / sizes[:, None]
+    gram = np.einsum("jr,kr->jk", centred, centred) + 1e-6 * np.eye(len(controls))
+    found = []
     for losses, unit in zip(draws.outcome[1:], ordinary, strict=True):
         usual = _within(weights * np.minimum(losses / unit, FAILURE), is_tilted)
         slopes = np.linalg.solve(gram, np.einsum("kr,r->k", centred, usual)) * unit
@@ -113,9 +120,11 @@ def risks(blocks: Blocks, draws: Draws, weights: Array, ordinary: Array) -> list
 
 
 def _cause(mixture: Mixture, sums: Array, harm: Array) -> str:
-    blocks, owed = mixture.blocks, mixture.explain(sums, harm).sum(axis=1)
+    blocks = mixture.blocks
+    owed = mixture.explain(sums, harm).sum(axis=1)
     mean = np.einsum("sr,r->s", sums, harm) / harm.sum()
-    law, move = mixture.laws[int(owed.argmax())], blocks.best_move(blocks.ordinary, mean)
+    law = mixture.laws[int(owed.argmax())]
+    move = blocks.best_move(blocks.ordinary, mean)
     first, last = blocks.variables.modes(*(law.window if isinstance(law, Spike) else blocks.window_of(move)))
     where = f"mode {first:,}" if first == last else f"modes {first:,} to {last:,}"
     if isinstance(law, Spike):
@@ -143,5 +152,6 @@ def failure(mixture: Mixture, draws: Draws, weights: Array, row: int, ordinary: 
     shares = harm[rows] / harm.sum()
     t = draws.outcome[0, rows[np.cumsum(shares).searchsorted(shares.sum() / 2)]]
     cause = _cause(mixture, draws.sums[:, rows].astype(float), shares)
-    chance, usual_t = float(weights[rows].sum()), float(np.median(draws.outcome[0, draws.law == 0]))
+    chance = float(weights[rows].sum())
+    usual_t = float(np.median(draws.outcome[0, draws.law == 0]))
     return Failure(min(chance, 1.0), min(float(shares.sum()), 1.0), float(t), usual_t, cause)

@@ -15,7 +15,9 @@ from ..._base.threads import pieces
 from .tilts import Blocks, Spike, Tilt
 from .variables import BlackBox
 
-_ROWS_AT_ONCE, _MOST_FITTED, _MOST_FITS = 4096, 2000, 16
+_ROWS_AT_ONCE = 4096
+_MOST_FITTED = 2000
+_MOST_FITS = 16
 
 
 class Draws(NamedTuple):
@@ -34,8 +36,11 @@ class Mixture:
         self, box: BlackBox, blocks: Blocks, seed: int, first: int, laws: list[Tilt | Spike]
     ) -> None:
         """Its replicates are those of the seed from `first` on."""
-        self.box, self.blocks, self.laws = box, blocks, [blocks.ordinary, *laws]
-        self._seed, self.drawn = seed, first
+        self.box = box
+        self.blocks = blocks
+        self.laws = [blocks.ordinary, *laws]
+        self._seed = seed
+        self.drawn = first
 
     def ordinary(self, seed: int, outcome: Array) -> Draws:
         """The first replicates of that seed, whose outcome is known."""
@@ -48,9 +53,11 @@ class Mixture:
 
     def draw(self, shares: Array, count: int) -> Draws:
         """From each law in proportion to its share."""
-        rng, numbers = np.random.default_rng([self._seed, self.drawn]), range(self.drawn, self.drawn + count)
+        rng = np.random.default_rng([self._seed, self.drawn])
+        numbers = range(self.drawn, self.drawn + count)
         chosen = np.cumsum(shares / shares.sum())[:-1].searchsorted((np.arange(count) + 0.5) / count)
-        uniforms, self.drawn = rng.random((count, 2)), numbers.stop
+        uniforms = rng.random((count, 2))
+        self.drawn = numbers.stop
 
         def work(part: slice) -> Array:
             rows = self.box.variables.draw(self._seed, numbers[part])
@@ -83,7 +90,8 @@ class Mixture:
         """For replicates with that mass: how much of each one's is owed to each law, a row for each law.
         These are a few steps of EM for the mixture nearest to them."""
         logs = np.hstack(list(self._log_densities(sums, np.arange(len(self.laws)))))
-        densities, shares = np.exp(logs - logs.max(axis=0)), np.ones((len(self.laws), 1))
+        densities = np.exp(logs - logs.max(axis=0))
+        shares = np.ones((len(self.laws), 1))
         for _ in range(3):
             owed = shares * densities
             owed *= mass / owed.sum(axis=0).clip(1e-300)
@@ -96,7 +104,8 @@ class Mixture:
         rows = np.argsort(-harm, kind="stable")[: min(np.count_nonzero(harm), _MOST_FITTED)]
         if not rows.size:
             return np.zeros(len(self.laws))
-        sums, harm = draws.sums[:, rows].astype(float), harm[rows]
+        sums = draws.sums[:, rows].astype(float)
+        harm = harm[rows]
         owed = self.explain(sums, harm)
         for k in np.argsort(-owed.sum(axis=1), kind="stable")[:_MOST_FITS]:
             if isinstance(law := self.laws[k], Tilt) and (size := np.sum(owed[k] > 1e-6 * owed[k].max())):

@@ -13,12 +13,15 @@ from ..._base.arrays import Array, Indices
 from .variables import BlackBox, Variables, Window, energy_factor, spread_edges, tail
 
 DEPTH = 6.0  # of the first probes, in standard deviations: a chance of 1e-9
-_SHALLOWEST, _RESOLUTION = 2.0, 0.5  # a failure at less depth is met by ordinary replicates
+_SHALLOWEST = 2.0  # a failure at less depth is met by ordinary replicates
+_RESOLUTION = 0.5  # of a depth
 _DEEPEST = 37.0  # chances end with the floating-point range
 _NEGLIGIBLE = 0.003  # a share of the risk
 _WIDER = 3  # each width of window over the one before
-_PROBES_PER_WIDTH, _FEWER = 64, 12  # for a loud window; and for a quiet or a leaning one
-_FOLLOW_UPS, _AT_ONCE = 640, 20
+_PROBES_PER_WIDTH = 64  # for a loud window
+_FEWER = 12  # for a quiet or a leaning one
+_FOLLOW_UPS = 640
+_AT_ONCE = 20
 
 
 class Probe(NamedTuple):
@@ -68,7 +71,8 @@ class Lead(NamedTuple):
 
 def _families(variables: Variables) -> Iterator[tuple[Indices, int, bool, int, int]]:
     """The starts and the width of windows, whether they lean, to which side, and how many probes they get."""
-    size, normal = variables.size, np.flatnonzero(variables.is_normal)
+    size = variables.size
+    normal = np.flatnonzero(variables.is_normal)
     freedom = np.append(0.0, np.cumsum(variables.freedom))
     signal = np.append(np.cumsum(np.minimum(np.abs(variables.mean[::-1]), 1e3) ** 2)[::-1], 0.0)
     groups = [(np.array([start]), size - start) for start in spread_edges(size, 12)[:-2].tolist()]
@@ -77,7 +81,8 @@ def _families(variables: Variables) -> Iterator[tuple[Indices, int, bool, int, i
     for side in (1, -1):
         yield normal, 1, True, side, _PROBES_PER_WIDTH
     for starts, width in groups:
-        modes, energy = freedom[starts + width] - freedom[starts], signal[starts] - signal[starts + width]
+        modes = freedom[starts + width] - freedom[starts]
+        energy = signal[starts] - signal[starts + width]
         loud = (modes > 0.5) & ((width > 1) | ~variables.is_normal[starts])
         yield starts[loud], width, False, 1, _PROBES_PER_WIDTH
         yield starts[modes > 0.5], width, False, -1, _FEWER
@@ -99,7 +104,8 @@ def _first_probes(variables: Variables, deepest: float) -> Iterator[tuple[Probe,
 
 def _promise(lead: Lead) -> float:
     """What following it may bring, or 0 if nothing. Leads that are nearer to one window go first."""
-    depth, windows = abs(lead.probe.depth), lead.probe.starts.size
+    depth = abs(lead.probe.depth)
+    windows = lead.probe.starts.size
     if lead.severity * tail(lead.harmless) < _NEGLIGIBLE or (
         windows == 1 and depth - lead.harmless <= _RESOLUTION
     ):
@@ -134,7 +140,8 @@ def _best_of_each_window(leads: list[Lead]) -> list[Lead]:
 def scan(box: BlackBox, seed: int, severity: Callable[[Array], Array]) -> tuple[list[Lead], int]:
     """The leads on one window, the largest share first, and the number of replicates that it took.
     `severity` maps the rows of both losses to one row."""
-    variables, used = box.variables, 0
+    variables = box.variables
+    used = 0
 
     def severities(probes: list[Probe]) -> list[float]:
         def work(part: slice) -> Array:
@@ -149,10 +156,13 @@ def scan(box: BlackBox, seed: int, severity: Callable[[Array], Array]) -> tuple[
     first = list(_first_probes(variables, min(math.sqrt(2 * math.log(worst / _NEGLIGIBLE)), _DEEPEST)))
     probes = [probe._replace(number=k) for k, (probe, _) in enumerate(first)]
     waiting = _in_turn(list(map(Lead, probes, severities(probes), (before for _, before in first))))
-    used, followed, leads = len(probes), list[Lead](), list[Lead]()
+    used = len(probes)
+    followed: list[Lead] = []
+    leads: list[Lead] = []
     # A lead is followed to its end, for half of the way tells little of its share.
     while used < len(first) + _FOLLOW_UPS:
-        waiting, followed = followed + waiting, []
+        waiting = followed + waiting
+        followed = []
         while waiting and len(followed) < _AT_ONCE:
             (followed if _promise(waiting[0]) else leads).append(waiting.pop(0))
         if not followed:

@@ -18,10 +18,13 @@ Searched = dict[str, SearchedRisk]  # by norm
 Enough = Callable[[Searched], bool]
 _OWN_STREAM = 0xD1B54A32D192ED03 << 128
 _LEAST, _MOST = 1000, 50_000  # the search grows with the run's replicates between these
-_ROUNDS, _PILOT, _FINAL = 3, 0.25, 1.5  # rounds of adaptation; replicates in each, and after them, for one
+_ROUNDS = 3  # of adaptation
+_PILOT = 0.25  # the replicates in each round, for one of the run's
+_FINAL = 1.5  # the same after the rounds
 _DOUBLINGS = 4
 _LARGE = 3.0  # times the ordinary risk: the tilts go after losses from here on
-_LEADS, _SPIKES = 40, 8
+_LEADS = 40
+_SPIKES = 8
 
 
 def _ordinary_risks(losses: Array) -> Array:
@@ -47,7 +50,8 @@ def _spikes(variables: Variables, leads: list[Lead]) -> dict[Spike, float]:
             spike = Spike(
                 Window(start, min(start + width, variables.size)), math.floor(2 * lead.harmless) / 2
             )
-            found[spike], width = found.get(spike, 0.0) + lead.share, -(-width // 8)
+            found[spike] = found.get(spike, 0.0) + lead.share
+            width = -(-width // 8)
     return found
 
 
@@ -77,10 +81,12 @@ def is_settled(found: Searched) -> bool:
 def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searched:
     """`known` is the outcome of the seed's own first replicates, which count in the estimate. Those that the
     mixture adapts to do not, so it is unbiased. While it is not enough, the replicates are doubled."""
-    ordinary, own = _ordinary_risks(known[1:]), seed ^ _OWN_STREAM
+    ordinary = _ordinary_risks(known[1:])
+    own = seed ^ _OWN_STREAM
     size = min(max(known.shape[1], _LEAST), _MOST)
     leads, probes = scan(box, own, lambda losses: _excess(ordinary, losses).max(axis=0))
-    leads, spikes = leads[:_LEADS], _spikes(box.variables, leads)
+    spikes = _spikes(box.variables, leads)
+    leads = leads[:_LEADS]
     blocks = Blocks(box.variables, [lead.window for lead in leads], list(spikes))
     tilts: list[Tilt | Spike] = [blocks.on_window(x.window, x.probe.leans, x.probe.depth) for x in leads]
     mixture = Mixture(box, blocks, own, probes, [*tilts, *blocks.spikes])
@@ -91,7 +97,8 @@ def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searche
         pilot = pilot + drawn if pilot else drawn
         owed, share = _adapted(mixture, pilot, ordinary)
         shares = _blend(shares, _shares(owed, 0.5, 0.1), 0.25)
-    draws, count = mixture.ordinary(seed, known), round(_FINAL * size)
+    draws = mixture.ordinary(seed, known)
+    count = round(_FINAL * size)
     for doubling in range(_DOUBLINGS + 1):
         tilted = min(0.1 + 2 * math.sqrt(share), 0.95)
         draws += mixture.draw(_shares(shares, 1.0, 1 - tilted), count)
@@ -106,5 +113,6 @@ def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searche
         if doubling == _DOUBLINGS or is_enough(found):
             break
         owed, share = _adapted(mixture, draws, ordinary)
-        shares, count = _blend(shares, _shares(owed, 0.7, 0.0), 0.25), draws.law.size
+        shares = _blend(shares, _shares(owed, 0.7, 0.0), 0.25)
+        count = draws.law.size
     return found

@@ -10,7 +10,8 @@ from ...kernels.noise import block_sums
 from .variables import Variables, Window, energy_factor, spread_edges, tail
 
 _EDGES = 24
-_MOVES, _PRIOR = 6, 2.0  # of one fit; and the replicates' worth that the tilt before it has
+_MOVES = 6  # of one fit
+_PRIOR = 2.0  # the replicates' worth that the tilt before it has
 _NARROWEST = 0.7  # a shifted tilt with less spread would give weights without a variance
 
 
@@ -42,12 +43,15 @@ class Blocks:
     functions of a replicate's `sums`: each block's energy, each one's lean, and each spike's log-density."""
 
     def __init__(self, variables: Variables, windows: list[Window], spikes: list[Spike]) -> None:
-        self.variables, self.spikes = variables, spikes
+        self.variables = variables
+        self.spikes = spikes
         few = variables.size <= 3 * _EDGES
         usual = np.arange(variables.size + 1) if few else spread_edges(variables.size, _EDGES)
         self.edges: Indices = np.union1d(usual, np.array(windows, dtype=np.int64))
-        self._lengths, self.size = np.diff(self.edges), self.edges.size - 1
-        self.freedom, self._signal2 = self.total(variables.freedom), self.total(variables.direction**2)
+        self._lengths = np.diff(self.edges)
+        self.size = self.edges.size - 1
+        self.freedom = self.total(variables.freedom)
+        self._signal2 = self.total(variables.direction**2)
         self._unit = variables.direction / np.repeat(np.sqrt(self._signal2).clip(1e-300), self._lengths)
         self.ordinary = Tilt(np.ones(self.size), np.zeros(self.size))
         start, length = np.meshgrid(np.arange(self.size), np.unique(np.geomspace(1, self.size, 16).round()))
@@ -92,7 +96,8 @@ class Blocks:
             at = np.arange(len(rows)), normals[(uniforms[:, 0] * normals.size).astype(np.int64)]
             rows[at] = np.copysign(ndtri((1 - uniforms[:, 1]) * tail(law.depth)), rows[at])
         elif (moved := np.flatnonzero((law.scale != 1) | (law.shift != 0))).size:
-            blocks, part = slice(moved[0], moved[-1] + 1), slice(*self.edges[[moved[0], moved[-1] + 1]])
+            blocks = slice(moved[0], moved[-1] + 1)
+            part = slice(*self.edges[[moved[0], moved[-1] + 1]])
             scale, shift = (np.repeat(values[blocks], self._lengths[blocks]) for values in law)
             rows[:, part] *= scale
             rows[:, part] += shift * self._unit[part]
@@ -110,13 +115,15 @@ class Blocks:
 
     def best_move(self, tilt: Tilt, sums: Array) -> Move:
         """The change of spread, or the shift, on one window that best explains these mean sums."""
-        energy, lean = sums[: self.size], sums[self.size : 2 * self.size]
+        energy = sums[: self.size]
+        lean = sums[self.size : 2 * self.size]
         energy = (energy - 2 * tilt.shift * lean + tilt.shift**2) / tilt.scale**2
         lean = (lean - tilt.shift) / tilt.scale * np.sqrt(self._signal2)
         energy, freedom, lean, signal2 = np.einsum(
             "wb,kb->kw", self._windows, np.array([energy, self.freedom, lean, self._signal2])
         )
-        ratio, shift = (energy / freedom).clip(1e-24), lean / np.sqrt(signal2).clip(1e-300)
+        ratio = (energy / freedom).clip(1e-24)
+        shift = lean / np.sqrt(signal2).clip(1e-300)
         allowed = np.where(np.abs(tilt.shift) > 0.5, (_NARROWEST / tilt.scale) ** 2, 0.0)
         factor = np.maximum(ratio, (self._windows * allowed).max(axis=1))
         gains = np.array([freedom * (ratio - ratio / factor - np.log(factor)), shift**2]) / 2
@@ -128,7 +135,8 @@ class Blocks:
         """A cross-entropy step towards the mean sums of `count` replicates' worth. It makes only the moves
         that chance would not explain; None if there is none."""
         expected = np.concatenate([self.freedom * tilt.scale**2 + tilt.shift**2, tilt.shift])
-        sums, found = (count * sums[: expected.size] + _PRIOR * expected) / (count + _PRIOR), None
+        sums = (count * sums[: expected.size] + _PRIOR * expected) / (count + _PRIOR)
+        found = None
         for _ in range(_MOVES):
             move = self.best_move(found or tilt, sums)
             if move.gain * (count + _PRIOR) ** 2 / count < math.log(2 * len(self._windows)):

@@ -15,7 +15,8 @@ from ...model.diagonal import DiagonalModel, sorted_modes
 from ...model.law.atoms import Atoms
 from ...model.noise import streams
 
-_NUMBERS_AT_ONCE, _MOST_ROWS = 2**20, 256
+_NUMBERS_AT_ONCE = 2**20
+_MOST_ROWS = 256
 
 
 class Variables:
@@ -23,17 +24,23 @@ class Variables:
     χ² variable stands for `freedom` modes without signal. `mean` is λμ/δ."""
 
     def __init__(self, model: DiagonalModel, atoms: Atoms | None) -> None:
-        self._atoms, self._dim, self._delta = atoms, model.dim, model.noise_level
+        self._atoms = atoms
+        self._dim = model.dim
+        self._delta = model.noise_level
         if atoms is None:
             spectrum, signal = sorted_modes(model)
-            self.lam, mean, self.freedom = spectrum.values, spectrum.values * signal, np.ones(model.dim)
+            self.lam = spectrum.values
+            mean = spectrum.values * signal
+            self.freedom = np.ones(model.dim)
             self.is_normal = np.ones(model.dim, dtype=bool)
         else:
             self._order = order = np.argsort(-atoms.nodes, kind="stable")
-            self.lam, mean = atoms.nodes[order], np.append(atoms.mean, 0 * atoms.freedom)[order]
+            self.lam = atoms.nodes[order]
+            mean = np.append(atoms.mean, 0 * atoms.freedom)[order]
             self.freedom = np.append(np.ones(atoms.mean.size), atoms.freedom)[order]
             self.is_normal = order < atoms.mean.size
-        self.mean, self.size = mean / model.noise_level, self.lam.size
+        self.mean = mean / model.noise_level
+        self.size = self.lam.size
 
     @lazy
     def direction(self) -> Array:
@@ -51,11 +58,13 @@ class Variables:
 
     def draw(self, seed: int, replicates: range) -> Array:
         """Under Gaussian noise these are the replicates of a run with that seed."""
-        states, atoms = streams(seed, replicates), self._atoms
+        states = streams(seed, replicates)
+        atoms = self._atoms
         if atoms is None:
             draw_rows(states, rows := np.empty((len(replicates), self.size)))
             return rows
-        drawn, normals = np.empty((3, len(replicates), self.size)), atoms.mean.size
+        drawn = np.empty((3, len(replicates), self.size))
+        normals = atoms.mean.size
         draw_atoms(states, np.full(normals, 0.5), atoms.freedom, 1.0, *drawn)
         return np.hstack([drawn[1, :, :normals], np.sqrt(drawn[0, :, normals:])]).take(self._order, axis=1)
 

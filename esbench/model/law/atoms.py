@@ -30,23 +30,32 @@ _MISMATCH = 1e-12  # of a rule's Chebyshev moments, as a share of its mass
 def _gauss_rules(points: Array, weights: Array) -> tuple[Array, Array, np.ndarray]:
     """For each row's measure on [−1, 1]: the nodes and weights of the shortest positive rule with its
     moments, padded with zeros, and whether there is one. Stieltjes' recurrence, then Golub and Welsch."""
-    mass, count = weights.sum(axis=1), len(points)
+    mass = weights.sum(axis=1)
+    count = len(points)
     nodes, shares = np.zeros((2, count, _POINTS))
-    found, jacobi = mass == 0, np.zeros((count, _POINTS + 1, _POINTS + 1))
+    found = mass == 0
+    jacobi = np.zeros((count, _POINTS + 1, _POINTS + 1))
     weights = weights / np.where(found, 1.0, mass)[:, None]
     moments = np.einsum("pj,pjk->pk", weights, chebvander(points, NODES - 1))
-    previous, current, beta = np.zeros_like(points), np.ones_like(points), np.zeros((count, 1))
+    previous = np.zeros_like(points)
+    current = np.ones_like(points)
+    beta = np.zeros((count, 1))
     for k in range(1, _POINTS + 1):
         alpha = np.clip(np.sum(weights * points * current**2, axis=1, keepdims=True), -1, 1)
         jacobi[:, k - 1, k - 1] = alpha[:, 0]
         x, vectors = np.linalg.eigh(jacobi[:, :k, :k])
-        x, share = np.clip(x, -1, 1), vectors[:, 0] ** 2
+        x = np.clip(x, -1, 1)
+        share = vectors[:, 0] ** 2
         mismatch = np.abs(np.einsum("pj,pjk->pk", share, chebvander(x, NODES - 1)) - moments).max(axis=1)
         new = ~found & (mismatch <= _MISMATCH)
-        nodes[new, :k], shares[new, :k], found = x[new], share[new], found | new
+        nodes[new, :k] = x[new]
+        shares[new, :k] = share[new]
+        found = found | new
         following = (points - alpha) * current - beta * previous
         beta = np.sqrt(np.clip(np.sum(weights * following**2, axis=1, keepdims=True), 1e-30, 1))
-        previous, current, jacobi[:, k, k - 1] = current, following / beta, beta[:, 0]
+        previous = current
+        current = following / beta
+        jacobi[:, k, k - 1] = beta[:, 0]
     return nodes, shares * mass[:, None], found & (mass >= 0)
 
 
@@ -55,7 +64,9 @@ class _Accuracy:
     must be small beside both risks at all `times`, and beside the expected residual up to `last`."""
 
     def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
-        self._filter, self._times, self._variance = engine.filter, times, model.noise_level**2
+        self._filter = engine.filter
+        self._times = times
+        self._variance = model.noise_level**2
 
         def path(t: Array, curve: Callable[[Basis, Weights], Curve]) -> Array:
             return engine.path(lambda basis: curve(basis, risk_weights(model, basis.layout)), t)
@@ -68,7 +79,9 @@ class _Accuracy:
     def suffices(self, lam: Array, squares: Array, counts: Array) -> np.ndarray:
         """For each panel, given its nodes and their weights."""
         q, gamma = self._filter.factors(self._filter.rates(lam), self._times)
-        errors, noise, lam2 = np.zeros(lam.size // NODES), counts * self._variance, lam * lam
+        errors = np.zeros(lam.size // NODES)
+        noise = counts * self._variance
+        lam2 = lam * lam
         for w, u, scale in (
             (squares, q, self._strong),
             (noise / lam2, gamma, self._strong),
@@ -84,7 +97,9 @@ def _on_panels(panels: Panels, accuracy: _Accuracy) -> tuple[Array, Array, np.nd
     """Rows λ and μ of the atoms with one degree of freedom; rows λ and degrees of freedom of the others; and
     which panels they stand for. The rest are too wide, or have no positive rule."""
     nodes, squares, counts = panels
-    top, bottom, points = nodes[:, :1], nodes[:, -1:], np.broadcast_to(POSITIONS, squares.shape)
+    top = nodes[:, :1]
+    bottom = nodes[:, -1:]
+    points = np.broadcast_to(POSITIONS, squares.shape)
     x, masses, good = _gauss_rules(points, squares)
     y, freedom, rest_good = _gauss_rules(np.hstack([points, x]), np.hstack([counts, -1.0 * (masses > 0)]))
     good &= rest_good
@@ -102,7 +117,8 @@ def _on_panels(panels: Panels, accuracy: _Accuracy) -> tuple[Array, Array, np.nd
 def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tuple[Array, Array]:
     """Both kinds of atoms. Panels that have none are cut finer, down to their modes."""
     layout = Layout(lam, level)
-    size, (start, stop, first) = layout.panels * NODES, layout.segments.T
+    size = layout.panels * NODES
+    start, stop, first = layout.segments.T
     panels = Panels(
         *(w[:size].reshape(-1, NODES) for w in (layout.nodes, *layout.squares_and_counts(signal)))
     )
@@ -112,11 +128,13 @@ def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tupl
         spans = [slice(a, b) for a, b in zip(start[segments], stop[segments], strict=True)]
         return np.hstack([np.empty((2, 0)), *([layout.modes[span], signal[span]] for span in spans)])
 
-    single, multiple = [modes(first >= size), with_signal], [without]
+    single = [modes(first >= size), with_signal]
+    multiple = [without]
     rest, mu = modes(np.isin(first, NODES * np.flatnonzero(~good)))
     if rest.size:
         finer = _split(rest, mu, level + _HALVING, accuracy)
-        single, multiple = [*single, finer[0]], [*multiple, finer[1]]
+        single = [*single, finer[0]]
+        multiple = [*multiple, finer[1]]
     return np.hstack(single), np.hstack(multiple)
 
 
@@ -130,7 +148,8 @@ def _split_formula(spectrum: FormulaSpectrum, accuracy: _Accuracy) -> tuple[Arra
                 " rough."
             )
         single, multiple, good = _on_panels(spectrum.panels(first, stop), accuracy)
-        few, halved = ~good & (stop - first < 2 * NODES), ~good & (stop - first >= 2 * NODES)
+        few = ~good & (stop - first < 2 * NODES)
+        halved = ~good & (stop - first >= 2 * NODES)
         modes = spelled_out(first[few], stop[few])[0]
         parts.append((np.hstack([single, [spectrum.at(modes), spectrum.formula.mu(modes)]]), multiple))
         edges = np.column_stack([first, np.floor((first + stop) / 2), stop])[halved]
@@ -143,14 +162,17 @@ class Atoms(Nodes):
     normal ε each, whose data have a `mean`, then those of pure noise, with their degrees of `freedom`."""
 
     def __init__(self, model: DiagonalModel, engine: Engine, times: Array, last: float) -> None:
-        spectrum, accuracy = engine.spectrum, _Accuracy(model, engine, times, last)
+        spectrum = engine.spectrum
+        accuracy = _Accuracy(model, engine, times, last)
         (first, mu), (second, self.freedom) = (
             _split_formula(spectrum, accuracy)
             if isinstance(spectrum, FormulaSpectrum)
             else _split(spectrum.values, sorted_modes(model)[1], -_HALVING, accuracy)
         )
-        self.modes, self.nodes = spectrum.ends, np.concatenate([first, second])
+        self.modes = spectrum.ends
+        self.nodes = np.concatenate([first, second])
         self.mean = first * mu
-        signal2, lam2 = np.concatenate([mu**2, 0 * second]), self.nodes**2
+        signal2 = np.concatenate([mu**2, 0 * second])
+        lam2 = self.nodes**2
         noise = np.concatenate([np.ones(first.size), self.freedom]) * model.noise_level**2
         self.weights = Weights(signal2, noise / lam2, signal2 * lam2, noise)

@@ -27,7 +27,10 @@ ITERATIONS, STRONG, WEAK, DISTANCE = range(4)
 _TOLERANCE = 1e-9  # for a panel's coarse rule; the fine one, which is used, is far better
 _NEGLIGIBLE = 0.01  # of the tolerance
 _RAREST = 2e3  # on an event of probability 1e-308, ε² is at most about this many times its mean
-_NARROWEST, _WIDEST, _MOST_PANELS, _LOG_LIMIT = 1e-12, 4.0, 1000, 708.0
+_NARROWEST = 1e-12
+_WIDEST = 4.0
+_MOST_PANELS = 1000
+_LOG_LIMIT = 708.0
 _ORDER = 32
 
 
@@ -41,7 +44,8 @@ def _clenshaw_curtis(order: int) -> np.ndarray:
 # The nodes, on [0, 1], hold both ends of a panel, so no step can hide. They stay just inside it, as
 # Landweber has a kink at the edge t = 1.
 _NODES = np.clip((1 + chebyshev.chebpts2(_ORDER + 1)) / 2, 1e-13, 1 - 1e-13)
-_FINE, _COARSE = _clenshaw_curtis(_ORDER), _clenshaw_curtis(_ORDER // 2)
+_FINE = _clenshaw_curtis(_ORDER)
+_COARSE = _clenshaw_curtis(_ORDER // 2)
 _DERIVATIVE = chebyshev.chebval(
     2 * _NODES - 1, 2 * chebyshev.chebder(np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _ORDER)))
 ).T
@@ -62,7 +66,8 @@ def _panels(start: float, end: float, width: float) -> Iterator[tuple[float, flo
         stop = end if direction * (stop - end) > 0 else stop
         stop = 0.0 if start * stop < 0 else stop
         yield start, stop
-        start, width = stop, min(1.5 * width, _WIDEST)
+        start = stop
+        width = min(1.5 * width, _WIDEST)
 
 
 class _Integral:
@@ -72,13 +77,18 @@ class _Integral:
         self, model: DiagonalModel, basis: Basis, stop: Threshold, pivot: float, tolerance: float
     ) -> None:
         self.tolerance = tolerance
-        self.model, self.basis, self.stop, self.pivot = model, basis, stop, np.array([pivot])
+        self.model = model
+        self.basis = basis
+        self.stop = stop
+        self.pivot = np.array([pivot])
         self.w = w = risk_weights(model, basis.layout)
-        self.norms, self.y2 = (w[:2], w[2:]), w.weak_bias2 + w.weak_variance
+        self.norms = (w[:2], w[2:])
+        self.y2 = w.weak_bias2 + w.weak_variance
         self.risks = [basis.curve(qq=bias, gg=variance) for bias, variance in self.norms]
         self.q, self.gamma = basis.filter.factors(basis.rates, self.pivot)
         self.total, self.compression = (values[:, 0] for values in self._plain_means(self.pivot))
-        self.error, self.budget = np.zeros(4), _MOST_PANELS
+        self.error = np.zeros(4)
+        self.budget = _MOST_PANELS
         self.spread = residual_deviation(model, basis, self.pivot, stop.power).item()
         # The distance is at most the residual's spread, and can be lost in the rounding of that.
         self.floor = np.array([0.0, 0.0, 0.0, 1e-6 * self.spread])
@@ -95,11 +105,14 @@ class _Integral:
 
     def _slopes(self, t: Array, q: Array, gamma: Array, speed: Array, upper: bool) -> Array:
         """Rows: P(tail), its two relative errors, then E[dL/dx; tail] for each L, then E dL/dx."""
-        forms, twice = np.empty((t.size, 3, 2, q.shape[1])), 2 * speed
+        forms = np.empty((t.size, 3, 2, q.shape[1]))
+        twice = 2 * speed
         for f, (bias, variance) in enumerate(self.norms):
-            forms[:, f, 0], forms[:, f, 1] = (variance * gamma - bias * q) * twice, bias * gamma * twice
+            forms[:, f, 0] = (variance * gamma - bias * q) * twice
+            forms[:, f, 1] = bias * gamma * twice
         gap = twice * np.where(gamma < 0.5, gamma - self.gamma, self.q - q)
-        forms[:, 2, 0], forms[:, 2, 1] = self.y2 * gap, self.w.weak_bias2 * gap
+        forms[:, 2, 0] = self.y2 * gap
+        forms[:, 2, 1] = self.w.weak_bias2 * gap
         slack = self.basis.filter.slack(q, lambda: speed)
         rows = smaller_tails(self.model, self.basis, self.stop, q, slack, forms).T
         plain = np.vstack([np.ones(t.size), forms[:, :, 0].sum(axis=2).T])
@@ -108,12 +121,15 @@ class _Integral:
         errors = np.fmin(rows[[COMPRESSION, ROUNDING]], 1.0)
         inside = np.where(errors.max(axis=0) < 1, inside, plain / 2)
         probability = inside[0].copy()
-        inside[0], plain[0] = probability * t * t, t * t
+        inside[0] = probability * t * t
+        plain[0] = t * t
         return np.vstack([probability, errors, inside, plain])
 
     def _on_panel(self, start: float, stop: float, upper: bool) -> Array:
         """`_slopes` at the nodes. A user's filter is differentiated on them, so a kink stays local."""
-        t, filter, rates = np.exp((start + (stop - start) * _NODES) / 2), self.basis.filter, self.basis.rates
+        t = np.exp((start + (stop - start) * _NODES) / 2)
+        filter = self.basis.filter
+        rates = self.basis.rates
         if filter.kind is None:
             q, gamma = filter.factors(rates, t)
             speed = np.einsum("kj,ji->ki", _DERIVATIVE / (stop - start), gamma - gamma[0])
@@ -125,10 +141,14 @@ class _Integral:
 
     def add(self, start: float, stop: float, upper: bool) -> float:
         """Add the integral between two x, halving as needed. Returns the tail's probability at `stop`."""
-        rows, length = self._on_panel(start, stop, upper), abs(stop - start)
-        probability, inside, plain = rows[0], rows[3:7], rows[7:]
+        rows = self._on_panel(start, stop, upper)
+        length = abs(stop - start)
+        probability = rows[0]
+        inside = rows[3:7]
+        plain = rows[7:]
         ends, end_errors = self._plain_means(np.exp(np.array([start, stop]) / 2))
-        value, likely = length * inside @ _FINE, probability.max()
+        value = length * inside @ _FINE
+        likely = probability.max()
         compression, rounding = length * (rows[1:3, None] * np.abs(inside)) @ _FINE
         compression += likely * end_errors.sum(axis=1)
         rounding += likely * 1e-15 * np.abs(ends).sum(axis=1)
@@ -172,7 +192,8 @@ def stopped_means(
     def integrate(basis: Basis) -> Means:
         integral = _Integral(model, basis, rule, t_star, tolerance)
         strong, weak = (float(np.sum(bias + variance)) for bias, variance in integral.norms)
-        centre, width = 2 * math.log(t_star or engine.span.start), integral.first_width()
+        centre = 2 * math.log(t_star or engine.span.start)
+        width = integral.first_width()
         for start, stop in _panels(centre, _LOG_LIMIT, width):
             iterations = max(math.exp(stop), engine.span.end**2)
             if integral.negligible(integral.add(start, stop, True), [iterations, strong, weak, weak]):

@@ -145,7 +145,8 @@ class StoppingLaw(Result):
         levels = validate.real_array("q", q)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("q must lie between 0 and 1.")
-        t, inner = np.where(levels < 1, self.t0, np.inf), (levels > 0) & (levels < 1)
+        t = np.where(levels < 1, self.t0, np.inf)
+        inner = (levels > 0) & (levels < 1)
         upper = levels[inner] > 0.5
         target = np.log(np.where(upper, 1 - levels[inner], levels[inner]))
 
@@ -158,11 +159,9 @@ class StoppingLaw(Result):
             "the residual", self._engine, first_crossing(shortfall, np.full(upper.size, self.t0), guess, 0.1)
         )
         # Where the probabilities are rough because the law is steep, the quantile is sharp all the same.
-        before, (_, error), after = (
-            shortfall(times * (1 - ACCURACY)),
-            self._tail(times, upper),
-            shortfall(times * (1 + ACCURACY)),
-        )
+        before = shortfall(times * (1 - ACCURACY))
+        _, error = self._tail(times, upper)
+        after = shortfall(times * (1 + ACCURACY))
         sharp = (times == self.t0) | (before - after > 2 * np.minimum(error, 1.0))
         self._vouch("a quantile", np.where(sharp, 0.0, error), stacklevel=3)
         t[inner] = times
@@ -190,7 +189,8 @@ class StoppingLaw(Result):
     @lazy
     def _t_star(self) -> float:
         """Where the mean of the residual meets the threshold."""
-        model, engine = self._model, self._engine
+        model = self._model
+        engine = self._engine
 
         def smoothed(basis: Basis) -> float:
             mean = residual_mean(model, basis, self._power)
@@ -218,7 +218,8 @@ class StoppingLaw(Result):
         times = validate.real_array("t", t)
         if np.isnan(times).any():
             raise InputError("t holds NaN.")
-        out, inner = np.where((times < self.t0) == upper, 1.0, 0.0), (times >= self.t0) & (times < math.inf)
+        out = np.where((times < self.t0) == upper, 1.0, 0.0)
+        inner = (times >= self.t0) & (times < math.inf)
         out[inner], error = self._tail(times[inner], upper)
         self._vouch("a probability", error, stacklevel=4)
         return out[()]

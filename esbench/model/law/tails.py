@@ -12,7 +12,8 @@ from ..diagonal import DiagonalModel, risk_weights
 from ..sums.curves import TOLERANCE, Basis, Curve
 from ..sums.engine import Engine
 
-_FAR, _LENIENCY = 1e-100, 1e-5  # below this probability, five digits fewer will do
+_FAR = 1e-100  # below this probability, five digits fewer will do
+_LENIENCY = 1e-5
 
 
 class Threshold(NamedTuple):
@@ -34,10 +35,8 @@ def residual_mean(model: DiagonalModel, basis: Basis, power: float) -> Curve:
 
 def residual_deviation(model: DiagonalModel, basis: Basis, t: Array, power: float) -> Array:
     """The standard deviation of R_t², as a scale: its error from compression is not controlled."""
-    w, q = (
-        risk_weights(model, basis.layout),
-        basis.filter.factors(basis.rates, t)[0] * smoothing(basis, power),
-    )
+    w = risk_weights(model, basis.layout)
+    q = basis.filter.factors(basis.rates, t)[0] * smoothing(basis, power)
     return model.noise_level * np.sqrt(
         np.abs(np.sum((2 * w.weak_variance + 4 * w.weak_bias2) * q**2 * q**2, axis=1))
     )
@@ -47,10 +46,14 @@ def smaller_tails(
     model: DiagonalModel, basis: Basis, stop: Threshold, q: Array, slack: Array, forms: Array
 ) -> Array:
     """The rows of `tail_integrals` for R_t² against the threshold."""
-    w, delta, damping = risk_weights(model, basis.layout), model.noise_level, smoothing(basis, stop.power)
-    out, root = np.zeros((len(q), MEANS + forms.shape[1])), math.sqrt(max(stop.kappa, 0.0)) / delta
+    w = risk_weights(model, basis.layout)
+    delta = model.noise_level
+    damping = smoothing(basis, stop.power)
+    out = np.zeros((len(q), MEANS + forms.shape[1]))
+    root = math.sqrt(max(stop.kappa, 0.0)) / delta
     with np.errstate(over="ignore"):
-        counts, signal = w.weak_variance / delta**2, w.weak_bias2 / delta**2
+        counts = w.weak_variance / delta**2
+        signal = w.weak_bias2 / delta**2
     tail_integrals(q * damping, slack * damping, counts, signal, root, forms, basis.layout.panels, out)
     return out
 
@@ -59,7 +62,8 @@ def residual_tail(
     model: DiagonalModel, engine: Engine, stop: Threshold, t: Array, upper: bool | np.ndarray
 ) -> tuple[Array, Array]:
     """P(R_t² > κ) if `upper`, else P(R_t² ≤ κ), and its relative error."""
-    rows, todo = np.empty((t.size, MEANS)), np.arange(t.size)
+    rows = np.empty((t.size, MEANS))
+    todo = np.arange(t.size)
     for basis in map(engine.basis, engine.levels):
         for part in basis.chunks(todo.size):
             times = t[todo[part]]

@@ -18,7 +18,10 @@ _X, _W = legendre.leggauss(POINTS)
 _TO_SERIES = legendre.legvander(_X, POINTS - 1).T * _W * (np.arange(POINTS) + 0.5)[:, None]
 _DERIVATIVE = np.pad(legendre.legder(np.eye(POINTS)), ((0, 1), (0, 0)))
 _S = (127 / 154828800, -31 / 967680, 7 / 5760, -1 / 24)  # the coefficients of z⁸, z⁶, z⁴ and z²
-_TOLERANCE, _PARTS, _MOST_CELLS, _MOST_ROUGH = 1e-11, 8, 2**14, 2**16
+_TOLERANCE = 1e-11
+_PARTS = 8
+_MOST_CELLS = 2**14
+_MOST_ROUGH = 2**16
 
 
 def gauss_points(first: Array, stop: Array) -> Array:
@@ -59,7 +62,8 @@ def _roundest(first: Array, last: Array) -> Array:
 
 def _is_smooth(values: Callable[[Array], Array], first: Array, stop: Array) -> np.ndarray:
     """Whether the polynomial through the points has the formula's values at both ends and two more modes."""
-    count, last = stop - first, stop - 1
+    count = stop - first
+    last = stop - 1
     modes = np.column_stack([first, last, _roundest(first, last), first + np.floor(0.618 * count)])
     found = values(np.hstack([gauss_points(first, stop), modes]))
     series = found[..., :POINTS] @ _TO_SERIES.T
@@ -71,7 +75,9 @@ def _is_smooth(values: Callable[[Array], Array], first: Array, stop: Array) -> n
 
 def smooth_cells(values: Callable[[Array], Array], edges: Array) -> Array:
     """Finer edges, between which each row of `values` is smooth or the cell is short."""
-    found, first, stop = [edges], edges[:-1], edges[1:]
+    found = [edges]
+    first = edges[:-1]
+    stop = edges[1:]
     while (is_long := stop - first >= SHORT).any():
         first, stop = first[is_long], stop[is_long]
         with np.errstate(invalid="ignore"):

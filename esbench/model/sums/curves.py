@@ -36,7 +36,8 @@ class Basis:
     levels = range(DIRECT + 1)  # of compression, on which it can run
 
     def __init__(self, filter: Filter, layout: Nodes) -> None:
-        self.filter, self.layout = filter, layout
+        self.filter = filter
+        self.layout = layout
         self.lam = layout.nodes
         self.rates = filter.rates(self.lam)
         self.exact = layout.panels == 0
@@ -78,7 +79,8 @@ class Basis:
     def losses(self, known: Array, cross: Array, noise2: Array, t: Array) -> Array:
         """Rows ‖μ̂(t) − μ‖² and ‖A(μ̂(t) − μ)‖², for one t per replicate or one for all. `known` has the
         weights μ², λ²μ² and λ⁻²; `cross` and `noise2` those of 2λμδε and δ²ε², a row per replicate."""
-        (kind, q, gamma), out = self._row_factors(t, 1), np.zeros((4, len(cross)))
+        kind, q, gamma = self._row_factors(t, 1)
+        out = np.zeros((4, len(cross)))
         replicates.fill_losses(kind, self.rates, t, q, gamma, known, cross, noise2, self.layout.panels, out)
         if not self.exact and (out[2:] > TOLERANCE * np.abs(out[:2])).any():
             raise Unresolved
@@ -90,7 +92,8 @@ class Basis:
             return self.curve(qq=qq, **({"gg": gg} if gg.any() else {})).falls_to(
                 level, floor, guess, stride=1 / 32
             )
-        t, doubt = np.maximum(floor, guess), np.zeros(floor.size)
+        t = np.maximum(floor, guess)
+        doubt = np.zeros(floor.size)
         replicates.fall_times(
             self.filter.kind, self.rates, qq, gg, level, floor, t, self.layout.panels, doubt
         )
@@ -101,7 +104,8 @@ class Basis:
     def distance2(self, weights: Array, first: Array, second: Array) -> Array:
         """Σ w (γ(first) − γ(second))² for each of the first times. A single row of weights, or a single
         second time, serves them all."""
-        (kind, q, gamma), out = self._row_factors(np.concatenate([first, second]), 2), np.empty(first.size)
+        kind, q, gamma = self._row_factors(np.concatenate([first, second]), 2)
+        out = np.empty(first.size)
         replicates.fill_distances(kind, self.rates, first, second, q, gamma, weights, out)
         return out
 
@@ -129,7 +133,8 @@ class Basis:
         """The sums of the terms for each row of weights and each of `count` times: shape (rows, count)."""
         parts = []
         for part in pieces(count, max(1, (8 * _CELLS if rows >= _MANY_ROWS else _CELLS) // self.lam.size)):
-            shared, own = np.zeros(part.stop - part.start), []
+            shared = np.zeros(part.stop - part.start)
+            own = []
             for w, u, v in terms(part):
                 own.append((w, u, v)) if len(w) > 1 else sums.add_paired(w, u, v, shared)
             if rows < _MANY_ROWS:

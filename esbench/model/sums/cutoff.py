@@ -43,7 +43,8 @@ class CutoffBasis(Basis):
         return np.array([strong(t), self.curve(qq=known[1], qg=-cross, gg=noise2)(t)])
 
     def _distance2(self, weights: Array, rows: Indices, first: Array, second: Array) -> Array:
-        (i, early), (j, late) = self.locate(np.minimum(first, second)), self.locate(np.maximum(first, second))
+        i, early = self.locate(np.minimum(first, second))
+        j, late = self.locate(np.maximum(first, second))
         row, start, stop = (np.array(index) for index in np.broadcast_arrays(rows, i + 1, j))
         between = np.empty(row.shape)
         sum_ranges(weights, row.ravel(), start.ravel(), stop.ravel(), between.reshape(-1))
@@ -57,7 +58,8 @@ class CutoffBasis(Basis):
         return self._distance2(weights, np.arange(len(weights))[:, None], first, second)
 
     def nearest(self, weights: Array, factors: Array, t: Array, wanted: Indices) -> Indices:
-        kept, rest = weights * factors, 1 - factors
+        kept = weights * factors
+        rest = 1 - factors
         table = self.curve(qq=kept * factors, qg=-2 * kept * rest, gg=weights * rest**2).table(t)
         return np.where(np.arange(t.size) < wanted[:, None], table, np.inf).argmin(axis=1)
 

@@ -27,9 +27,11 @@ class Engine:
         span: Span | None = None,
     ) -> None:
         self._span = span  # given where the nodes resolve only a part of the path
-        self.spectrum, self.threads = spectrum, thread_count(threads)
+        self.spectrum = spectrum
+        self.threads = thread_count(threads)
         given = as_filter(filter)
-        self.label, self.filter = given.label, given.fitted(float(spectrum.ends[0]))
+        self.label = given.label
+        self.filter = given.fitted(float(spectrum.ends[0]))
         self._kind = next((kind for cls, kind in _BASES.items() if isinstance(given, cls)), Basis)
         self.levels = self._kind.levels
         self._bases: dict[int, Basis] = {}
@@ -62,7 +64,8 @@ class Engine:
 
     def path(self, curve_on: Callable[[Basis], Curve], t: Array) -> Array:
         """A curve at many times. Only the times that a level cannot resolve go on to the next."""
-        out, todo = np.empty(t.size), np.arange(t.size)
+        out = np.empty(t.size)
+        todo = np.arange(t.size)
         for level in self.levels:
             if not todo.size:
                 break

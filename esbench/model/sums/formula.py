@@ -63,7 +63,8 @@ def _first_edges(formula: Formula, dim: int) -> Array:
 
 def _terms(formula: Formula, first: Array, stop: Array) -> tuple[Array, Array, Array, np.ndarray]:
     """For smooth or short cells: λ at some points, the weights of μ² and of 1, and each point's cell."""
-    long, theta = stop - first >= SHORT, 2 * formula.frequency
+    long = stop - first >= SHORT
+    theta = 2 * formula.frequency
     modes, cell = spelled_out(first[~long], stop[~long])
     lam, plain, waved = formula.parts(np.append(gauss_points(first[long], stop[long]), modes))
     counts = np.append(gauss_weights(first[long], stop[long]), np.ones(modes.size))
@@ -95,11 +96,10 @@ class Panels(NamedTuple):
 
 class FormulaLayout(Nodes):
     def __init__(self, spectrum: "FormulaSpectrum", level: int) -> None:
-        head, tail = (
-            Layout(spectrum.kept_values, level * DIRECT / (DIRECT - 1)),
-            spectrum.panels(*spectrum.stretches(level)),
-        )
-        self.modes, self.panels = spectrum.ends, len(tail.nodes) + head.panels
+        head = Layout(spectrum.kept_values, level * DIRECT / (DIRECT - 1))
+        tail = spectrum.panels(*spectrum.stretches(level))
+        self.modes = spectrum.ends
+        self.panels = len(tail.nodes) + head.panels
         parts = zip(tail, (head.nodes, *head.squares_and_counts(spectrum.kept_signal)), strict=True)
         self.nodes, self.squares, self.counts = (np.append(*pair) for pair in parts)
 
@@ -109,7 +109,10 @@ class FormulaSpectrum:
     around a jump."""
 
     def __init__(self, formula: Formula, dim: int, modes: Callable[[], Spectrum]) -> None:
-        self.formula, self.size, self.modes, self._layouts = formula, dim, modes, dict[int, Nodes]()
+        self.formula = formula
+        self.size = dim
+        self.modes = modes
+        self._layouts: dict[int, Nodes] = {}
         marks = _first_edges(formula, dim)
         self._check(np.append(np.arange(1.0, HEAD + 1), marks.clip(None, dim)))
         self._edges = edges = smooth_cells(formula.parts, marks)
@@ -117,10 +120,8 @@ class FormulaSpectrum:
         rough = spelled_out(edges[:-1][self._is_short], edges[1:][self._is_short])[0]
         self.kept = np.append(np.arange(1.0, HEAD + 1), rough)
         self._check(np.union1d(np.append(edges[:-1], edges[1:] - 1), rough))
-        self.kept_values, self.kept_signal = (
-            np.minimum.accumulate(formula.lam(self.kept)),
-            np.array(formula.mu(self.kept)),
-        )
+        self.kept_values = np.minimum.accumulate(formula.lam(self.kept))
+        self.kept_signal = np.array(formula.mu(self.kept))
         self.ends = formula.lam(np.array([1.0, dim]))
 
     def _check(self, i: Array) -> None:
@@ -155,7 +156,8 @@ class FormulaSpectrum:
 
     def stretches(self, level: float) -> tuple[Array, Array]:
         """The modes first ≤ i < stop of each panel. It is narrow in λ, and in log i."""
-        edges, short = self._edges, self._is_short
+        edges = self._edges
+        short = self._is_short
         depth = np.log2(edges) * 3**level - np.log(self.at(edges.clip(None, self.size))) / panel_width(level)
         cuts = np.interp(np.arange(depth[0], depth[-1]), depth, edges).round()
         cuts = np.unique(np.concatenate([cuts, edges[[0, -1]], edges[:-1][short], edges[1:][short]]))
@@ -163,7 +165,9 @@ class FormulaSpectrum:
         return cuts[:-1][wanted], cuts[1:][wanted]
 
     def panels(self, first: Array, stop: Array) -> Panels:
-        formula, top, bottom = self.formula, self.at(first), self.at(stop - 1)
+        formula = self.formula
+        top = self.at(first)
+        bottom = self.at(stop - 1)
         cuts = np.union1d(self._edges, np.append(first, stop))
         owner = first.searchsorted(cuts[:-1], "right") - 1
         inside = (owner >= 0) & (cuts[:-1] < np.append(stop, 0)[owner])

@@ -10,7 +10,8 @@ from ..._base.arrays import Array
 from ...kernels.sums import add_product
 from ..filters import Filter
 
-_WIDTH, _POINTS = 1 / 8, 12  # of a cell in log t, and its Chebyshev points
+_WIDTH = 1 / 8  # of a cell in log t
+_POINTS = 12  # Chebyshev points in a cell
 _POSITIONS = chebyshev.chebpts2(_POINTS)
 _TO_COEFFICIENTS: np.ndarray = np.linalg.inv(chebyshev.chebvander(_POSITIONS, _POINTS - 1))
 _RESOLVED = 1e-14  # the last coefficients, relative to γ
@@ -21,7 +22,8 @@ class Interpolated:
     """γ as a polynomial in log t, on each cell that holds many of the times and where it is that smooth."""
 
     def __init__(self, filter: Filter, rates: Array) -> None:
-        self._filter, self._rates = filter, rates
+        self._filter = filter
+        self._rates = rates
         self._cell = lru_cache(_CACHED_VALUES // (_POINTS * rates.size))(self._coefficients)
 
     def _coefficients(self, cell: float) -> Array | None:
@@ -39,14 +41,18 @@ class Interpolated:
             q, gamma = self._filter.factors(self._rates, t[:1])
             return q.repeat(t.size, axis=0), gamma.repeat(t.size, axis=0)
         x = np.log(np.clip(t, 1e-300, 1e300)) / _WIDTH
-        cells, gamma, direct = np.rint(x), np.empty((t.size, self._rates.size)), np.ones(t.size, bool)
+        cells = np.rint(x)
+        gamma = np.empty((t.size, self._rates.size))
+        direct = np.ones(t.size, bool)
         for cell, count in zip(*np.unique(cells, return_counts=True), strict=True):
             usable = count >= _POINTS and abs(cell) * _WIDTH < math.log(1e150)
             if usable and (coefficients := self._cell(cell)) is not None:
-                rows, values = cells == cell, np.zeros((count, self._rates.size))
+                rows = cells == cell
+                values = np.zeros((count, self._rates.size))
                 add_product(
                     chebyshev.chebvander(2 * (x[rows] - cell), _POINTS - 1).copy(), coefficients, values
                 )
-                gamma[rows], direct[rows] = values.clip(0.0, 1.0, out=values), False
+                gamma[rows] = values.clip(0.0, 1.0, out=values)
+                direct[rows] = False
         gamma[direct] = self._filter.factors(self._rates, t[direct])[1]
         return 1 - gamma, gamma

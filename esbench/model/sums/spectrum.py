@@ -36,7 +36,8 @@ class Layout(Nodes):
         stretches = int(math.log(lam[0] / lam[-1]) / width) + 2
         room = 2 * min(stretches, lam.size // panels.NODES) + lam.size // panels.BLOCK + 2
         nodes = np.empty(min(3 * panels.NODES * stretches, lam.size) if level < DIRECT else lam.size)
-        segments, maps = np.empty((room, 3), dtype=np.int64), np.empty((room, 2))
+        segments = np.empty((room, 3), dtype=np.int64)
+        maps = np.empty((room, 2))
         self.panels, count, size = panels.cut_panels(lam, ratio, segments, maps, nodes)
         self.nodes = nodes[:size].copy() if self.panels else lam
         self.segments: Indices = segments[:count].copy()
@@ -62,7 +63,8 @@ class Spectrum:
         is_sorted = bool((values[:-1] >= values[1:]).all())
         self._order = None if is_sorted else np.argsort(-values, kind="stable")
         self.values = self.sort(values)
-        self.size, self.ends = values.size, self.values[[0, -1]]
+        self.size = values.size
+        self.ends = self.values[[0, -1]]
         self._layouts: dict[int, Layout] = {}
 
     def at(self, ranks: Array) -> Array:

@@ -30,12 +30,15 @@ class Bidiagonalisation:
     it also holds the `residual` of conjugate gradients."""
 
     def __init__(self, operator: LinearMap, y: Vector, kept: int = 0, tracks: bool = False) -> None:
-        self.residual, self._tracks = y, tracks
-        self._operator, self.kept = operator, kept
+        self.residual = y
+        self._tracks = tracks
+        self._operator = operator
+        self.kept = kept
         u, self._residual = _unit(y)
         self._state = self._restart = (u, *_unit(operator.adjoint(u)))
         self._pivot = self._largest = self._state[2]
-        self._basis, self._alphas = [self._state[1]], [self._pivot]
+        self._basis = [self._state[1]]
+        self._alphas = [self._pivot]
         self.recurrence = Recurrence(self._residual**2, (self._residual * self._pivot) ** 2)
         self.converged = not self.recurrence.gradients2[0]
         if not kept:
@@ -51,12 +54,14 @@ class Bidiagonalisation:
         if len(self.recurrence) >= MOST_STEPS:
             raise OutOfSteps(f"this takes more than {MOST_STEPS:,} steps of bidiagonalisation.")
         self._state, beta = self._following(self._state)
-        alpha, diagonal = self._state[2], math.hypot(self._pivot, beta)
+        alpha = self._state[2]
+        diagonal = math.hypot(self._pivot, beta)
         self._residual *= beta / diagonal
         if self._tracks:
             along = (-1) ** len(self.recurrence) * self._residual * self._pivot / diagonal
             self.residual = (beta / diagonal) ** 2 * self.residual - along * self._state[0]
-        self._pivot, self._largest = alpha * self._pivot / diagonal, max(self._largest, diagonal)
+        self._pivot = alpha * self._pivot / diagonal
+        self._largest = max(self._largest, diagonal)
         self.recurrence.add(diagonal**-2, self._residual**2, (self._residual * self._pivot) ** 2)
         left = min(self._pivot / self._largest, self._residual / math.sqrt(self.recurrence.residuals2[0]))
         self.converged = left**2 <= self._operator.rounding2
@@ -87,7 +92,8 @@ class Bidiagonalisation:
     def combined(self, coordinates: Array, tolerance: float) -> Vector:
         """Σ coordinates·v. The recurrence amplifies rounding, so an operator whose products do not repeat to
         the bit may give other vectors the second time; its α then differ too."""
-        x, drift = np.zeros(self._operator.shape[1], self._operator.dtype), 0.0
+        x = np.zeros(self._operator.shape[1], self._operator.dtype)
+        drift = 0.0
         for value, first, (v, alpha) in zip(
             coordinates.tolist(), self._alphas, self._vectors(), strict=False
         ):

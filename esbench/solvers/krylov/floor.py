@@ -12,14 +12,17 @@ _SLOPES = (0.25, 0.5, 0.75, 1.0, 1.25)  # of the variance against λ; a signal h
 _DECAYS = np.array([2.0, 3.0, 4.0, 6.0])
 _EVIDENCE = 8.0  # in deviance
 _SMEAR = 0.02  # the relative variance that nodes add to a band's mean square, beyond that of its modes
-_NEAR, _FEWEST, _REST = 100.0, 5, 0.4
+_NEAR = 100.0
+_FEWEST = 5
+_REST = 0.4
 
 
 def _fit(columns: Array, squares: Array, modes: Array) -> tuple[float, float]:
     """The deviance of the best nonnegative combination, and its share of the first column."""
     from scipy.optimize import nnls
 
-    fitted, spread = squares, 2 / modes + _SMEAR
+    fitted = squares
+    spread = 2 / modes + _SMEAR
     for _ in range(3):
         weights = 1 / (fitted * np.sqrt(spread))
         shares = nnls(columns * weights[:, None], squares * weights, maxiter=100 * len(squares))[0]
@@ -30,12 +33,14 @@ def _fit(columns: Array, squares: Array, modes: Array) -> tuple[float, float]:
 def sloping_floor(lam: Array, modes: Array, energies: Array) -> Array | None:
     """Each band's noise over the mean square beyond the last, or None unless white noise and any signal with
     falling coefficients fit much worse. `modes` and `energies` have one more entry, for what is beyond."""
-    squares, at = energies / modes / (energies[-1] / modes[-1]), np.append(lam, _REST * lam[-1])
+    squares = energies / modes / (energies[-1] / modes[-1])
+    at = np.append(lam, _REST * lam[-1])
     used = (modes >= _FEWEST) & (np.minimum.accumulate(squares) < _NEAR) & (squares > 0)
     used[max(used.argmax() - 1, 0)] |= squares[max(used.argmax() - 1, 0)] > 0
     if used.sum() < _FEWEST:
         return None
-    top, data = at[used][0], (squares[used], modes[used])
+    top = at[used][0]
+    data = (squares[used], modes[used])
     ratios = at[used, None] / top
     falling = ratios**2 * np.tri(len(ratios)).T
     white, *sloped = (_fit(np.hstack([ratios**slope, falling]), *data)[0] for slope in (0, *_SLOPES))

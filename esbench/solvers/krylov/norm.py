@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from .bidiagonal import Bidiagonalisation
 
-_MOST_STEPS, _CHECK_STEPS = 60, 10
+_MOST_STEPS = 60
+_CHECK_STEPS = 10
 _SETTLED = (
     1.0015  # the estimate's rise over the last half of its steps; what is to come is about a third of it
 )
@@ -12,7 +13,9 @@ _SETTLED = (
 
 class Lanczos:
     def __init__(self, run: Bidiagonalisation) -> None:
-        self._run, self._tops, self.is_exact = run, [0.0], False
+        self._run = run
+        self._tops = [0.0]
+        self.is_exact = False
 
     def follow(self, goes_on: Callable[[list[float]], bool] = lambda tops: True) -> float:
         """`goes_on` sees the estimate after each step so far."""

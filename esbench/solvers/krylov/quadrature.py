@@ -37,7 +37,8 @@ class Singular:
 
     def __init__(self, method: FilterMethod, operator: LinearMap, y: Vector | None) -> None:
         assert isinstance(operator, Operator)
-        self._method, self._dtype = method, operator.dtype
+        self._method = method
+        self._dtype = operator.dtype
         left, values, self._right = operator.system
         if y is None:
             self.measure = Measure(values, np.ones(values.size), len(left) - values.size)
@@ -61,15 +62,15 @@ class Projected:
 
     def __init__(self, method: FilterMethod, operator: LinearMap, run: Bidiagonalisation) -> None:
         """A run that keeps no basis vectors is a probe's, and gives no estimates."""
-        self._method, self.run, kept = method, run, run.kept
+        self._method = method
+        self.run = run
+        kept = run.kept
         # Where steps cost little, up to so many are taken to bring x down to rounding.
         self._cheap = min(kept, _SMALL) if operator.is_matrix or min(operator.shape) <= _SMALL else 0
         self._tolerance = DATA_TOLERANCE if kept else PROBE_TOLERANCE
         self._x_tolerance = max(X_TOLERANCE, operator.precision)
-        self._ritz, self.reach = (
-            run.recurrence.ritz(0),
-            math.inf if run.converged and not len(run.recurrence) else 0.0,
-        )
+        self._ritz = run.recurrence.ritz(0)
+        self.reach = math.inf if run.converged and not len(run.recurrence) else 0.0
 
     @property
     def measure(self) -> Measure:
@@ -77,7 +78,8 @@ class Projected:
 
     def _ratios(self, counts: Array) -> tuple[Array, Array]:
         """γ/λ² on the nodes, and the error of x, for each count."""
-        ritz, floor = self._ritz, self._method.floor(counts.max())
+        ritz = self._ritz
+        floor = self._method.floor(counts.max())
         lam = np.maximum(np.append(ritz.measure.nodes, 0.0), floor)
         ratios = self._method.factors(lam, counts)[1] / lam**2
         errors = (ratios[:, :-1] - ratios[:, -1:]) @ (ritz.misfits * ritz.vectors[0] / lam[:-1] ** 2)
@@ -85,7 +87,8 @@ class Projected:
 
     def grow(self, least: int = 0) -> None:
         """Take in some more steps, and at least so many."""
-        run, steps = self.run, self.measure.nodes.size
+        run = self.run
+        steps = self.measure.nodes.size
         goal = max(min(steps + 1 + steps // 16, MOST_STEPS), steps + 1, least)
         while len(run.recurrence) < goal and not run.converged:
             run.step()

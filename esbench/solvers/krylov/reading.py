@@ -15,7 +15,8 @@ from .floor import sloping_floor
 from .ritz import MOST_STEPS, Measure, Recurrence, Ritz
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end
-_STEPS, _GAIN = 1.75, 2.5  # look this many times as far as the choice, in steps and in gain
+_STEPS = 1.75  # look this many times as far as the choice, in steps
+_GAIN = 2.5  # the same in gain
 _SINGLE = 8.0  # a probe gives a single mode a χ²₁ weight, which is rarely above this
 # The signal beyond the last node, as a share of that at it. It is 1/26 for a white signal and evenly spread
 # singular values; this figure leaves the least bias on photographs.
@@ -63,15 +64,16 @@ def _counted(ritz: Ritz, probes: list[Measure], left: float) -> tuple[Array, Arr
 
     Rounding makes copies of nodes, which are merged, and nodes without weight, which are dropped.
     """
-    (nodes, weights, null), misfits = ritz.measure, np.abs(ritz.misfits)
+    nodes, weights, null = ritz.measure
+    misfits = np.abs(ritz.misfits)
     real = weights >= min(1e-4 * null / max(left, 1.0), weights.max())
-    nodes, weights, misfits = nodes[real], weights[real], misfits[real]
+    nodes = nodes[real]
+    weights = weights[real]
+    misfits = misfits[real]
     first = np.flatnonzero(np.append(True, nodes[1:] < (1 - 1e-4) * nodes[:-1]))
-    nodes, weights, misfits = (
-        nodes[first],
-        np.add.reduceat(weights, first),
-        np.minimum.reduceat(misfits, first),
-    )
+    nodes = nodes[first]
+    weights = np.add.reduceat(weights, first)
+    misfits = np.minimum.reduceat(misfits, first)
     counts = np.maximum(_shares(probes, nodes, left), 1.0)
     converged = misfits < -0.1 * np.diff(nodes**2, append=0.0)
     return nodes, weights, np.where(converged & (counts < _SINGLE), 1.0, counts)
@@ -84,7 +86,10 @@ class Reading:
     def __init__(
         self, data: Recurrence, steps: int, probes: list[Probe], coloured: Sequence[Probe] = ()
     ) -> None:
-        self.data, self.steps, self.ritz, gain = data, steps, data.ritz(steps), data.gains[steps]
+        self.data = data
+        self.steps = steps
+        self.ritz = data.ritz(steps)
+        gain = data.gains[steps]
         runs = [probe(gain) for probe in probes]
         self.left, before = (float(np.mean([_unfitted(run, g) for run in runs])) for g in (gain, gain / 2))
         measures = [_measure(run, gain) for run in runs]
@@ -95,12 +100,14 @@ class Reading:
         self.tells_noise = self.left >= max(NOISE_MODES, _SLOW_FALL * before)
         self.all_signal = False
         # The mean square at the smallest singular values: the noise variance, if there is no signal left.
-        self.variance, self._freedom = float(self._bands.noise_variances(self._energies)[0, -1]), self.left
+        self.variance = float(self._bands.noise_variances(self._energies)[0, -1])
+        self._freedom = self.left
         self._spill = min(_SPILL, max(before - self.left, 0.0) / self._counts[-1])  # none in a null space
         if not self.tells_noise:
             self._read_the_edge()
         # Each band's noise over the variance; None if it is white. It `slopes` if only the data say so.
-        self.colour, self.slopes = self._read_the_colour(coloured, gain) if coloured else None, False
+        self.colour = self._read_the_colour(coloured, gain) if coloured else None
+        self.slopes = False
         if not coloured and self.tells_noise and self._spill and self.left >= _MANY:
             self.colour = sloping_floor(
                 self._bands.lam, np.append(self._bands.counts, self.left), self._energies[0]
@@ -111,7 +118,8 @@ class Reading:
         runs = [probe(gain) for probe in coloured]
         left = float(np.mean([_unfitted(run, gain) for run in runs]))
         noise = _shares([_measure(run, gain) for run in runs], self._nodes, left)
-        modes, energies = self._bands.counts, self._bands.energies(noise[None], np.zeros(1))[0, :-1]
+        modes = self._bands.counts
+        energies = self._bands.energies(noise[None], np.zeros(1))[0, :-1]
         # The probes are rough on few modes, so a band borrows from its neighbours as far as it has few.
         near = (
             np.exp(-np.abs(np.subtract.outer(*[np.log(self._bands.lam)] * 2))) / np.maximum(modes, 1)[:, None]
@@ -124,7 +132,9 @@ class Reading:
     def _read_the_edge(self) -> None:
         """At the lower end of the spectrum both residuals vanish. Then the last nodes show noise if they are
         small, and their mean square is nearer to flat than to that of a white signal."""
-        lam, weights, counts = self._nodes[::-1], self._weights[::-1], self._counts[::-1]
+        lam = self._nodes[::-1]
+        weights = self._weights[::-1]
+        counts = self._counts[::-1]
         total = np.cumsum(counts)
         low = max(int(total.searchsorted(NOISE_MODES)) + 1, int(lam.searchsorted(1.3 * lam[0])))
         self.all_signal = lam[0] > (_SMALL if total[-1] >= 10 else _SMALL**3) * lam[-1]
@@ -139,7 +149,9 @@ class Reading:
         )
         self.tells_noise = second / first < outer / inner
         self.all_signal = not self.tells_noise and total[low - 1] >= _MANY
-        self.variance, self._freedom, self._spill = first, total[low - 1], 0.0
+        self.variance = first
+        self._freedom = total[low - 1]
+        self._spill = 0.0
 
     @property
     def noise(self) -> NoiseEstimate:
@@ -213,8 +225,12 @@ class KrylovSearch:
     def __init__(
         self, probes: list[Probe], variance: float | None, coloured: Sequence[Probe] = (), tail: float = 0.0
     ) -> None:
-        self._probes, self._stated, self._coloured, self._tail = probes, variance, coloured, tail
-        self.due, self.count = 3, 0.0  # the step of the next reading, and the choice so far
+        self._probes = probes
+        self._stated = variance
+        self._coloured = coloured
+        self._tail = tail
+        self.due = 3  # the step of the next reading
+        self.count = 0.0  # the choice so far
         self.reading: Reading | None = None
         self.doubt = False  # of the stated level, or of the model
         self.is_uneven = False  # the weakest modes seem to have less noise than the others
@@ -255,7 +271,8 @@ class KrylovSearch:
             return False
         blind = reading.nearest(reading.wiener(reading.variance))
         if value**2 < stated or reading.steps >= 2 * reading.wanted(blind) - reading.steps // 2:
-            self.doubt, self._variance = True, None
+            self.doubt = True
+            self._variance = None
             return False
         return True
 
@@ -264,7 +281,8 @@ class KrylovSearch:
         steps = 0
         while True:
             data = data_to(self.due)
-            before, steps = steps, min(self.due, len(data), most)
+            before = steps
+            steps = min(self.due, len(data), most)
             if steps == before or self.read(data, steps):
                 return self
 
@@ -273,12 +291,16 @@ class KrylovSearch:
         if not steps:
             return True
         self.reading = reading = self.reading_of(data, steps)
-        self.doubt, self._variance, loud, self.is_uneven = False, self._stated, False, reading.slopes
+        self.doubt = False
+        self._variance = self._stated
+        loud = False
+        self.is_uneven = reading.slopes
         if self._stated and reading.tells_noise and reading.colour is None:
             loud = self._check_level(reading, self._stated)
         self.count = reading.nearest(self.factors(reading))
         if cut := reading.turning_point(self.count):
-            self.doubt, self.cut = True, cut
+            self.doubt = True
+            self.cut = cut
             self.count = reading.nearest(self.factors(reading))
             return True
         self.due = reading.wanted(self.count)

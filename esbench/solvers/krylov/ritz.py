@@ -43,7 +43,8 @@ class Recurrence:
 
     def __init__(self, residual2: float, gradient2: float) -> None:
         self.lengths: list[float] = []
-        self.residuals2, self.gradients2 = [residual2], [gradient2]
+        self.residuals2 = [residual2]
+        self.gradients2 = [gradient2]
         self.gains = [0.0]  # an iterate is p(A*A)A*y: this is p(0), the part of t² in a filter
         self._direction_gain = 1.0
 
@@ -61,14 +62,16 @@ class Recurrence:
         """After that many steps, from the singular system of their upper bidiagonal matrix."""
         if not steps:
             return Ritz(Measure(np.empty(0), np.empty(0), self.residuals2[0]), np.empty((0, 0)), np.empty(0))
-        diagonal, gradients = np.array(self.lengths[:steps]) ** -0.5, np.sqrt(self.gradients2[: steps + 1])
+        diagonal = np.array(self.lengths[:steps]) ** -0.5
+        gradients = np.sqrt(self.gradients2[: steps + 1])
         above = diagonal * gradients[1:] / gradients[:-1]
         if self.gains[steps] * diagonal.max() ** 2 < _SQUARABLE:
             values, vectors = _eigh(diagonal**2 + np.append(0.0, above[:-1] ** 2), (diagonal * above)[:-1])
             nodes = np.sqrt(values)
         else:  # spread over a matrix twice the size, whose eigenvalues are ±λ
             values, vectors = _eigh(np.zeros(2 * steps), np.column_stack([diagonal, above]).ravel()[:-1])
-            nodes, vectors = np.maximum(values[:steps], 1e-17 * values[0]), vectors[::2, :steps]
+            nodes = np.maximum(values[:steps], 1e-17 * values[0])
+            vectors = vectors[::2, :steps]
             vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-150)
         measure = Measure(nodes, (gradients[0] * vectors[0] / nodes) ** 2, self.residuals2[steps])
         return Ritz(measure, vectors, diagonal[-1] * above[-1] * vectors[-1])

@@ -24,7 +24,8 @@ class Counting:
 
     def __init__(self, method: FilterMethod, A: LinearMap, by_svd: bool, seed: Seed, count: int = 0) -> None:
         # k probes estimate Σγ² = √(2n) to a relative √(2/(k√(2n))): a few per cent by default.
-        count, self._method = count or min(max(math.ceil(1000 / math.sqrt(2 * A.shape[0])), 2), 16), method
+        count = count or min(max(math.ceil(1000 / math.sqrt(2 * A.shape[0])), 2), 16)
+        self._method = method
         self.sources: list[Quadrature] = (
             [Singular(method, A, None)]
             if by_svd
@@ -61,7 +62,10 @@ class Probes:
 
 def circ_count(method: Method, counting: Counting, shape: tuple[int, int], limit: int) -> int | None:
     """The first count with Σγ² ≥ √(2n), or None if it is out of reach within `limit`."""
-    target, before, count, doublings = C_CIRC * math.sqrt(shape[0]), 0, 1, []
+    target = C_CIRC * math.sqrt(shape[0])
+    before = 0
+    count = 1
+    doublings = []
     if target >= min(shape) or not limit:
         return None
     try:
@@ -71,7 +75,8 @@ def circ_count(method: Method, counting: Counting, shape: tuple[int, int], limit
             growth = math.log(doublings[-1] / doublings[-5]) / 4 if count >= 64 else math.inf
             if count >= limit or growth * math.log2(limit / count) < math.log(target / doublings[-1]):
                 return None
-            before, count = count, min(2 * count, limit)
+            before = count
+            count = min(2 * count, limit)
     except OutOfSteps:
         return None
     while count - before > (1 if method.is_stepwise else 1 + count // 200):

@@ -26,7 +26,8 @@ class _CglsSteps(Steps):
     def step(self) -> None:
         if self.converged:
             return
-        image, before = self.operator.forward(self._direction), self.recurrence.gradients2[-1]
+        image = self.operator.forward(self._direction)
+        before = self.recurrence.gradients2[-1]
         image2 = norm2(image)
         if image2 == 0 or before == 0:
             self.converged = True
@@ -42,7 +43,8 @@ class _CglsSteps(Steps):
         del image
         self.x += alpha * self._direction
         gradient = self.operator.adjoint(self.residual)
-        gradient2, self.misfit = norm2(gradient), norm2(self.residual)
+        gradient2 = norm2(gradient)
+        self.misfit = norm2(self.residual)
         self._direction *= gradient2 / before
         self._direction += gradient
         self.recurrence.add(abs(alpha), self.misfit, gradient2)
@@ -53,7 +55,8 @@ class _CglsSteps(Steps):
 class Cgls(Method):
     """Conjugate gradients, which are not linear."""
 
-    name, takes_inexact_adjoint = "cgls", True
+    name = "cgls"
+    takes_inexact_adjoint = True
     gives = Method.gives | {Need.RECURRENCE, Need.NODES}
 
     def start(self, operator: LinearMap, y: Vector) -> Path:

@@ -39,12 +39,15 @@ class FilterMethod(Method):
     gives = frozenset(Need) - {Need.TWIN, Need.RECURRENCE}
     is_stepwise = False
     has_plain_form = must_iterate = False
-    unit, pace = 1.0, 1.0  # t² per count; and γ/(tλ)² for small λ, roughly
+    unit = 1.0  # t² per count
+    pace = 1.0  # γ/(tλ)² for small λ, roughly
     exponent = 0  # t is the caller's time times 2^exponent
 
     def __init__(self, filter: Filter, is_bare: bool) -> None:
         """`is_bare` says that it was named without a parameter."""
-        self.filter, self.label, self.is_bare = filter, filter.label, is_bare
+        self.filter = filter
+        self.label = filter.label
+        self.is_bare = is_bare
 
     def _label(self, parameter: float, exponent: int) -> None:
         theirs = scaled(parameter, exponent)
@@ -52,7 +55,8 @@ class FilterMethod(Method):
 
     def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
         if not self.filter.why_not_smooth:
-            self.unit, self.exponent = rounded(norm() ** -2, -2 * operator.exponent), operator.exponent
+            self.unit = rounded(norm() ** -2, -2 * operator.exponent)
+            self.exponent = operator.exponent
         self.filter = in_units(self.filter, float(scaled(1.0, self.exponent))).fitted(norm())
 
     def suits_svd(self, operator: LinearMap, largest: float) -> bool:

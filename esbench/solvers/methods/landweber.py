@@ -33,7 +33,8 @@ class _AnyStep(filters.Landweber):
 class _LandweberSteps(Steps):
     def __init__(self, size: float, operator: LinearMap, y: Vector) -> None:
         super().__init__(operator, y)
-        self.size, self._scratch = size, np.empty_like(self.x)
+        self._scratch = np.empty_like(self.x)
+        self.size = size
 
     def step(self) -> None:
         self._least2: float = min(self._least2, self.misfit) if self.count else self.misfit
@@ -45,7 +46,8 @@ class _LandweberSteps(Steps):
     def _refuse_a_rise(self) -> None:
         """‖A‖ is estimated from below, so only the run itself proves a step safe: under 2/‖A‖² the
         residual never rises by more than rounding."""
-        operator, rise = self.operator, math.sqrt(self.misfit) - math.sqrt(self._least2)
+        operator = self.operator
+        rise = math.sqrt(self.misfit) - math.sqrt(self._least2)
         scale = math.sqrt(norm2(self.y)) + operator.norm * math.sqrt(norm2(self.x))
         if rise > math.sqrt(operator.precision) * scale:
             cause = "lower the step, which exceeds 2/‖A‖²"
@@ -62,7 +64,8 @@ class LandweberMethod(FilterMethod):
     is_stepwise = has_plain_form = takes_inexact_adjoint = True
 
     def _step(self, operator: LinearMap, norm: float) -> float:
-        given, e = self.filter.step, 2 * operator.exponent
+        given = self.filter.step
+        e = 2 * operator.exponent
         return float(scaled(given, e)) if given else rounded(norm**-2, -e)
 
     def suits_svd(self, operator: LinearMap, largest: float) -> bool:
@@ -77,7 +80,8 @@ class LandweberMethod(FilterMethod):
                 f"the step {self.filter.step:g} is not below 2/‖A‖² = {limit:.6g}, so the iteration diverges."
             )
         self._label(step, -2 * operator.exponent)
-        self.filter, self.pace = _AnyStep(max(step, 1e-50)), max(step, 1e-50)
+        self.filter = _AnyStep(max(step, 1e-50))
+        self.pace = max(step, 1e-50)
         self.must_iterate = excess > _SAFE_STEP or not operator.has_exact_adjoint
 
     def start(self, operator: LinearMap, y: Vector) -> Path:

@@ -20,7 +20,8 @@ class Method:
     gives = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     why_no_filter = "is not linear in the data"
     default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
-    is_stepwise, takes_inexact_adjoint = True, False
+    is_stepwise = True
+    takes_inexact_adjoint = False
     needs_own_basis = False  # it constrains the entries of x, so it cannot run on their coefficients
     takes_any_data = True  # if not, it cannot run on pure noise
     is_users = False  # it runs on one thread

@@ -16,18 +16,22 @@ class _MomentumSteps(Steps):
 
     def rewind(self) -> None:
         super().rewind()
-        self._move, self._before, self._start2 = 0 * self.x, self.residual, self.misfit
+        self._move = 0 * self.x
+        self._before = self.residual
+        self._start2 = self.misfit
 
     @property
     def effort(self) -> float:
         return self.count**2
 
     def step(self) -> None:
-        (momentum, length, ahead), residual = self._method.weights(self.count + 1), self.residual
+        momentum, length, ahead = self._method.weights(self.count + 1)
+        residual = self.residual
         gradient = self.operator.adjoint(residual + ahead * (residual - self._before) if ahead else residual)
         self._move = momentum * self._move + length * self._method.step * gradient
         self.x += self._move
-        self._before, self.residual = residual, self.y - self.operator.forward(self.x)
+        self.residual = self.y - self.operator.forward(self.x)
+        self._before = residual
         self.misfit = norm2(self.residual)
         if not self.misfit <= 2 * self._start2:  # |1 − γ| ≤ 1 up to λ² = 1/step
             raise InputError(f"{self._method.label} diverges, as ‖A‖ was estimated too low. Take cgls.")

@@ -4,6 +4,8 @@ With z² = 1 − step·λ², 1 − γ is z^(k + 1) times Gegenbauer's polynomial
 value at z = 1.
 """
 
+from typing import ClassVar
+
 from ...rules.rule import Parameter
 from .momentum import Momentum
 
@@ -11,7 +13,8 @@ from .momentum import Momentum
 class Nesterov(Momentum):
     """Nesterov's acceleration of Landweber; the default β is 3."""
 
-    name, parameters = "nesterov", {Parameter("β", -0.99, 1000): 3.0}
+    name = "nesterov"
+    parameters: ClassVar = {Parameter("β", -0.99, 1000): 3.0}
 
     def weights(self, k: int) -> tuple[float, float, float]:
         momentum = (k - 2) / (k - 1 + self.values[0]) if k > 2 else 0.0

@@ -3,6 +3,8 @@
 1 − γ is Jacobi's polynomial P_k^(2ν − ½, −½)(1 − 2·step·λ²) over its value at λ = 0.
 """
 
+from typing import ClassVar
+
 from ...rules.rule import Parameter
 from .momentum import Momentum
 
@@ -10,7 +12,8 @@ from .momentum import Momentum
 class NuMethod(Momentum):
     """Brakhage's ν-method; the default ν is 1."""
 
-    name, parameters = "nu-method", {Parameter("ν", 0.01, 100): 1.0}
+    name = "nu-method"
+    parameters: ClassVar = {Parameter("ν", 0.01, 100): 1.0}
 
     def weights(self, k: int) -> tuple[float, float, float]:
         (nu,) = self.values

@@ -17,7 +17,8 @@ class _LucySteps(Steps):
     """Its x is the solution less x0, as everywhere."""
 
     def __init__(self, method: "RichardsonLucy", operator: LinearMap, y: Vector) -> None:
-        self._method, self._data = method, np.maximum(y + method.offset, 0)
+        self._method = method
+        self._data = np.maximum(y + method.offset, 0)
         super().__init__(operator, y)
 
     def rewind(self) -> None:
@@ -29,7 +30,8 @@ class _LucySteps(Steps):
             self.refresh()
 
     def step(self) -> None:
-        method, means = self._method, self.y - self.residual + self._method.offset
+        method = self._method
+        means = self.y - self.residual + self._method.offset
         floor = self.operator.precision * max(float(means.max()), 1e-30)
         if means.min() < -1e4 * floor * means.size**0.5:
             raise InputError(_NEGATIVE)
@@ -47,13 +49,17 @@ _NEGATIVE = "richardson-lucy needs an operator without negative entries. Take no
 class RichardsonLucy(Method):
     """Richardson and Lucy's iteration (MLEM) for counts; it keeps x ≥ 0."""
 
-    name, default_rules, takes_inexact_adjoint = "richardson-lucy", ("auto", "auto-blind"), True
-    needs_own_basis, takes_any_data = True, False
+    name = "richardson-lucy"
+    default_rules = ("auto", "auto-blind")
+    takes_inexact_adjoint = True
+    needs_own_basis = True
+    takes_any_data = False
 
     def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
         system = super().system(A, y, x0, noise_level, known)
         assert isinstance(system, System)
-        self.x0, self.offset = -system.keep_nonnegative(), system.explained
+        self.x0 = -system.keep_nonnegative()
+        self.offset = system.explained
         sums = system.operator.adjoint(np.ones_like(system.y))
         if np.min(self.x0) < 0:
             raise InputError("richardson-lucy needs a start value without negative entries.")

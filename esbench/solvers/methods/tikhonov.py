@@ -19,7 +19,9 @@ class _Solves(Steps):
 
     def _least_squares(self, y: Vector, damping: float) -> Vector:
         """argmin ‖y − Ax‖² + damping²‖x‖², by SciPy's LSQR. That has an absolute epsilon, so y is scaled."""
-        A, dtype, size = self.operator, self.operator.dtype, exponent_of(y)
+        A = self.operator
+        dtype = self.operator.dtype
+        size = exponent_of(y)
         products = LinearOperator(
             A.shape,
             lambda x: A.forward(x.astype(dtype, copy=False)),
@@ -39,12 +41,14 @@ class _OneSolve(_Solves):
 
     def go_to(self, count: int) -> None:
         if count != self.count:
-            self.count, self.x = count, self._least_squares(self.y, self._damping * count**-0.5)
+            self.x = self._least_squares(self.y, self._damping * count**-0.5)
+            self.count = count
             self.refresh()
 
 
 class TikhonovMethod(FilterMethod):
-    name, has_plain_form = filters.Tikhonov.name, True
+    name = filters.Tikhonov.name
+    has_plain_form = True
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
         return _OneSolve(self.unit**-0.5, operator, y)
@@ -61,7 +65,8 @@ class IteratedTikhonovMethod(FilterMethod):
         alpha = rounded(norm(), e) if self.is_bare else float(scaled(self.filter.alpha, -e))
         self._label(alpha, e)
         within = min(max(alpha, 1e-25), 1e25)  # beyond these a step does everything, or nothing
-        self.filter, self.pace = filters.IteratedTikhonov(within), within**-2
+        self.filter = filters.IteratedTikhonov(within)
+        self.pace = within**-2
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
         return _Solves(self.filter.alpha, operator, y)

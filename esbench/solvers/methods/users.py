@@ -70,12 +70,15 @@ class _UsersData(Data):
         if not rows:
             raise InputError("y is empty.")
         given = checked(SimpleNamespace(shape=(rows, 1)), y, None, noise_level)
-        self._A, self._y = A, validate.with_mask(y).astype(np.result_type(given.y, np.float32))
+        self._A = A
+        self._y = validate.with_mask(y).astype(np.result_type(given.y, np.float32))
         self.noise_level, weights = self._take(given, A)
         self._exponent = exponent_of(given.y * (weights := np.ones(1) if weights is None else weights))
         self._weights = scaled(weights, -self._exponent)
-        self.operator, self.y = _Images(self), self._observed(self._y if known is None else self._y - known)
-        self.operator.shape, self.operator.dtype = (self.y.size, 0), self.y.dtype
+        self.operator = _Images(self)
+        self.y = self._observed(self._y if known is None else self._y - known)
+        self.operator.shape = (self.y.size, 0)
+        self.operator.dtype = self.y.dtype
 
     def _observed(self, values: Any) -> Vector:
         return np.asarray(values).ravel()[self.rows] * self._weights
@@ -134,16 +137,15 @@ class _UsersSteps(Steps):
 
 
 class UsersMethod(Method):
-    why_no_filter, default_rules, is_users = (
-        UNKNOWN_GAMMA,
-        ("ure-weak", "gcv"),
-        True,
-    )
+    why_no_filter = UNKNOWN_GAMMA
+    default_rules = ("ure-weak", "gcv")
+    is_users = True
 
     takes_any_data = False
 
     def __init__(self, iteration: Iteration, takes_operator: bool = True) -> None:
-        self.label, iterate = function_name(iteration.iterate), iteration.iterate
+        self.label = function_name(iteration.iterate)
+        iterate = iteration.iterate
         self.iterate = iterate if takes_operator else lambda A, y: iterate(y)
 
     def operator(self, A: Any) -> Any:

@@ -17,7 +17,8 @@ from ..vectors import Vector, exponent_of, norm2, scaled
 from . import power_spectra
 from .model import Coloured, Colouring, Noise, NoiseModel
 
-_LEAST_SAMPLE, _ROOT_STEPS = 16, 80
+_LEAST_SAMPLE = 16
+_ROOT_STEPS = 80
 
 
 class CorrelatedNoise(NoiseModel):
@@ -51,10 +52,8 @@ class CorrelatedNoise(NoiseModel):
     def __init__(self, sample: ArrayLike | None = None, *, covariance: Any = None) -> None:
         if (sample is None) == (covariance is None):
             raise InputError("give either a sample of the noise, or its covariance.")
-        self._sample, self._covariance = (
-            None,
-            None if covariance is None else as_matrix(covariance, "covariance"),
-        )
+        self._sample = None
+        self._covariance = None if covariance is None else as_matrix(covariance, "covariance")
         if sample is not None:
             values = finite("the sample", sample)
             values = values.reshape(long_sides(values.shape)).astype(np.result_type(values, float))
@@ -111,10 +110,8 @@ class CorrelatedNoise(NoiseModel):
         5.0
         """
         values = finite("clean", clean)
-        (colouring, level), rng = (
-            self._colouring(values.shape),
-            np.random.default_rng(validate.whole("the seed", seed, 0)),
-        )
+        colouring, level = self._colouring(values.shape)
+        rng = np.random.default_rng(validate.whole("the seed", seed, 0))
         return values + level * colouring(rng.standard_normal(values.size)).reshape(values.shape)
 
 
@@ -134,7 +131,8 @@ def _root_of(covariance: Any, size: int) -> tuple[Colouring, float]:
         raise InputError("the covariance must have a positive diagonal.")
 
     def apply(white: Vector) -> Vector:
-        basis, images = [white / math.sqrt(norm2(white))], []
+        basis = [white / math.sqrt(norm2(white))]
+        images = []
         while True:
             images.append(rest := times(basis[-1]) / variance)
             for vector in basis * 2:

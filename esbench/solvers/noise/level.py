@@ -12,7 +12,8 @@ from ..operator import Operator
 from ..vectors import Vector, norm2
 
 _LEAST_DEGREES = 10
-_PROBES, _FURTHER = 4, 2.0
+_PROBES = 4
+_FURTHER = 2.0
 _INSEPARABLE = (
     "the operator is so well conditioned, or the noise so small, that no part of the data is free of signal"
 )
@@ -41,14 +42,16 @@ def _from_tail(values: Vector, coefficients: Vector) -> NoiseEstimate:
         raise _refusal(f"{values.size} modes and no surplus observations are too few")
     if values[-2 * half] > _TAIL_DAMPING * values[0]:
         raise _refusal(_INSEPARABLE)
-    first, second = norm2(coefficients[-2 * half : -half]), norm2(coefficients[-half:])
+    first = norm2(coefficients[-2 * half : -half])
+    second = norm2(coefficients[-half:])
     if first > special.fdtri(half, half, 0.999) * second:
         raise _refusal("the last coefficients of the data still decay, so they hold signal")
     return _from_squares(first + second, 2 * half, coefficients)
 
 
 def _by_svd(operator: Operator, y: Vector) -> NoiseEstimate:
-    n, (left, values, _) = operator.shape[0], operator.system
+    n = operator.shape[0]
+    left, values, _ = operator.system
     coefficients = left.conj().T @ y
     if n - values.size >= _LEAST_DEGREES:
         return _from_squares(norm2(y - left @ coefficients), n - values.size, y)
@@ -57,7 +60,8 @@ def _by_svd(operator: Operator, y: Vector) -> NoiseEstimate:
 
 def _by_krylov(operator: Operator, y: Vector, seed: int) -> NoiseEstimate:
     """Further than a stopping rule would look, and with more probes."""
-    run, signs = Bidiagonalisation(operator, y), probes(operator, (seed,), _PROBES)
+    run = Bidiagonalisation(operator, y)
+    signs = probes(operator, (seed,), _PROBES)
     reading = KrylovSearch(signs, None).follow(run.reaching).reading
     if reading and reading.tells_noise:
         data = run.reaching(gain=_FURTHER * run.recurrence.gains[reading.steps])

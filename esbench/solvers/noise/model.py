@@ -47,7 +47,9 @@ class Coloured(Noise):
     allows = frozenset({Need.MISFIT, Need.TWIN, Need.RECURRENCE, Need.NODES, Need.OBSERVATION})
 
     def __init__(self, system: Data, colouring: Colouring, variance: float | None) -> None:
-        self._system, self._colouring, self.variance = system, colouring, variance
+        self._system = system
+        self._colouring = colouring
+        self.variance = variance
 
     def probe(self, signs: Vector) -> Vector:
         filler = np.random.default_rng(0).choice([1.0, -1.0], self._system.all_rows).astype(signs.dtype)

@@ -16,7 +16,8 @@ from ..system import Data
 from ..vectors import Vector
 from .model import Noise, NoiseModel
 
-_MEANS, _COUNTS = np.geomspace(1e-6, 50, 200)[:, None], np.arange(150.0)
+_MEANS = np.geomspace(1e-6, 50, 200)[:, None]
+_COUNTS = np.arange(150.0)
 _CHANCES = np.exp(special.xlogy(_COUNTS, _MEANS) - _MEANS - special.gammaln(_COUNTS + 1))
 _EXPECTED = np.sum(_CHANCES * 2 * special.kl_div(_COUNTS, _MEANS), axis=1)  # the deviance at the true mean
 _LEAST_MEAN = 1e-3  # of the mean count, or of one: a fit that is lower counts as this
@@ -30,8 +31,11 @@ class Counts(Noise):
     variance: float
 
     def __init__(self, y: Vector, unit: float, offset: Vector) -> None:
-        self.unit, self.offset, self.counts = unit, offset, np.maximum(y + offset, 0) / unit
-        self._y, self.variance = y, unit**2 * max(float(self.counts.mean()), 1 / y.size)
+        self.unit = unit
+        self.offset = offset
+        self.counts = np.maximum(y + offset, 0) / unit
+        self.variance = unit**2 * max(float(self.counts.mean()), 1 / y.size)
+        self._y = y
         self.misfit = self._deviance_at
         self._least = _LEAST_MEAN * min(self.variance / unit**2, 1.0)
 
@@ -106,10 +110,8 @@ class PoissonNoise(NoiseModel):
         if system.noise_level is not None or system.y.dtype.kind == "c":
             raise InputError("Poisson noise needs real data, and sets its own level. Omit the noise level.")
         # Read noise has the variance of so much more light, to which it is near enough.
-        background, shift = (
-            self._background(system.shape).ravel()[system.rows],
-            self.read_noise**2 / self.gain,
-        )
+        background = self._background(system.shape).ravel()[system.rows]
+        shift = self.read_noise**2 / self.gain
         light = system.outward(system.y + system.explained, 1) + background
         if light.min() < -6 * self.read_noise - 1e-6 * (self.gain + light.max()):
             raise InputError(
@@ -141,10 +143,8 @@ class PoissonNoise(NoiseModel):
         array([0., 0.])
         """
         values = validate.real_array("clean", finite("clean", clean))
-        means, rng = (
-            values + self._background(values.shape),
-            np.random.default_rng(validate.whole("the seed", seed, 0)),
-        )
+        means = values + self._background(values.shape)
+        rng = np.random.default_rng(validate.whole("the seed", seed, 0))
         if means.min(initial=0) < -1e-9 * means.max(initial=0):
             raise InputError("the mean of a count cannot be negative.")
         return self.gain * rng.poisson(means.clip(0) / self.gain) + self.read_noise * rng.standard_normal(

@@ -13,7 +13,8 @@ from .model import Colouring
 
 _TERMS = 8  # cosines along each axis, for the logarithm of a spectrum
 _STIFFNESS = 0.5  # times k³: the precision of term k before any data
-_BINS, _LEAST = 400, 12  # of frequencies; and how many frequencies each holds at least
+_BINS = 400  # of frequencies
+_LEAST = 12  # frequencies in each
 _LEAK = 0.5
 _UNFITTED = 0.35  # of a probe's power: where less is left, the residual tells little of the noise
 
@@ -71,7 +72,8 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
     A fit colours even white noise, so the residual is held against that of a white `probe`. The fit takes
     the lowest frequencies. But in an image each of them is still seen along with high ones of the other axis.
     """
-    shape, axes = residual.shape, sum(side > 1 for side in residual.shape)
+    shape = residual.shape
+    axes = sum(side > 1 for side in residual.shape)
     each = min(_BINS, residual.size / _LEAST) ** (1 / max(axes, 1))
     widths = [min(max(round(side / each), 1), side) for side in shape]
     counts = _binned(np.ones(shape), widths)
@@ -82,11 +84,14 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
     seen = (left > _UNFITTED) & (powers > 0)
     if seen.sum() < 5 or counts.min() < 4 or left.mean() < _UNFITTED / 3:
         return None
-    columns, orders = [np.ones((seen.sum(), 1))], [0.0]
+    columns = [np.ones((seen.sum(), 1))]
+    orders = [0.0]
     for axis, (side, width) in enumerate(zip(shape, widths, strict=True)):
         means = _binned(_cosines(side), [width]) / _binned(np.ones((side, 1)), [width])
-        columns, orders = [*columns, means[np.nonzero(seen)[axis]]], [*orders, *range(1, means.shape[1] + 1)]
-    logs, weights = np.log(powers[seen] / np.minimum(left[seen], 1)), (counts[seen] - 1) / 2
+        columns = [*columns, means[np.nonzero(seen)[axis]]]
+        orders = [*orders, *range(1, means.shape[1] + 1)]
+    logs = np.log(powers[seen] / np.minimum(left[seen], 1))
+    weights = (counts[seen] - 1) / 2
     # Some signal is left where the fit has begun. So much of the excess there as it explains is no evidence.
     leak = (fitted := 1 - np.minimum(left[seen], 1)) - np.average(fitted, weights=weights)
     tested = logs - leak * np.clip(weights @ (leak * logs) / (weights @ leak**2 or 1.0), 0, _LEAK)
@@ -96,10 +101,8 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
     terms = inverse @ (design.T @ (weights * logs))
     rest = tested - design @ inverse @ (design.T @ (weights * tested))
     gain = weights @ ((tested - np.average(tested, weights=weights)) ** 2 - rest**2)
-    freedom, parts = (
-        max(np.trace(inverse @ gram) - 1, 1.0),
-        np.split(terms[1:], np.cumsum([c.shape[1] for c in columns[1:]])),
-    )
+    freedom = max(np.trace(inverse @ gram) - 1, 1.0)
+    parts = np.split(terms[1:], np.cumsum([c.shape[1] for c in columns[1:]]))
     factors = [
         np.exp(np.cos(np.outer(2 * np.pi * fft.fftfreq(side), np.arange(1, part.size + 1))) @ part)
         for side, part in zip(shape, parts, strict=False)

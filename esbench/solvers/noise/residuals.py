@@ -14,9 +14,11 @@ from . import power_spectra
 _LIKELY, _SURE = 3.7, 4.5  # standard deviations
 _FAR = 6.5  # the same, for one entry among millions
 # Signal that is left in a residual can mimic less than these: a ratio of levels, and a log spectrum's spread.
-_UNEVEN, _COLOURED = 1.5, 0.2
+_UNEVEN = 1.5
+_COLOURED = 0.2
 _FEWEST = 30
-_RIM, _LOUD = 3, 2.0  # pixels, and a ratio of levels
+_RIM = 3  # pixels
+_LOUD = 2.0  # a ratio of levels
 
 
 class Findings(NamedTuple):
@@ -34,7 +36,8 @@ def robust_level(values: Vector) -> float:
 
 def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
     """If the noise grows with the fit: its level for each entry."""
-    order, n = np.argsort(fit, kind="stable"), fit.size
+    order = np.argsort(fit, kind="stable")
+    n = fit.size
     edges = np.unique((n * np.array([0, 0.3, 0.6, 0.85, 0.96, 1])).astype(int))
     groups = [group for group in np.split(order, edges[1:-1]) if group.size >= _FEWEST]
     # Where the fit leaves little of the noise, what is left may be signal.
@@ -53,7 +56,8 @@ def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
 
 def _on_the_grid(system: Data, values: Vector) -> Vector:
     """Flat data of a square length are taken for an image. That does little harm if they are none."""
-    full, side = np.zeros(system.all_rows, values.dtype), math.isqrt(system.all_rows)
+    full = np.zeros(system.all_rows, values.dtype)
+    side = math.isqrt(system.all_rows)
     full[system.rows] = values
     return full.reshape(
         (side, side) if len(system.shape) == 1 and side**2 == full.size > 1000 else system.shape
@@ -78,7 +82,8 @@ def _is_at_the_edge(system: Data, residual: Vector, probe: Vector) -> bool:
 def _lone_outlier(system: Data, sizes: Array) -> int | None:
     """The largest entry, if it stands far above both the usual and its neighbours, and is no single count. It
     pulls the fit up around it, which would pass for other faults."""
-    grid, data = _on_the_grid(system, sizes), np.abs(system.y)
+    grid = _on_the_grid(system, sizes)
+    data = np.abs(system.y)
     place: Any = np.unravel_index(worst := int(grid.argmax()), grid.shape)
     lines = [grid[(*place[:a], slice(max(k - 4, 0), k + 5), *place[a + 1 :])] for a, k in enumerate(place)]
     around = max(np.median(line) for line in lines if line.size > 1)
@@ -88,7 +93,8 @@ def _lone_outlier(system: Data, sizes: Array) -> int | None:
 
 def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = False) -> Findings:
     """`is_suspect` says that there is other evidence of colour."""
-    sizes, left = np.abs(residual).astype(float), np.abs(probe).astype(float) ** 2
+    sizes = np.abs(residual).astype(float)
+    left = np.abs(probe).astype(float) ** 2
     if left.sum() < _FEWEST or not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max():
         return Findings()
     if (lone := _lone_outlier(system, sizes)) is not None:
@@ -103,5 +109,6 @@ def examine(system: Data, residual: Vector, probe: Vector, is_suspect: bool = Fa
     even = residual / scales / np.maximum(ratios / _SURE, 1) * np.sqrt(np.mean(scales**2))
     found = power_spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
     is_coloured = found and min(found[1] / _LIKELY, found[2] / _COLOURED) > (0.5 if is_suspect else 1)
-    spectrum, is_plain = found[0] if found and is_coloured else None, bool(found and found[1] > 2 * _LIKELY)
+    spectrum = found[0] if found and is_coloured else None
+    is_plain = bool(found and found[1] > 2 * _LIKELY)
     return Findings(grown is not None, worst, spectrum, is_plain)

@@ -58,7 +58,8 @@ class AlongRecurrence(RuleStop):
 
     def choice(self, path: Path) -> tuple[int, Vector]:
         """An iterate within 8% of the count is as good, and is taken if it is at hand."""
-        wanted, kept = self._count, self._kept | {path.count: path.x}
+        wanted = self._count
+        kept = self._kept | {path.count: path.x}
         count = min(
             (count for count in kept if count >= min(self.first, path.count)), key=lambda k: abs(k - wanted)
         )
@@ -82,7 +83,9 @@ def _nearest(route: Route, factors: Array, last: int) -> int:
 
 def _nearest_of_filter(route: Route, found: KrylovSearch) -> Fixed:
     """The count whose estimate is nearest to the search's, on nodes that serve it."""
-    data, count, last = route.data, route.first, max(route.first, 4)
+    data = route.data
+    count = route.first
+    last = max(route.first, 4)
     if not isinstance(data, Projected):
         return Fixed(route, _nearest(route, found.factors_at(data.measure.nodes), route.limit))
     data.grow(found.reading.steps if found.reading else 0)
@@ -91,10 +94,8 @@ def _nearest_of_filter(route: Route, found: KrylovSearch) -> Fixed:
             data.extend(min(last, route.limit))
         except OutOfSteps:
             return Fixed(route, count, cut_short=True)
-        last, reading = (
-            int(min(data.reach, route.limit)),
-            found.reading_of(route.bidiagonal.recurrence, data.measure.nodes.size or 1),
-        )
+        last = int(min(data.reach, route.limit))
+        reading = found.reading_of(route.bidiagonal.recurrence, data.measure.nodes.size or 1)
         count = _nearest(route, found.factors(reading), last) if last else 0
         if 1.2 * count <= last or last >= route.limit:
             break
@@ -106,18 +107,19 @@ def _nearest_of_iteration(route: Route, found: KrylovSearch) -> Fixed:
     """The same for a method without a filter, which runs on the search's nodes for that."""
     if not found.reading:
         return Fixed(route, route.first)
-    (nodes, weights, _), factors = found.reading.ritz.measure, found.factors(found.reading)
-    path, inverse = (
-        route.method.start(Diagonal(nodes), np.append(np.sqrt(weights), 0.0)),
-        np.sqrt(weights) / nodes,
-    )
+    nodes, weights, _ = found.reading.ritz.measure
+    factors = found.factors(found.reading)
+    path = route.method.start(Diagonal(nodes), np.append(np.sqrt(weights), 0.0))
+    inverse = np.sqrt(weights) / nodes
     # So little, beside the posterior's own risk, is as good as none.
     enough = np.sum(factors * (1e-3 * (1 - factors) + 1e-12) * inverse**2)
-    least, best = math.inf, route.first
+    least = math.inf
+    best = route.first
     while least > enough and path.count < min(3 * best + 16, route.limit):
         path.go_to(max(path.count + 1, min(route.first, route.limit)))
         if (distance2 := np.sum((path.x - factors * inverse) ** 2)) < least:
-            least, best = distance2, path.count
+            least = distance2
+            best = path.count
     return Fixed(route, best, cut_short=best >= route.limit)
 
 
@@ -134,5 +136,6 @@ def on_nodes(route: Route, rule: Rule) -> RuleStop:
         stop = _nearest_of_filter(route, found)
     else:
         stop = _nearest_of_iteration(route, found)
-    stop.search, stop.residuals = found, residuals
+    stop.search = found
+    stop.residuals = residuals
     return stop

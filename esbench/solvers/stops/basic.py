@@ -54,7 +54,9 @@ class RuleStop(Stop):
     residuals: tuple[Vector, Vector] | None = None  # of the data and of the signs, well past the signal
 
     def __init__(self, route: Route) -> None:
-        self.route, self.first, self.limit = route, route.first, route.limit  # the run must visit `first`
+        self.route = route
+        self.first = route.first  # the run must visit it
+        self.limit = route.limit
         self._before, self._after = 0, 0
 
     def met(self, path: Path) -> bool:
@@ -68,7 +70,8 @@ class RuleStop(Stop):
         if self.met(path):
             self._after = path.count
         else:
-            self._before, goal = path.count, min(self.first, self.limit)
+            self._before = path.count
+            goal = min(self.first, self.limit)
             if not self._after:
                 leaps = not path.is_stepwise and (self.is_fixed or path.next_count() > goal)
                 return goal if leaps and path.count < goal else None
@@ -93,7 +96,8 @@ class Fixed(RuleStop):
 
     def __init__(self, route: Route, count: int, cut_short: bool = False) -> None:
         super().__init__(route)
-        self.first, self.cut_short = count, cut_short
+        self.first = count
+        self.cut_short = cut_short
         if route.by_svd and route.max_iter is None:  # the SVD reaches any count at no cost
             self.limit = count
 
@@ -103,7 +107,8 @@ class Fixed(RuleStop):
 
 def _rebounds(data: Recurrence, steps: int) -> bool:
     """Whether the moves of conjugate gradients, from each count to twice that, shrank and now grow again."""
-    residuals2, gradients2 = np.array(data.residuals2[: steps + 1]), np.array(data.gradients2[:steps])
+    residuals2 = np.array(data.residuals2[: steps + 1])
+    gradients2 = np.array(data.gradients2[:steps])
     counts = [steps >> k for k in range(steps.bit_length())][::-1]
     moves2 = [
         np.sum((residuals2[np.maximum(np.arange(late), early)] - residuals2[late]) ** 2 / gradients2[:late])
@@ -119,10 +124,12 @@ class ThresholdStop(RuleStop):
 
     def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
-        n, circ = route.operator.shape[0], (route.circ or 0) if rule.from_circ else 0
+        n = route.operator.shape[0]
+        circ = (route.circ or 0) if rule.from_circ else 0
         # A threshold only takes the later of two times, so counts do for those.
         stop = rule.threshold(Known(route.kappa, route.first, circ, route.level**2, lambda power: n))
-        self.level, self.first = stop.kappa, math.ceil(stop.t0)
+        self.level = stop.kappa
+        self.first = math.ceil(stop.t0)
 
     def met(self, path: Path) -> bool:
         return path.count >= self.first and path.misfit <= self.level

@@ -26,10 +26,12 @@ _FURTHER = 1.4  # times the count, when a rule has to see more
 
 def _on_the_range(route: Route) -> RuleInputs:
     """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
-    (values, y2, outside), method = route.data.measure, route.linear
+    values, y2, outside = route.data.measure
+    method = route.linear
     unit = math.sqrt(method.unit)
     engine = Engine(Spectrum(values * unit), in_units(method.filter, 1 / unit))
-    basis, ones = engine.basis(DIRECT), np.ones(values.size)
+    basis = engine.basis(DIRECT)
+    ones = np.ones(values.size)
     t_circ = (
         circ_on(basis, ones, values.size, engine.guess).item() if circ_exists(values.size, C_CIRC) else 0.0
     )
@@ -41,16 +43,19 @@ def _on_the_range(route: Route) -> RuleInputs:
 
 def _on_all_observations(route: Route, last: float, circ: int, counts: Array | None = None) -> RuleInputs:
     """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
-    data, counting, method = route.data.measure, route.counting.measure, route.linear
+    data = route.data.measure
+    counting = route.counting.measure
+    method = route.linear
     if route.by_svd:
-        nodes, y2, modes = data.nodes, data.weights, counting.weights
+        nodes = data.nodes
+        y2 = data.weights
+        modes = counting.weights
     else:
         nodes = np.concatenate([data.nodes, counting.nodes])
-        y2, modes = (
-            np.append(data.weights, 0 * counting.weights),
-            np.append(0 * data.weights, counting.weights),
-        )
-    unit, floor = math.sqrt(method.unit), min(method.floor(last), nodes.max())
+        y2 = np.append(data.weights, 0 * counting.weights)
+        modes = np.append(0 * data.weights, counting.weights)
+    unit = math.sqrt(method.unit)
+    floor = min(method.floor(last), nodes.max())
     spectrum = Spectrum(np.maximum(np.append(nodes, 0.0), floor) * unit)
     filter = in_units(method.filter, 1 / unit).fitted(float(spectrum.values[0]))
     end = math.sqrt(last)
@@ -61,7 +66,8 @@ def _on_all_observations(route: Route, last: float, circ: int, counts: Array | N
     context = RuleContext(
         engine, route.level, route.kappa, math.sqrt(route.first), math.sqrt(circ), times=times
     )
-    y2, modes = spectrum.sort(np.append(y2, data.null)), spectrum.sort(np.append(modes, counting.null))
+    y2 = spectrum.sort(np.append(y2, data.null))
+    modes = spectrum.sort(np.append(modes, counting.null))
     return RuleInputs(context, engine.basis(DIRECT), y2[None], modes * route.level**2, lambda: np.zeros(1))
 
 
@@ -80,8 +86,10 @@ def _count(t: Array) -> int:
 
 class _OnNodes(RuleStop):
     def fits_noise(self, count: int) -> bool:
-        route, counts = self.route, np.append(np.ceil(count * np.geomspace(1e-16, 1, 107)[:-1]), float(count))
-        data, modes = route.data.measure, route.counting.measure
+        route = self.route
+        counts = np.append(np.ceil(count * np.geomspace(1e-16, 1, 107)[:-1]), float(count))
+        data = route.data.measure
+        modes = route.counting.measure
         (q, gamma), (left, fitted) = (
             route.linear.factors(measure.nodes, counts) for measure in (data, modes)
         )
@@ -101,17 +109,22 @@ class Following(_OnNodes):
 
     def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
-        self._rule, self._circ = rule, max(route.first, route.circ or 0) if rule.from_circ else 0
+        self._rule = rule
+        self._circ = max(route.first, route.circ or 0) if rule.from_circ else 0
         if rule.waits_for_quiet:
             self.level = route.level**2 * adaptive.quiet_level(route.y.size, 0.0)
         else:
-            self.level, self.first = route.kappa, max(route.first, self._circ)
-        self._served, self._chosen, self._looked = -1, 0, math.inf
+            self.level = route.kappa
+            self.first = max(route.first, self._circ)
+        self._served = -1
+        self._chosen = 0
+        self._looked = math.inf
         self._shown: set[int] = set()
 
     def _visited(self, last: int) -> Array:
         """For a recursion all counts up to 500, and then steps of 0.2%."""
-        counts, route = [0], self.route
+        counts = [0]
+        route = self.route
         while (count := counts[-1]) < last:
             following = count + max(count // 500 if route.method.is_stepwise else count, 1)
             counts.append(min(following, self.first if count < self.first else last))
@@ -131,7 +144,8 @@ class Following(_OnNodes):
             self._served = last = _reach(self.route, max(math.ceil(_FURTHER * path.count), 4), self.limit + 1)
             chosen, looked = self._choose(self._visited(last))
             if looked < last:  # or else it may have been the end of the grid that stopped it
-                self._chosen, self._looked = chosen, looked
+                self._chosen = chosen
+                self._looked = looked
         return path.count >= self._looked
 
     def choice(self, path: Path) -> tuple[int, Vector]:

@@ -13,7 +13,8 @@ def fits_noise(
 ) -> bool:
     """The arrays give R², Σγ and ‖x‖² along the path, up to the choice. It is true if over half of ‖x‖² came
     after an iterate that already fitted nearly all that the choice does, for a gain that noise can bring."""
-    gains, growth = residuals2 - residuals2[-1], np.log(sizes2[-1].clip(1e-150) / sizes2.clip(1e-150))
+    gains = residuals2 - residuals2[-1]
+    growth = np.log(sizes2[-1].clip(1e-150) / sizes2.clip(1e-150))
     # A twin can miss degrees of freedom. So the growth of x counts too, and if it is tenfold, all n do.
     freedom = np.where(growth > np.log(10), n, np.maximum(fitted[-1] - fitted, 0) + growth)
     had_fitted = data2 - residuals2 > _FITS * gains.clip(variance)

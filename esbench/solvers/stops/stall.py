@@ -28,13 +28,17 @@ class StallWatch(Stop):
     """
 
     def __init__(self, route: Route, kappa: float) -> None:
-        self._route, self._observations, self._kappa, self._limit = route, route.y.size, kappa, route.limit
+        self._route = route
+        self._observations = route.y.size
+        self._kappa = kappa
+        self._limit = route.limit
         self._visits: list[_Checkpoint] = []
         self._traces: list[Traces] = []
 
     @lazy
     def _probes(self) -> Counting | Probes:
-        route, count = self._route, 2 if self._observations > 10**4 else 6
+        route = self._route
+        count = 2 if self._observations > 10**4 else 6
         if route.has_filter:
             return Counting(route.linear, route.operator, route.by_svd, route.seed, count)
         return Probes(route.method, route.operator, route.seed, count)
@@ -69,7 +73,8 @@ class StallWatch(Stop):
             return False
         fall = before.residual2 - now.residual2
         doublings = max(math.log2(now.effort / max(before.effort, 1.0)), 1.0)
-        variance, pace = now.residual2 / self._observations, fall / doublings
+        variance = now.residual2 / self._observations
+        pace = fall / doublings
         if pace > _NOISE_DEGREES * variance and (pace > excess / 2 or pace > 0.1 * now.residual2):
             return False
         best = self._best()

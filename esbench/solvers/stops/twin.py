@@ -23,7 +23,8 @@ class _Pair(RuleStop):
 
     def __init__(self, route: Route, search: FitSearch, *twins_data: Vector) -> None:
         super().__init__(route)
-        self._search, self._exponent = search, 0
+        self._search = search
+        self._exponent = 0
         self._twins = [route.method.start(route.operator, data) for data in twins_data]
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
@@ -36,11 +37,13 @@ class _Pair(RuleStop):
         for other in self._twins:
             other.go_to(path.count)
         self._exponent = self._exponent or exponent_of(path.x)  # a user's x may have any size
-        search, x = self._search, scaled(path.x, -self._exponent)
+        search = self._search
+        x = scaled(path.x, -self._exponent)
         gaps2 = [norm2(scaled(other.x, -self._exponent) - x) for other in self._twins]
         over = search.add(self._visit(path, x, sum(gaps2) / len(gaps2)))
         if search.count == path.count:
-            self._x, self.noise = path.x.copy(), search.noise
+            self._x = path.x.copy()
+            self.noise = search.noise
         self.cut_short = not over and path.count >= self.limit and search.count == path.count
         return over or path.converged or path.count >= self.limit
 
@@ -56,12 +59,11 @@ class Twin(_Pair):
 
     def __init__(self, route: Route, rule: Rule, guess: float | None = None) -> None:
         """`guess` is what a blind rule knows of the noise level."""
-        n, level = route.operator.shape[0], None if rule.blind and route.noise.is_white else route.level
-        self._rule, self._is_blind, self._signs = (
-            rule,
-            not (level or guess),
-            next(route.operator.signs(route.seed)),
-        )
+        n = route.operator.shape[0]
+        level = None if rule.blind and route.noise.is_white else route.level
+        self._rule = rule
+        self._is_blind = not (level or guess)
+        self._signs = next(route.operator.signs(route.seed))
         if not route.noise.is_white:
             self._signs = route.noise.probe(self._signs)
             self._signs *= math.sqrt(n / norm2(self._signs))
@@ -94,7 +96,8 @@ class CrossValidation(_Pair):
     one is the risk estimate."""
 
     def __init__(self, route: Route, rule: Rule, noise: Counts) -> None:
-        self._counts, self._folds = noise, noise.folds(np.random.default_rng([*route.seed, 1]), _FOLDS)
+        self._counts = noise
+        self._folds = noise.folds(np.random.default_rng([*route.seed, 1]), _FOLDS)
         kept = (noise.counts - self._folds).clip(0)
         self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(route.y.dtype)
         # The variance of a count, where the signal is.
@@ -107,7 +110,8 @@ class CrossValidation(_Pair):
 
     def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
         means = self._counts.means(self._data - [other.residual for other in self._twins])
-        risk, n = norm2((self._folds - means / _FOLDS).ravel()) * _FOLDS / self._variance, path.residual.size
+        risk = norm2((self._folds - means / _FOLDS).ravel()) * _FOLDS / self._variance
+        n = path.residual.size
         return Visit(path.count, risk, n, n, x, gap2 * (_FOLDS - 1))
 
 

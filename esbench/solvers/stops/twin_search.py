@@ -16,7 +16,8 @@ from ...rules.bands import NOISE_MODES
 from ..krylov.reading import NoiseEstimate
 from .hindsight import fits_noise
 
-_PATIENCE, _MORE = 2, 5  # look this many times as far as the last real gain, and so many iterations more
+_PATIENCE = 2  # look this many times as far as the last real gain
+_MORE = 5  # and so many iterations more
 _SHARE = 0.5  # of the noise level: the twin's distance. Conjugate gradients amplify rounding over less
 _BLIND_SHARE = 0.003  # of the data's root mean square, until the noise level is known
 _PRICE = 4.0  # in variances, for each factor e of harm: noise then pays it with a chance of about 1/harm²
@@ -48,7 +49,9 @@ class FitSearch:
     """Follows the risk estimate for Ax, iteration by iteration: `ure-weak`, or without a `variance` GCV."""
 
     def __init__(self, observations: float, variance: float | None, factor: float = 1.0) -> None:
-        self._n, self._variance, self._factor = observations, variance, factor
+        self._n = observations
+        self._variance = variance
+        self._factor = factor
         self._least = self._last_real = math.inf
         self.count = self._gained = 0
         self.noise = NoiseEstimate(math.nan, math.nan)
@@ -60,20 +63,25 @@ class FitSearch:
 
     def add(self, visit: Visit) -> bool:
         """Whether the search is over."""
-        n, fitted = self._n, max(self._n - visit.followed, 0.0)
+        n = self._n
+        fitted = max(self._n - visit.followed, 0.0)
         free = n - self._factor * fitted
         if self._variance:
-            risk, unit = visit.residual2 + 2 * self._variance * (n - free), self._variance
+            risk = visit.residual2 + 2 * self._variance * (n - free)
+            unit = self._variance
         else:
             risk = visit.residual2 * (n / free) ** 2 if free >= 1 else math.inf
             unit = risk / n
         if (risk < self._least or self._least == math.inf) and self._takes(visit, risk, max(free, 1.0)):
-            self._least, self.count, freedom = risk, visit.iteration, min(max(visit.left, 1.0), n)
+            self._least = risk
+            self.count = visit.iteration
+            freedom = min(max(visit.left, 1.0), n)
             value = math.sqrt(visit.residual2 / freedom) if freedom >= NOISE_MODES else math.nan
             self.noise = NoiseEstimate(value, value / math.sqrt(freedom))
             self._choices.append((visit.residual2, fitted, _norm2(visit.x)))
             if risk < self._last_real - 0.1 * unit:
-                self._last_real, self._gained = risk, visit.iteration
+                self._last_real = risk
+                self._gained = visit.iteration
         return visit.iteration >= _PATIENCE * self._gained + _MORE
 
     def fits_noise(self, data2: float) -> bool:

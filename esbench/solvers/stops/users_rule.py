@@ -24,10 +24,13 @@ class _Misfits:
     """The squared residual at any time: by the filter, or else that of the first iterate from then on."""
 
     def __init__(self, route: Route) -> None:
-        self._route, self._path, self._seen = route, cheapest_path(route), [norm2(route.y)]
+        self._route = route
+        self._path = cheapest_path(route)
+        self._seen = [norm2(route.y)]
 
     def __call__(self, times: Array) -> Array:
-        route, path = self._route, self._path
+        route = self._route
+        path = self._path
         counts = np.array([route.method.fractional_count(t) for t in times.tolist()])
         counts = counts if route.by_svd else np.minimum(counts, route.limit)
         if route.has_filter and not route.linear.must_iterate:
@@ -42,16 +45,26 @@ class _Misfits:
 
 def asked(route: Route, rule: Rule) -> Fixed:
     """With an SVD it sees the diagonal model, so κ and the residuals leave out what is beyond the range."""
-    operator, method, outward, misfits = route.operator, route.method, route.outward, _Misfits(route)
+    operator = route.operator
+    method = route.method
+    outward = route.outward
+    misfits = _Misfits(route)
     values: Any = InputError("it needs the SVD, which only an explicit matrix has. Read `residual2(t)`.")
     level: Any = InputError("it needs the noise level, which was not given.")
-    y, kappa, outside2, modes = values, level, 0.0, operator.shape[0]
+    y = values
+    kappa = level
+    outside2 = 0.0
+    modes = operator.shape[0]
     if isinstance(operator, Operator) and operator.has_svd:
         left, values, _ = operator.system
-        y, modes = left.conj().T @ route.y, values.size
-        values, y, outside2 = scaled(values, operator.exponent), outward(y, 1), norm2(route.y - left @ y)
+        y = left.conj().T @ route.y
+        modes = values.size
+        outside2 = norm2(route.y - left @ y)
+        values = scaled(values, operator.exponent)
+        y = outward(y, 1)
     if route.variance:
-        level, kappa = outward(route.level, 1), outward(route.given_kappa or modes * route.variance, 2)
+        level = outward(route.level, 1)
+        kappa = outward(route.given_kappa or modes * route.variance, 2)
     observation = Observation(
         singular_values=values,
         noise_level=level,

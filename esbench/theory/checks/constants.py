@@ -26,7 +26,8 @@ def _unless_users(i: Instance, why_not: str | None, check: Check) -> Check:
 @statement("assumption-R:R1", "g rises with t, continuously, and with λ", h.spectral)
 def _r1(i: Instance) -> Check:
     """The largest fall of g on a grid of t and λ, or jump in t, against the rounding error."""
-    shape, jump = i.continuum_shape, i.jump[0] if i.jump else 0.0
+    shape = i.continuum_shape
+    jump = i.jump[0] if i.jump else 0.0
     return _unless_users(i, h.r1(i), _no_violation(max(i.fall_in_time, shape.in_time, shape.in_lambda, jump)))
 
 
@@ -40,7 +41,8 @@ def _r2(i: Instance) -> Check:
 def _r3(i: Instance) -> Check:
     """The sharpest constants on the grid against those of Example 2.4: the larger of β₊/stated and
     stated/β₋ must not exceed 1. For a user's filter β₊/β₋ is measured."""
-    found, stated = i.sharpest_regulariser, i.stated_regulariser
+    found = i.sharpest_regulariser
+    stated = i.stated_regulariser
     if not isinstance(found, Regulariser):
         return _unless_users(i, h.r3(i), Check("", FAIL, reason=found))
     if stated is None:

@@ -21,13 +21,14 @@ def _quadratic_form(i: Instance, samples: Array, value: Array, power: int, is_re
     residual, and γ for a loss. The variance only sets an interval's width, so the coarsest nodes will do."""
     basis = i.engine.basis(i.engine.levels[0])
     (q,), (gamma,) = basis.filter.factors(basis.rates, np.array([i.probe]))
-    w, scale = risk_weights(i.model, basis.layout), basis.lam**power
-    spread2, shift2 = (
-        (scale * (q if is_residual else gamma) * i.delta / basis.lam) ** 2,
-        (scale * q) ** 2 * w.strong_bias2,
-    )
+    w = risk_weights(i.model, basis.layout)
+    scale = basis.lam**power
+    spread2 = (scale * (q if is_residual else gamma) * i.delta / basis.lam) ** 2
+    shift2 = (scale * q) ** 2 * w.strong_bias2
     unit = max(largest := float(spread2.max()), float(shift2.max())) or 1.0  # keeps fourth powers in range
-    counts, spread2, shift2 = w.weak_variance / i.delta**2, spread2 / unit, shift2 / unit
+    counts = w.weak_variance / i.delta**2
+    spread2 = spread2 / unit
+    shift2 = shift2 / unit
     variance = np.sum(spread2 * ((i.noise.fourth_moment - 1) * counts * spread2 + 4 * shift2))
     return mean_equals(samples, float(value), unit * math.sqrt(abs(variance)), largest)
 

@@ -152,7 +152,8 @@ def _landweber(i: Instance) -> Check:
     """The realised C, and the largest c_μ with Σ μⱼ² ≥ c_μ μᵢ² over each block j = L(i − 1) + 1, …, Li."""
     if i.dim % i.s.L:
         return not_applicable(f"needs D/L to be whole; here D = {i.dim}, L = {i.s.L}")
-    modes, L = i.modes, i.s.L
+    modes = i.modes
+    L = i.s.L
     k = modes.up_to(i.dim // L)
     c_mu = _class_constant(
         reduce(np.add, (signal_at(i.model, L * k - j) ** 2 for j in range(L))),

@@ -69,7 +69,8 @@ def _theorem(i: Instance) -> Check:
     k = 4 * i.c_v_lambda * proofs.power(growth, 2 * i.pi)
     threshold = k * float(i.star.strong_risk) + 2 * i.delta**2 * drift_threshold(i, x)
     probability = proofs.drift_probability(x, i.c_lambda, i.dim) + 6 * math.exp(-x)
-    check, risk = tail_check(i.samples.strong_loss, threshold, probability, x), i.exact.strong_risk
+    check = tail_check(i.samples.strong_loss, threshold, probability, x)
+    risk = i.exact.strong_risk
     if risk is None or check.status == FAIL or not risk < probability * threshold < math.inf:
         return check
     reason = f"At x = {x:.4g}, the exact risk bounds the probability by {risk / threshold:.2g} (Markov)."
@@ -79,7 +80,8 @@ def _theorem(i: Instance) -> Check:
 @statement("cor-2.9", "E‖μ̂(τ) − μ‖² ≤ C × risk at t*", h.from_circ, h.gaussian, h.a1, h.a2, h.s)
 def _corollary(i: Instance) -> Check:
     """The realised C, with the C₁ and C₂ of the hypothesis on the weak bias."""
-    c1, c2 = i.star.weak_bias2 / (i.c_circ * i.root_d_delta2), i.star.weak_bias2 / (i.dim * i.delta**2)
+    c1 = i.star.weak_bias2 / (i.c_circ * i.root_d_delta2)
+    c2 = i.star.weak_bias2 / (i.dim * i.delta**2)
     if i.past_circ and c1 == 0:
         return not_applicable("needs B²_λ(t*) > 0, as t* > t∘")
     lower = f"C₁ = {c1:.3g} and " if i.past_circ else ""
@@ -177,7 +179,8 @@ def _early_as_printed(i: Instance) -> Check:
 def _weak_bias(i: Instance) -> Check:
     """A probability, at the x where the bound is 0.1."""
     x = math.log(3 / _TAIL)
-    threshold, at_star = _bias_deviation(i) * x, float(i.star.weak_bias2)
+    threshold = _bias_deviation(i) * x
+    at_star = float(i.star.weak_bias2)
     known = i.exact.weak_bias2_above(at_star + threshold)
     return tail_check(i.samples.weak_bias2 - at_star, threshold, _TAIL, x, known)
 
