@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
