@@ -4,6 +4,8 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -67,8 +69,11 @@ def test_page(run, page, capsys):
         assert (page.parent / target).exists(), target
 
 
-def test_the_page_of_checks_is_current(run):
-    assert (ROOT / "docs/checks.md").read_text(encoding="utf-8") == run("list checks --format markdown").out
+def test_the_page_of_checks_is_current():
+    """In a new process, where no test has imported the checks."""
+    command = [sys.executable, "-m", "esbench", "list", "checks", "--format", "markdown"]
+    listed = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    assert (ROOT / "docs/checks.md").read_text(encoding="utf-8") == listed
 
 
 @pytest.mark.slow

@@ -3,6 +3,9 @@
 import re
 
 from ..registry import STATEMENTS, Statement
+from . import appendix, constants, identities, oracle, strong, weak
+
+__all__ = ["all_statements", "appendix", "constants", "identities", "oracle", "strong", "weak"]
 
 
 def _place(statement: Statement) -> tuple[bool, list[int]]:
