@@ -109,8 +109,8 @@ def _bounded(name: str, array: Array, low: float, high: float, fix: str) -> Arra
     return array
 
 
-def vector(name: str, values: ArrayLike, length: int | None = None, low: float = -LARGEST) -> Array:
-    """A contiguous float64 vector with entries in [low, LARGEST]."""
+def unbounded_vector(name: str, values: ArrayLike, length: int | None = None) -> Array:
+    """A contiguous float64 vector, whose entries are yet to be checked."""
     array = real_array(name, values)
     if array.ndim != 1 or array.size == 0:
         raise InputError(f"{name} must be a vector with at least one entry; its shape is {array.shape}.")
@@ -121,12 +121,13 @@ def vector(name: str, values: ArrayLike, length: int | None = None, low: float =
             f"the lengths differ: {name} has {array.size} entries for {length} singular values. Give one"
             " each."
         )
+    return np.ascontiguousarray(array)
+
+
+def vector(name: str, values: ArrayLike, length: int | None = None, low: float = -LARGEST) -> Array:
+    """A contiguous float64 vector with entries in [low, LARGEST]."""
     fix = f"entries must lie between {low:g} and {LARGEST:g}, so rescale the problem or drop that mode"
-    return _bounded(name, np.ascontiguousarray(array), low, LARGEST, fix)
-
-
-def singular_values(values: ArrayLike) -> Array:
-    return vector("singular_values", values, low=SMALLEST_SINGULAR_VALUE)
+    return _bounded(name, unbounded_vector(name, values, length), low, LARGEST, fix)
 
 
 def times(t: ArrayLike) -> tuple[Array, tuple[int, ...]]:

@@ -33,16 +33,23 @@ _SERIES = _series()
 
 
 @inline
+def _expm1(r: float) -> float:
+    """exp(r) − 1 for |r| ≤ ln 2/2."""
+    r2 = r * r
+    series = muladd(_SERIES[0], r, _SERIES[1])
+    for j in range(2, len(_SERIES), 2):  # two terms to a step halve the chain of operations that must wait
+        series = muladd(series, r2, muladd(_SERIES[j], r, _SERIES[j + 1]))
+    return muladd(series, r2, r)
+
+
+@inline
 def decay(x: float) -> tuple[float, float]:
     """exp(−x) and 1 − exp(−x) for x ≥ 0, free of branches and library calls."""
     clipped = x if x < _UNDERFLOW else _UNDERFLOW
     shifted = muladd(clipped, 1.4426950408889634, _ROUNDER)
     k = shifted - _ROUNDER
     r = muladd(k, _LN2_LOW, muladd(k, _LN2_HIGH, -clipped))
-    series = _SERIES[0]
-    for j in range(1, len(_SERIES)):
-        series = muladd(series, r, _SERIES[j])
-    expm1 = muladd(series * r, r, r)
+    expm1 = _expm1(r)
     power = np.int64((1023 - np.float64(shifted).view(np.int64)) << 52).view(np.float64)
     scale = power if x < _UNDERFLOW else 0.0
     return muladd(scale, expm1, scale), muladd(-scale, expm1, 1.0 - scale)
@@ -78,14 +85,20 @@ def fill_factors(kind: int, rates: Array, times: Array, q: Array, gamma: Array) 
         fill_row(kind, rates, times[k], q[k], gamma[k])
 
 
+@inline
+def speed_of(kind: int, rate: float, t: float, q: float, gamma: float) -> float:
+    """dγ/d log t², from the factors."""
+    x = gamma if kind == RATIONAL else t * t * rate
+    return gamma if kind == LANDWEBER and t <= 1.0 else q * (x if x < _UNDERFLOW else _UNDERFLOW)
+
+
 @kernel
 def fill_speed(kind: int, rates: Array, times: Array, q: Array, gamma: Array, speed: Array) -> None:
-    """dγ/d log t², from the factors."""
+    """The same, of shape (times, rates)."""
     for k in range(times.size):
-        m, linear = times[k] * times[k], kind == LANDWEBER and times[k] <= 1.0
+        t = times[k]
         for i in range(rates.size):
-            x = gamma[k, i] if kind == RATIONAL else m * rates[i]
-            speed[k, i] = gamma[k, i] if linear else q[k, i] * (x if x < _UNDERFLOW else _UNDERFLOW)
+            speed[k, i] = speed_of(kind, rates[i], t, q[k, i], gamma[k, i])
 
 
 @kernel
@@ -94,10 +107,14 @@ def fill_columns(kind: int, rates: Array, times: Array, first: int, gamma: Array
     q = np.empty(_BLOCK)
     for start in range(0, rates.size, _BLOCK):
         block = rates[start : start + _BLOCK]
+        largest = np.int64(block.view(np.int64).max()).view(np.float64)  # as integers, which is in SIMD lanes
         for k in range(times.size):
             t, out = times[k], gamma[k, first + start : first + start + block.size]
             if kind == RATIONAL or t < 1.0:
                 fill_row(kind, block, t, q, out)
-                continue
-            for i in range(block.size):  # the common case, without the work for q
-                out[i] = decay(t * t * block[i])[1]
+            elif t * t * largest < math.log(2) / 2:  # most modes, as an early stop leaves them unfitted
+                for i in range(block.size):
+                    out[i] = 0.0 - _expm1(-t * t * block[i])
+            else:
+                for i in range(block.size):
+                    out[i] = decay(t * t * block[i])[1]

@@ -1,7 +1,8 @@
 """Compression of a sorted spectrum: panels, Chebyshev moments, and the interpolation error.
 
 A sum Σ wᵢ h(λᵢ) over a narrow panel equals Σ Wⱼ h(xⱼ) over its Chebyshev nodes xⱼ whenever h is a
-polynomial of degree below NODES. The weights Wⱼ follow from the moments Σ wᵢ T_k(λᵢ).
+polynomial of degree below NODES. The weights Wⱼ follow from so many moments, which are sums of wᵢ times
+Chebyshev polynomials T_k(λᵢ).
 """
 
 from typing import Any
@@ -15,7 +16,12 @@ NODES = 10
 BLOCK = 2048  # modes per segment: their noise, λ and μ stay in the first-level cache
 # The Lobatto nodes hold both ends of a panel, so a steep or broken h cannot hide between them.
 POSITIONS = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
-TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(POSITIONS, NODES - 1))
+_CHEBYSHEV = np.polynomial.chebyshev.chebvander(POSITIONS, NODES - 1)
+TO_COEFFICIENTS = np.linalg.inv(_CHEBYSHEV)
+# Moment k is that of T_a·T_b with a + b = k. These span what the T_k span, and take fewer operations.
+_A = [0, 0, 0, 3, 3, 3, 6, 6, 6, 6]
+_B = [0, 1, 2, 0, 1, 2, 0, 1, 2, 3]
+_TO_WEIGHTS = np.linalg.inv(_CHEBYSHEV[:, _A] * _CHEBYSHEV[:, _B])
 _ROUNDING = 4e-16
 _ZEROS = (0.0,) * NODES
 
@@ -46,14 +52,15 @@ def cut_panels(
     A segment is (start, stop, first node), and its map (centre, scale) takes λ to [−1, 1]; the scale is
     negative for kept modes. The panels' nodes come first.
     """
-    panels = i = 0
+    zero = lam.size - lam.size  # a literal 0 would have `_panel_end` compiled twice
+    panels = i = zero
     while i < lam.size:
         end = _panel_end(lam, i, ratio)
         panels, i = (panels + 1, end) if end > i else (panels, i + 1)
     count = 0
     node = 0
     kept = panels * NODES
-    i = 0
+    i = zero
     while i < lam.size:
         end = _panel_end(lam, i, ratio)
         if end > i:
@@ -76,32 +83,23 @@ def cut_panels(
 
 
 @inline
-def _chebyshev(x: float) -> Any:
-    twice = x + x
-    t2 = muladd(twice, x, -1.0)
-    t3 = muladd(twice, t2, -x)
-    t4 = muladd(twice, t3, -t2)
-    t5 = muladd(twice, t4, -t3)
-    t6 = muladd(twice, t5, -t4)
-    t7 = muladd(twice, t6, -t5)
-    t8 = muladd(twice, t7, -t6)
-    return 1.0, x, t2, t3, t4, t5, t6, t7, t8, muladd(twice, t8, -t7)
-
-
-@inline
-def _add(m: Any, w: float, t: Any) -> Any:
-    # Tuples, not arrays: all twenty running sums must live in registers.
+def _add(m: Any, w: float, x: float) -> Any:
+    """The moments m, with a mode of weight w at x. Tuples, not arrays: the sums must live in registers."""
+    t2 = muladd(x + x, x, -1.0)
+    t3 = muladd(x + x, t2, -x)
+    w3 = w * t3
+    w6 = w * muladd(t3 + t3, t3, -1.0)
     return (
-        accumulate(m[0], w, t[0]),
-        accumulate(m[1], w, t[1]),
-        accumulate(m[2], w, t[2]),
-        accumulate(m[3], w, t[3]),
-        accumulate(m[4], w, t[4]),
-        accumulate(m[5], w, t[5]),
-        accumulate(m[6], w, t[6]),
-        accumulate(m[7], w, t[7]),
-        accumulate(m[8], w, t[8]),
-        accumulate(m[9], w, t[9]),
+        accumulate(m[0], w, 1.0),
+        accumulate(m[1], w, x),
+        accumulate(m[2], w, t2),
+        accumulate(m[3], w3, 1.0),
+        accumulate(m[4], w3, x),
+        accumulate(m[5], w3, t2),
+        accumulate(m[6], w6, 1.0),
+        accumulate(m[7], w6, x),
+        accumulate(m[8], w6, t2),
+        accumulate(m[9], w6, t3),
     )
 
 
@@ -109,7 +107,7 @@ def _add(m: Any, w: float, t: Any) -> Any:
 def _spread(moments: Any, weights: Array) -> None:
     for k in range(NODES):
         for j in range(NODES):
-            weights[j] += TO_COEFFICIENTS[k, j] * moments[k]
+            weights[j] += _TO_WEIGHTS[k, j] * moments[k]
 
 
 @kernel
@@ -123,9 +121,9 @@ def reduce_segment(
         return
     squares = products = _ZEROS
     for i in range(lam.size):
-        t = _chebyshev((lam[i] - centre) * scale)
-        squares = _add(squares, a[i] * a[i], t)
-        products = _add(products, a[i] * b[i], t)
+        x = (lam[i] - centre) * scale
+        squares = _add(squares, a[i] * a[i], x)
+        products = _add(products, a[i] * b[i], x)
     _spread(squares, first)
     _spread(products, second)
 
@@ -142,7 +140,7 @@ def reduce_squares(lam: Array, a: Array, segments: Indices, maps: Array, squares
             continue
         moments = _ZEROS
         for i in range(part.size):
-            moments = _add(moments, part[i] * part[i], _chebyshev((modes[i] - centre) * scale))
+            moments = _add(moments, part[i] * part[i], (modes[i] - centre) * scale)
         _spread(moments, out)
 
 
@@ -151,16 +149,21 @@ def reduce_counted(
     lam: Array, a: Array, segments: Indices, maps: Array, squares: Array, counts: Array
 ) -> None:
     """The node weights of a² and of 1."""
-    ones = np.empty(BLOCK)
-    squared = np.empty(BLOCK)
-    for i in range(BLOCK):
-        ones[i] = 1.0
     for s in range(segments.shape[0]):
-        start, stop, node = segments[s, 0], segments[s, 1], segments[s, 2]
-        part = a[start:stop]
+        start, stop, centre, scale = segments[s, 0], segments[s, 1], maps[s, 0], maps[s, 1]
+        modes, part = lam[start:stop], a[start:stop]
+        first, second = squares[segments[s, 2] :], counts[segments[s, 2] :]
+        if scale < 0.0:
+            for i in range(part.size):
+                first[i], second[i] = part[i] * part[i], 1.0
+            continue
+        of_squares = of_ones = _ZEROS
         for i in range(part.size):
-            squared[i] = part[i] * part[i]
-        reduce_segment(lam[start:stop], ones, squared, maps[s, 0], maps[s, 1], counts[node:], squares[node:])
+            x = (modes[i] - centre) * scale
+            of_squares = _add(of_squares, part[i] * part[i], x)
+            of_ones = _add(of_ones, 1.0, x)
+        _spread(of_squares, first)
+        _spread(of_ones, second)
 
 
 @kernel

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import validate
-from .._base.arrays import Array
+from .._base.arrays import Array, read_only
 from .._base.lazy import lazy
 from ..errors import InputError
+from . import checked
 from .sums.formula import Formula, FormulaLayout, FormulaSpectrum
 from .sums.spectrum import Layout, Nodes, Spectrum
 
@@ -37,16 +38,10 @@ class _Arrays(NamedTuple):
 
     @classmethod
     def checked(cls, singular_values: ArrayLike, signal: ArrayLike) -> _Arrays:
-        values = validate.singular_values(singular_values).copy()
-        given = validate.vector("signal", signal, values.size).copy()
-        spectrum = Spectrum(values)
+        values, descends = checked.singular_values(singular_values, copy=True)
+        given = checked.coefficients("signal", signal, values.size, copy=True)
+        spectrum = Spectrum(values, descends)
         return cls(values, given, spectrum, spectrum.sort(given))
-
-
-def _read_only(array: Array) -> Array:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 class DiagonalModel:
@@ -95,11 +90,11 @@ class DiagonalModel:
 
     @property
     def singular_values(self) -> Array:
-        return _read_only(self._arrays.values)
+        return read_only(self._arrays.values)
 
     @property
     def signal(self) -> Array:
-        return _read_only(self._arrays.signal)
+        return read_only(self._arrays.signal)
 
     @property
     def noise_level(self) -> float:
@@ -163,11 +158,11 @@ def surplus(model: DiagonalModel) -> int:
     return model._surplus
 
 
-def risk_weights(model: DiagonalModel, layout: Nodes) -> Weights:
+def risk_weights(model: DiagonalModel, layout: Nodes, threads: int = 1) -> Weights:
     if layout not in model._weights:
         assert isinstance(layout, Layout | FormulaLayout)
         signal2, counts = (
-            layout.squares_and_counts(sorted_modes(model)[1])
+            layout.squares_and_counts(sorted_modes(model)[1], threads)
             if isinstance(layout, Layout)
             else (layout.squares, layout.counts)
         )

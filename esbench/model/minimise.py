@@ -1,9 +1,11 @@
-"""The global minimiser of a risk, which may have several local minima."""
+"""The global minimisers of risks, which may have several local minima."""
+
+import math
 
 import numpy as np
 
 from .._base.arrays import Array
-from .sums.curves import Basis, Curve, Unresolved
+from .sums.curves import Basis, Unresolved
 from .sums.cutoff import CutoffBasis
 
 _STEP = 1 / 8  # of the scan in log t; a mode's share of the risk turns over about eight of these
@@ -11,59 +13,83 @@ _STRETCH = 12  # steps added at a time
 _KINK = np.array([1.0, 1.0 + 1e-12])  # Landweber's slope jumps at t = 1, so both sides are scanned
 
 
-def _scan(basis: Basis, bias: Array, variance: Array, centre: float, t0: float, peak_snr: float) -> Array:
-    """Rows t, risk and slope on a grid outside of which the risk cannot be least.
+def _scan(
+    basis: Basis, bias: Array, variance: Array, balanced: Array, t0: float, peak_snr: float
+) -> tuple[Array, Array, Array]:
+    """A grid outside of which no risk can be least, and on it a row of risks and of slopes for each.
 
     The bias falls and the variance rises, so the scan may end on the left where the bias alone, and
     on the right where the variance alone, exceeds the least risk seen.
     """
-    zero = np.zeros_like(bias)
-    parts = basis.curve(qq=np.array([bias, zero]), gg=np.array([zero, variance]))
-    slope = basis.curve(qq=bias, gg=variance).slope()
-    extremes = basis.filter.rates(basis.layout.modes[[0, -1]])
+    curves = basis.curve(qq=bias), basis.curve(gg=variance), basis.curve(qq=bias, gg=variance).slope()
+    centre = min(balanced.tolist())
 
-    def columns(first: int, last: int) -> Array:
+    def columns(first: int, last: int) -> tuple[Array, Array]:
         t = centre * np.exp(_STEP * np.arange(first, last + 1))
-        t = np.unique(np.maximum(np.concatenate([t, _KINK]) if t[0] / 1.2 < 1 < t[-1] * 1.2 else t, t0))
-        return np.vstack([t, parts.table(t), slope(t)])
+        if t[0] / 1.2 < 1 < t[-1] * 1.2:
+            t = np.concatenate([t, _KINK])
+        t = np.maximum(t, t0)
+        return t, np.array([curve.table(t) for curve in curves])
 
-    low, high = -_STRETCH, _STRETCH
-    seen = columns(low, high)
+    def ends(t: float) -> tuple[Array, Array]:
+        """q and γ on the first mode and the last."""
+        q, gamma = basis.filter.factors(basis.filter.rates(basis.layout.modes[[0, -1]]), np.array([t]))
+        return q[0], gamma[0]
+
+    low = -_STRETCH
+    high = _STRETCH + int(math.log(max(balanced.tolist()) / centre) / _STEP)
+    t, seen = columns(low, high)
     while True:
-        t, bias2, var, slopes = seen
-        best = (bias2 + var).min()
-        q, gamma = basis.filter.factors(extremes, t[[0, -1]])
-        convex = gamma[0, 0] < 0.01 and slopes[0] < 0  # further left the risk is a falling parabola
-        if not (t[0] <= max(t0, 1e-150) or bias2[0] > best or convex):
-            seen = np.hstack([columns(low - _STRETCH, low - 1), seen])
-            low = low - _STRETCH
-        elif not (var[-1] > best or q[1, 1] * (1 + peak_snr) < 0.5 or t[-1] > 1e150):
-            seen = np.hstack([seen, columns(high + 1, high + _STRETCH)])
-            high = high + _STRETCH
+        order = t.argsort(kind="stable")
+        t, seen = t[order], seen[..., order]
+        bias2, var, slopes = seen
+        risks = bias2 + var
+        best = risks.min(axis=1)
+        open_left = (bias2[:, 0] <= best) & (t[0] > max(t0, 1e-150))
+        # Where no mode has begun, the risk further left is a parabola. If it falls here, it falls there.
+        if open_left.any() and not (ends(t[0])[1][0] < 0.01 and (slopes[open_left, 0] < 0).all()):
+            more = columns(low - _STRETCH, low - 1)
+            low -= _STRETCH
+        elif (var[:, -1] <= best).any() and t[-1] <= 1e150 and ends(t[-1])[0][1] * (1 + peak_snr) >= 0.5:
+            more = columns(high + 1, high + _STRETCH)
+            high += _STRETCH
         else:
-            return np.array([t, bias2 + var, slopes])[:, np.argsort(t, kind="stable")]
+            return t, risks, slopes
+        t = np.concatenate([t, more[0]])
+        seen = np.concatenate([seen, more[1]], axis=-1)
 
 
-def minimiser(
-    basis: Basis, bias: Array, variance: Array, balanced: float, t0: float, peak_snr: float
-) -> float:
-    """argmin over t ≥ t0 of Σ bias·q² + variance·γ², searched outwards from the balanced oracle.
+def _least(basis: Basis, bias: Array, variance: Array, balanced: Array, t0: float, peak_snr: float) -> Array:
+    t, risks, slopes = _scan(basis, bias, variance, balanced, t0, peak_snr)
+    # Within one step the risk cannot dip by more than a few per cent, so higher valleys are passed over.
+    low = risks < 1.5 * risks.min(axis=1, keepdims=True)
+    rows, k = ((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0) & (low[:, :-1] | low[:, 1:])).nonzero()
+    first_slopes = [row[(row != 0).argmax()] for row in slopes]  # far to the left a slope underflows
+    candidates = [[t0] if slope >= 0 else [] for slope in first_slopes]
+    if rows.size:
+        fall = basis.curve(qq=-bias[rows], gg=-variance[rows]).slope()
+        for row, valley in zip(rows, fall.falls_to(0.0, t[k], t[k + 1], stride=_STEP), strict=True):
+            candidates[row].append(valley)
+    best = np.empty(len(candidates))
+    for row, times in enumerate(candidates):
+        if not times and not basis.exact:
+            raise Unresolved
+        times = times or [t[risks[row].argmin()]]
+        best[row] = times[basis.curve(qq=bias[row], gg=variance[row]).checked(np.array(times)).argmin()]
+    return best
+
+
+def minimisers(
+    basis: Basis, bias: Array, variance: Array, balanced: Array, t0: float, peak_snr: float
+) -> Array:
+    """For each row: argmin over t ≥ t0 of Σ bias·q² + variance·γ², sought outwards from its balanced oracle.
 
     `peak_snr` bounds λᵢ²μᵢ²/δ²: once γ/q exceeds it on every mode, the risk only rises.
     """
     if isinstance(basis, CutoffBasis):
-        return basis.minimiser(bias, variance, t0)
-    if balanced == 0 or not bias.any():
-        return t0
-    t, risks, slopes = _scan(basis, bias, variance, balanced, t0, peak_snr)
-    risk = basis.curve(qq=bias, gg=variance)
-    candidates = [t0] if slopes[0] >= 0 else []
-    fall = Curve(basis, {shape: -w for shape, w in risk.slope().terms.items()})
-    # Within one step the risk cannot dip by more than a few per cent, so higher valleys are passed over.
-    valleys = (slopes[:-1] < 0) & (slopes[1:] >= 0) & (np.minimum(risks[:-1], risks[1:]) < 1.5 * risks.min())
-    if (k := np.flatnonzero(valleys)).size:
-        candidates += fall.falls_to(0.0, t[k], t[k + 1], stride=_STEP).tolist()
-    if not candidates and not basis.exact:
-        raise Unresolved
-    times = np.array(candidates or [t[np.argmin(risks)]])
-    return float(times[np.argmin(risk.checked(times))])
+        return np.array([basis.minimiser(*row, t0) for row in zip(bias, variance, strict=True)])
+    best = np.full(balanced.size, t0)
+    live = (balanced > 0) & bias.any(axis=1)
+    if live.any():
+        best[live] = _least(basis, bias[live], variance[live], balanced[live], t0, peak_snr)
+    return best

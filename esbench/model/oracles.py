@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..result import Result
 from .diagonal import DiagonalModel, risk_weights, threshold
 from .filters import FilterLike
-from .minimise import minimiser
+from .minimise import minimisers
 from .paths import engine_for, found, risk_on
 from .sums.curves import Basis
 from .sums.engine import Engine
@@ -74,7 +74,7 @@ def circ_time(model: DiagonalModel, engine: Engine, c_circ: float = C_CIRC) -> f
         return None
 
     def search(basis: Basis) -> np.ndarray:
-        counts = risk_weights(model, basis.layout).weak_variance / model.noise_level**2
+        counts = risk_weights(model, basis.layout, engine.threads).weak_variance / model.noise_level**2
         return circ_on(basis, counts, model.dim, engine.guess, c_circ)
 
     return found("the weak variance", engine, engine.resolve(search))[0].item()
@@ -93,7 +93,7 @@ def proxy_time(model: DiagonalModel, engine: Engine, t0: float, kappa: float, gu
     noise = model.dim * model.noise_level**2
 
     def search(basis: Basis) -> np.ndarray:
-        w = risk_weights(model, basis.layout)
+        w = risk_weights(model, basis.layout, engine.threads)
         floor = np.array([t0])
         if kappa < noise / 2:
             return basis.curve(qq=w.weak_bias2 + w.weak_variance).falls_to(kappa, floor, guess)
@@ -114,21 +114,14 @@ def oracles_on(
     guess = t_circ or engine.guess
 
     def search(basis: Basis) -> list[float]:
-        w = risk_weights(model, basis.layout)
-        gaps = basis.curve(
-            qq=np.array([w.weak_bias2, w.strong_bias2]), gg=-np.array([w.weak_variance, w.strong_variance])
-        )
-        t_weak, t_strong = found("the bias", engine, gaps.falls_to(0.0, np.full(2, start), guess)).tolist()
-        peak_snr = (
-            min(
-                float(engine.spectrum.ends[0]) * math.sqrt(abs(w.strong_bias2.sum())) / model.noise_level,
-                1e150,
-            )
-            ** 2
-        )
-        best_weak = minimiser(basis, w.weak_bias2, w.weak_variance, t_weak, start, peak_snr)
-        best_strong = minimiser(basis, w.strong_bias2, w.strong_variance, t_strong, start, peak_snr)
-        return [t_weak, t_strong, best_weak, best_strong]
+        w = risk_weights(model, basis.layout, engine.threads)
+        bias = np.array([w.weak_bias2, w.strong_bias2])
+        variance = np.array([w.weak_variance, w.strong_variance])
+        gaps = basis.curve(qq=bias, gg=-variance)
+        balanced = found("the bias", engine, gaps.falls_to(0.0, np.full(2, start), guess))
+        largest = float(engine.spectrum.ends[0]) * math.sqrt(abs(w.strong_bias2.sum()))
+        peak_snr = min(largest / model.noise_level, 1e150) ** 2
+        return [*balanced.tolist(), *minimisers(basis, bias, variance, balanced, start, peak_snr).tolist()]
 
     t_star = found("the bias", engine, proxy_time(model, engine, start, level, guess))
     t_weak, t_strong, best_weak, best_strong = engine.resolve(search)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._base import validate
 from .._base.arrays import Array
-from .._base.threads import in_order, pieces
+from .._base.threads import for_each, pieces
 from ..errors import InputError
 from ..kernels.factors import fill_columns
 from ..kernels.sums import square_excess
 from ..result import Tabular
+from . import checked
 from .diagonal import DiagonalModel, checked_model, require_modes, risk_weights, sorted_modes, spectrum_of
 from .filters import FilterLike, as_filter, iteration_count
 from .sums.curves import Basis, Curve
@@ -24,7 +25,7 @@ from .sums.spectrum import Spectrum
 
 Times = TypeVar("Times", float, Array)
 _MAX_FILTER_VALUES = 2**31
-_COLUMNS_PER_TASK = 2**16
+_COLUMNS_PER_TASK = 2**17
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,14 +98,14 @@ def filter_values(singular_values: ArrayLike, filter: FilterLike, t: ArrayLike) 
     >>> es.filter_values([1.0, 0.5], "tikhonov", 2.0)
     array([0.8, 0.5])
     """
-    lam = validate.singular_values(singular_values)
+    lam, descends = checked.singular_values(singular_values)
     times, shape = validate.times(t)
     if times.size * lam.size > _MAX_FILTER_VALUES:
         raise InputError(
             f"{times.size:,} times × {lam.size:,} modes exceed the limit of {_MAX_FILTER_VALUES:,} filter "
             "values. Ask for fewer times at once."
         )
-    fitted = as_filter(filter).fitted(float(lam.max()))
+    fitted = as_filter(filter).fitted(float(lam[0] if descends else lam.max()))
     if (kind := fitted.kind) is None:
         return fitted.factors(fitted.rates(lam), times)[1].reshape(*shape, lam.size)
     gamma = np.empty((times.size, lam.size))
@@ -115,7 +116,7 @@ def filter_values(singular_values: ArrayLike, filter: FilterLike, t: ArrayLike) 
     # Two runs of columns, taken in turns, keep threads from faulting in the same pages.
     parts = pieces(lam.size, _COLUMNS_PER_TASK)
     half = (len(parts) + 1) // 2
-    list(in_order(fill, [parts[k // 2 + (k % 2) * half] for k in range(len(parts))]))
+    for_each(fill, [parts[k // 2 + (k % 2) * half] for k in range(len(parts))])
     return gamma.reshape(*shape, lam.size)
 
 
@@ -150,8 +151,8 @@ def estimate(singular_values: ArrayLike, y: ArrayLike, filter: FilterLike, t: Ar
     >>> es.estimate([1.0, 0.5], [1.0, 1.0], "tikhonov", 2.0)
     array([0.8, 1. ])
     """
-    lam = validate.singular_values(singular_values)
-    ratio = validate.vector("y", y, lam.size) / lam
+    lam, _ = checked.singular_values(singular_values)
+    ratio = checked.coefficients("y", y, lam.size) / lam
     return filter_values(lam, filter, t) * ratio
 
 
@@ -159,19 +160,29 @@ class _OneDataSet:
     """One data vector under one filter."""
 
     def __init__(self, singular_values: ArrayLike, y: ArrayLike, filter: FilterLike) -> None:
-        spectrum = Spectrum(validate.singular_values(singular_values))
-        self.y = spectrum.sort(validate.vector("y", y, spectrum.values.size))
+        spectrum = Spectrum(*checked.singular_values(singular_values))
+        y = validate.unbounded_vector("y", y, spectrum.size)
+        self.y = spectrum.sort(y)
         self.engine = Engine(spectrum, filter)
+        self._y2: dict[Basis, Array] = {}
+        # A bad entry shows in its weights, so good data need no pass of their own.
+        if not np.abs(self.y2(self.engine.basis(self.engine.levels[0]))).max() < validate.LARGEST:
+            validate.vector("y", y)
+
+    def y2(self, basis: Basis) -> Array:
+        if basis not in self._y2:
+            self._y2[basis] = basis.squares(self.y, self.engine.threads)
+        return self._y2[basis]
 
     def residual(self, basis: Basis) -> Curve:
-        return basis.curve(qq=basis.squares(self.y))
+        return basis.curve(qq=self.y2(basis))
 
     def stop(self, kappa: float, t0: float) -> float:
         kappa = validate.positive("kappa", kappa)
         floor = np.array([validate.number("t0", t0, 0.0)])
 
         def search(basis: Basis) -> Array:
-            y2 = basis.squares(self.y)
+            y2 = self.y2(basis)
             if not 0.5 < y2.sum() / kappa < 1.01:
                 return basis.curve(qq=y2).falls_to(kappa, floor, self.engine.guess)
             # Close to ‖y‖² the residual's fall, ΣY²(1 − q²), is known to more digits than the residual.
@@ -315,7 +326,7 @@ def risk_on(model: DiagonalModel, engine: Engine, t: Array) -> RiskPath:
 
     def path(shape: str, *names: str) -> Array:
         def curve(basis: Basis) -> Curve:
-            weights = risk_weights(model, basis.layout)
+            weights = risk_weights(model, basis.layout, engine.threads)
             return basis.curve(**{shape: np.sum([getattr(weights, name) for name in names], axis=0)})
 
         return engine.path(curve, t)

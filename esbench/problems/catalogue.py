@@ -14,7 +14,7 @@ from .._base import validate
 from .._base.arrays import Array
 from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
 from ..io.records import read_record
-from ..model import svd
+from ..model import checked, svd
 from ..model.sums.formula import Formula
 from .blur import blur_modes, phantom
 from .fredholm import EQUATIONS
@@ -133,7 +133,7 @@ def _saved(path: Path) -> Entry:
     """A problem that `esbench worst --save` wrote."""
     content = read_record(path, "problem", "esbench worst --save")
     try:
-        lam = validate.singular_values(content["singular_values"])
+        lam, _ = checked.singular_values(content["singular_values"])
         signal = validate.vector("signal", content["signal"], lam.size)
         level = validate.noise_level(content["noise_level"])
         modes = Modes(

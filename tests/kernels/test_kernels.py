@@ -4,8 +4,11 @@ import pytest
 from scipy import stats
 
 from esbench.kernels import factors, scans, sums
+from esbench.kernels.survey import survey
+from esbench.model.filters import as_filter
 from esbench.model.noise import as_noise, streams
 from esbench.model.roots import first_crossing
+from esbench.model.sums.curves import Basis, Curve
 from esbench.model.sums.spectrum import Layout
 
 
@@ -36,6 +39,53 @@ def test_node_weights_integrate_polynomials_exactly():
     for degree in range(10):
         assert squares @ layout.nodes**degree == pytest.approx(y**2 @ lam**degree, rel=1e-13)
         assert counts @ layout.nodes**degree == pytest.approx(np.sum(lam**degree), rel=1e-13)
+
+
+def test_threads_do_not_change_the_node_weights():
+    lam = np.arange(1.0, 3_000_000) ** -0.5
+    layout = Layout(lam, 0)
+    assert len(layout._tasks()) > 1
+    shared = layout.squares_and_counts(lam, threads=3)
+    assert np.array_equal(shared, layout.squares_and_counts(lam))
+    np.testing.assert_allclose(np.sum(shared, axis=1), [lam @ lam, lam.size], rtol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [factors.LANDWEBER, factors.EXPONENTIAL, factors.RATIONAL])
+def test_filter_columns_are_the_factors_on_every_branch(kind):
+    rates = np.geomspace(1e3, 1e-9, 20_000)
+    rates[15_000] = 50.0  # one fitted mode among the unfitted
+    times = np.array([0.0, 0.5, 1.0, 30.0, 1e4, 1e200])
+    q, gamma, columns = np.empty((3, times.size, rates.size))
+    factors.fill_factors(kind, rates, times, q, gamma)
+    factors.fill_columns(kind, rates, times, 0, columns)
+    np.testing.assert_allclose(columns, gamma, rtol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["landweber", "tikhonov", "showalter"])
+@pytest.mark.parametrize("shapes", ["qq", "gg qg", "gp gg", "qz gz"])
+def test_the_compiled_curve_is_the_sum_over_arrays_of_factors(name, shapes):
+    rng = np.random.default_rng(5)
+    basis = Basis(as_filter(name).fitted(1.0), Layout(np.arange(1.0, 5000) ** -0.5, 0))
+    terms = {shape: rng.uniform(size=(3, basis.lam.size)) for shape in shapes.split()}
+    compiled, plain = basis.curve(**terms), Curve(basis, terms)
+    t = np.array([0.5, 40.0, 40.0])
+    np.testing.assert_allclose(compiled.table(t), plain.table(t), rtol=1e-13)
+    np.testing.assert_allclose(compiled(t[:1]), plain(t[:1]), rtol=1e-13)
+    (values, errors), (expected, expected_errors) = compiled.with_error(3 * t), plain.with_error(3 * t)
+    np.testing.assert_allclose(values, expected, rtol=1e-13)
+    assert errors == pytest.approx(expected_errors, rel=1e-3, abs=1e-14 * values.max())
+
+
+@pytest.mark.parametrize("size", [1, 2, 37])
+@pytest.mark.parametrize("odd", [np.nan, np.inf, -np.inf, 0.0, 1.0, 0.5, 1.5])
+def test_the_survey_sees_an_odd_entry_in_any_place(size, odd):
+    for place in range(size):
+        values = np.linspace(0.9, 0.1, size)
+        values[place] = odd
+        copy = np.empty(size)
+        expected = ((values >= 0) & (values <= 1)).all(), (values[1:] <= values[:-1]).all()
+        assert survey(values, 0.0, 1.0, copy) == survey(values, 0.0, 1.0, np.empty(0)) == expected
+        np.testing.assert_array_equal(copy, values)
 
 
 def test_square_excess_survives_cancellation():

@@ -135,6 +135,12 @@ def test_the_lower_of_two_distant_minima_is_found():
     assert o.t_best_weak == pytest.approx(t[risk.argmin()], rel=0.01)
 
 
+def test_a_minimum_is_found_where_the_slope_underflows_further_left():
+    """The risk is −2t²λ₂²μ₂² + t⁴δ²λ₁² plus a constant, to leading order."""
+    found = es.oracles(es.Problem([1.0, 1e-60], [0.0, 1.0], 1.0), "showalter")
+    assert found.t_best_strong == pytest.approx(1e-60, rel=1e-9, abs=0)
+
+
 def test_whole_iterations_match_the_recursion():
     p = es.Problem.named("smooth", dim=300)
     lam = p.singular_values
@@ -208,6 +214,19 @@ def test_shapes_and_ownership():
 def test_bad_input(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("filter", ["landweber", "truncated-svd"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, -1.1e25, 1e200])
+@pytest.mark.parametrize("place", [0, 3, 4321, 9999])
+def test_a_bad_datum_is_named_in_the_callers_order(filter, bad, place):
+    lam = np.arange(10_000.0, 0, -1) ** -0.5
+    y = np.ones(lam.size)
+    y[place] = bad
+    with pytest.raises(es.InputError, match=rf"y\[{place}\] is"):
+        es.residual_path(lam, y, filter, [])
+    y[place] = 1e25
+    assert es.residual_path(lam, y, filter, 0.0) == pytest.approx(1e50)
 
 
 def test_a_sum_that_cancels_within_a_panel():

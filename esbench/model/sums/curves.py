@@ -5,14 +5,14 @@ or z = dγ/d log t². The residual is {"qq": Y²}; a loss has terms "qq", "qg" a
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ..._base.arrays import Array, Indices
 from ..._base.lazy import lazy
 from ..._base.threads import pieces
-from ...kernels import panels, replicates, sums
+from ...kernels import curves, panels, replicates, sums
 from ..filters import Filter
 from ..roots import first_crossing
 from .interpolation import Interpolated
@@ -21,7 +21,7 @@ from .spectrum import DIRECT, Layout, Nodes
 # The estimate overstates the error by an order of magnitude or more; the promise to users is 1e-9.
 TOLERANCE = 1e-10
 _CELLS = 2**15  # times × nodes evaluated at once: the factors stay in cache
-_CELLS_PER_TASK = 2**20
+_CELLS_PER_TASK = 2**17
 _MANY_ROWS = 8  # from here on a table is a matrix product
 Term = tuple[Array, Array, Array]  # w, u and v
 
@@ -51,12 +51,12 @@ class Basis:
 
     def curve(self, **terms: Array) -> "Curve":
         """The sum of the given terms. Weights have the shape (nodes,), or (rows, nodes) for many curves."""
-        return Curve(self, terms)
+        return Curve(self, terms) if self.filter.kind is None else _CompiledCurve(self, terms)
 
-    def squares(self, values: Array) -> Array:
+    def squares(self, values: Array, threads: int = 1) -> Array:
         """The node weights of values², which are given on the modes."""
         assert isinstance(self.layout, Layout)
-        return self.layout.squares(values)
+        return self.layout.squares(values, threads)
 
     def rates_at(self, lam: Array) -> Array:
         """The filter's rates at other points within the spectrum."""
@@ -210,13 +210,17 @@ class Curve:
         """The derivative in log t²."""
         qq, qg, gg = (self.terms.get(shape, 0.0) for shape in ("qq", "qg", "gg"))
         terms = {"qz": qg - 2 * qq, "gz": 2 * gg - qg}
-        return Curve(self.basis, {shape: w for shape, w in terms.items() if isinstance(w, np.ndarray)})
+        return self.basis.curve(**{shape: w for shape, w in terms.items() if isinstance(w, np.ndarray)})
+
+    def _above(self, level: Array | float, count: int) -> Callable[[Array], Array]:
+        """The curve less the level, as a function of so many times."""
+        return lambda t: self(t) - level
 
     def falls_to(
         self, level: Array | float, floor: Array, guess: Array | float, stride: float = 0.5
     ) -> Array:
         """inf{t ≥ floor: curve(t) ≤ level} for each row, with t itself good to the tolerance."""
-        t = first_crossing(lambda t: self(t) - level, floor, guess, stride)
+        t = first_crossing(self._above(level, floor.size), floor, guess, stride)
         if not self.basis.exact:
             if not np.isfinite(t).all():
                 raise Unresolved
@@ -226,3 +230,59 @@ class Curve:
             if (error > TOLERANCE * fall + np.where(t == floor, np.abs(values - level), 0.0)).any():
                 raise Unresolved
         return t
+
+
+@cache
+def _places(shapes: tuple[str, ...]) -> tuple[Indices, int]:
+    """The place of each term's two factors in the kernel's scratch rows, and the number of those rows."""
+    places = np.array([[curves.FACTORS.index(factor) for factor in shape] for shape in shapes])
+    return places, 2 if places.max() < 2 else len(curves.FACTORS)
+
+
+class _CompiledCurve(Curve):
+    """For a filter with a kernel. An evaluation is one call, and its factors stay in the cache."""
+
+    @lazy
+    def _weights(self) -> Array:
+        weights = np.empty((self.rows, len(self.terms), self.basis.lam.size))
+        for k, w in enumerate(self.terms.values()):
+            weights[:, k] = w
+        return weights
+
+    @lazy
+    def _fill(self) -> Callable[[Array, Array, int, Array], None]:
+        basis = self.basis
+        places, _ = _places(tuple(self.terms))
+        assert basis.filter.kind is not None
+        return partial(curves.fill_sums, basis.filter.kind, basis.rates, places, self._weights)
+
+    def _scratch(self) -> Array:
+        return np.empty((_places(tuple(self.terms))[1], self.basis.lam.size))
+
+    def _sums(self, t: Array, panels: int) -> Array:
+        out = np.empty((2, max(t.size, self.rows) if t.size else 0))
+        self._fill(self._scratch(), t, panels, out)
+        return out
+
+    def __call__(self, t: Array) -> Array:
+        return self._sums(t, 0)[0]
+
+    def table(self, t: Array) -> Array:
+        if self.rows >= _MANY_ROWS:
+            return super().table(t)
+        return self(t.repeat(self.rows)).reshape(t.size, self.rows).T
+
+    def with_error(self, t: Array) -> tuple[Array, Array]:
+        out = self._sums(t, self.basis.layout.panels)
+        return out[0], out[1]
+
+    def _above(self, level: Array | float, count: int) -> Callable[[Array], Array]:
+        scratch = self._scratch()
+        out = np.empty((2, count))
+        values = out[0]
+
+        def above(t: Array) -> Array:
+            self._fill(scratch, t, 0, out)
+            return values - level
+
+        return above

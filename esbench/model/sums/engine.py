@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.lazy import lazy
-from ..._base.threads import in_order, thread_count
+from ..._base.threads import for_each, thread_count
 from ..filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
@@ -62,6 +62,15 @@ class Engine:
                 continue
         return job(self.basis(DIRECT))
 
+    def _with_error(self, curve: Curve, t: Array) -> Array:
+        out = np.empty((2, t.size))
+
+        def evaluate(part: slice) -> None:
+            out[:, part] = curve.with_error(t[part])
+
+        for_each(evaluate, curve.basis.tasks(t.size), self.threads)
+        return out
+
     def path(self, curve_on: Callable[[Basis], Curve], t: Array) -> Array:
         """A curve at many times. Only the times that a level cannot resolve go on to the next."""
         out = np.empty(t.size)
@@ -69,9 +78,7 @@ class Engine:
         for level in self.levels:
             if not todo.size:
                 break
-            curve = curve_on(self.basis(level))
-            tasks = [t[todo[part]] for part in curve.basis.tasks(todo.size)]
-            values, error = np.concatenate(list(in_order(curve.with_error, tasks, self.threads)), axis=1)
+            values, error = self._with_error(curve_on(self.basis(level)), t[todo])
             out[todo] = values
             todo = todo[error > TOLERANCE * np.abs(values)]
         return out

@@ -1,15 +1,19 @@
 """A sorted spectrum and its compressions, from the coarsest to none at all."""
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from ..._base.arrays import Array, Indices
+from ..._base.threads import for_each
 from ...kernels import panels
 
 DIRECT = 3  # the level at which every mode is its own node
 _COARSEST_WIDTH = 1 / 16  # of a panel, in log λ
 _REFINEMENT = 8
+_MODES_PER_TASK = 2**20  # a thread takes as long to start as a quarter of these to reduce
 
 
 def panel_width(level: float) -> float:
@@ -43,24 +47,39 @@ class Layout(Nodes):
         self.segments: Indices = segments[:count].copy()
         self.maps: Array = maps[:count].copy()
 
-    def squares(self, values: Array) -> Array:
-        """The node weights of values²."""
-        squares = np.zeros(self.nodes.size)
-        panels.reduce_squares(self.modes, values, self.segments, self.maps, squares)
-        return squares
+    def _tasks(self) -> list[slice]:
+        """Runs of segments that share no panel. So they share no node, and any thread may take any."""
+        count = len(self.segments)
+        if self.modes.size <= _MODES_PER_TASK:
+            return [slice(count)]
+        starts, _, nodes = self.segments.T
+        cuts = np.flatnonzero(nodes[1:] != nodes[:-1]) + 1
+        cuts = cuts[np.diff(starts[cuts] // _MODES_PER_TASK, prepend=0) > 0]
+        return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), count])]
 
-    def squares_and_counts(self, values: Array) -> tuple[Array, Array]:
+    def _reduce(self, kernel: Callable[..., None], values: Array, out: Array, threads: int) -> Array:
+        def reduce(part: slice) -> None:
+            kernel(self.modes, values, self.segments[part], self.maps[part], *out)
+
+        for_each(reduce, self._tasks(), threads)
+        return out
+
+    def squares(self, values: Array, threads: int = 1) -> Array:
+        """The node weights of values²."""
+        return self._reduce(panels.reduce_squares, values, np.zeros((1, self.nodes.size)), threads)[0]
+
+    def squares_and_counts(self, values: Array, threads: int = 1) -> tuple[Array, Array]:
         """The node weights of values² and of 1."""
-        squares, counts = np.zeros((2, self.nodes.size))
-        panels.reduce_counted(self.modes, values, self.segments, self.maps, squares, counts)
+        squares, counts = self._reduce(panels.reduce_counted, values, np.zeros((2, self.nodes.size)), threads)
         return squares, counts
 
 
 class Spectrum:
     """Singular values in descending order, with the way back to the caller's order."""
 
-    def __init__(self, values: Array) -> None:
-        is_sorted = bool((values[:-1] >= values[1:]).all())
+    def __init__(self, values: Array, descends: bool = False) -> None:
+        """`descends` spares the check of the order, where that is known."""
+        is_sorted = descends or (values[:-1] >= values[1:]).all()
         self._order = None if is_sorted else np.argsort(-values, kind="stable")
         self.values = self.sort(values)
         self.size = values.size

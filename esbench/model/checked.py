@@ -1,0 +1,27 @@
+"""The vectors of the model as users give them, each checked in one pass."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import validate
+from .._base.arrays import Array, read_only
+from ..kernels.survey import survey
+
+
+def _surveyed(name: str, array: Array, low: float, copy: bool) -> tuple[Array, bool]:
+    own = np.empty(array.size if copy else 0)
+    is_within, descends = survey(read_only(array), low, validate.LARGEST, own)  # one type, so compiled once
+    if not is_within:
+        validate.vector(name, array, low=low)  # it names the entry
+    return own if copy else array, descends
+
+
+def singular_values(values: ArrayLike, copy: bool = False) -> tuple[Array, bool]:
+    """Also whether they are in descending order."""
+    array = validate.unbounded_vector("singular_values", values)
+    return _surveyed("singular_values", array, validate.SMALLEST_SINGULAR_VALUE, copy)
+
+
+def coefficients(name: str, values: ArrayLike, dim: int, copy: bool = False) -> Array:
+    """One for each singular value."""
+    return _surveyed(name, validate.unbounded_vector(name, values, dim), -validate.LARGEST, copy)[0]
