@@ -12,8 +12,8 @@ from benchmarks.support.inputs import FEW_TIMES, PATH
 from benchmarks.support.timed import Timed
 from benchmarks.support.timing import Job, fastest
 
-SAMPLES = 2  # in each of asv's rounds
-CALLS = 8  # in a row, so that each job finds the cache as it left it
+SAMPLES = 3  # in each of asv's rounds
+CALLS = 6  # in a row, so that each job finds the cache as it left it
 
 
 def fill_new_array(size: int) -> None:

@@ -9,6 +9,8 @@ FACTOR = 1.1  # as in `asv compare`
 History = dict[str, dict[Case, Measurement]]  # by the name of the commit, oldest first
 _SECTIONS = {
     "references": "Time over that of the reference",
+    "floors": "Time over that of the floor",
+    "times NumPy's": "Time over NumPy's",
     "seconds": "Time",
     "bytes": "Peak memory",
 }
