@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
+    from .experiments.applied import apply_rule
     from .experiments.compare import Comparison, compare
     from .experiments.exact import stopping_law
     from .experiments.scores import Score
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
         stopping_time,
     )
     from .problems.problem import Problem
+    from .rules.on_nodes import rule
     from .solvers.convolution import convolution
     from .solvers.methods.users import Iteration
     from .solvers.noise.correlated import CorrelatedNoise
@@ -59,6 +61,7 @@ __all__ = [
     "StoppingLaw",
     "Verification",
     "WorstCase",
+    "apply_rule",
     "compare",
     "convolution",
     "estimate",
@@ -67,6 +70,7 @@ __all__ = [
     "rates",
     "residual_path",
     "risk_path",
+    "rule",
     "simulate",
     "solve",
     "stop",
@@ -78,6 +82,8 @@ __all__ = [
 ]
 
 _MODULES = {
+    "experiments.applied": "apply_rule",
+    "rules.on_nodes": "rule",
     "experiments.compare": "Comparison compare",
     "experiments.exact": "stopping_law",
     "experiments.scores": "Score",

@@ -62,9 +62,9 @@ def at_most(count: int, numbers: list[float], kind: str, spec: object) -> list[f
 
 
 def names_function(spec: str, registry: Iterable[str]) -> bool:
-    """Whether `spec` reads `package.module:function` rather than `name:number`."""
+    """Whether `spec` reads `package.module:function`, with any parameters, rather than `name:number`."""
     head, _, tail = spec.partition(":")
-    return head not in registry and tail.isidentifier()
+    return head not in registry and family(tail).isidentifier()
 
 
 def import_function(kind: str, spec: str) -> Callable[..., Any]:

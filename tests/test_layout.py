@@ -98,7 +98,8 @@ def test_the_public_names():
         "Check Comparison CorrelatedNoise InputError IteratedTikhonov Iteration Landweber Oracles"
         " PoissonNoise Problem Rates RiskPath Scenario Score Simulation Solution StoppingLaw Verification"
         " WorstCase"
-        " compare convolution estimate filter_values oracles rates residual_path risk_path simulate solve"
+        " apply_rule compare convolution estimate filter_values oracles rates residual_path risk_path rule"
+        " simulate solve"
         " stop stopping_iteration stopping_law stopping_time verify worst_case"
     )
     assert esbench.__all__ == promised.split() and all(

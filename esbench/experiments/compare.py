@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -72,6 +72,17 @@ def _distinct(names: list[str]) -> list[str]:
     ]
 
 
+def _parsed(rules: RuleLike | Iterable[RuleLike] | Mapping[str, RuleLike] | None) -> list[Rule]:
+    """Each with a name of its own."""
+    if isinstance(rules, Mapping) and rules:
+        parsed = [replace(as_rule(rule), name=str(name)) for name, rule in rules.items()]
+    else:
+        specs: list[RuleLike] = _several(list(RULES) if rules is None else rules, "rule")
+        parsed = [as_rule(spec) for spec in specs]
+    names = _distinct([rule.name for rule in parsed])
+    return [replace(rule, name=name) for rule, name in zip(parsed, names, strict=True)]
+
+
 def _notes_on_methods(methods: list[Method], rules: list[Rule]) -> list[str]:
     limited: dict[str, list[str]] = {}
     for method in methods:
@@ -96,13 +107,14 @@ def _config(
     names = _distinct([problem["problem"] for problem in problems])
     return {
         "problems": [problem | {"problem": name} for problem, name in zip(problems, names, strict=True)],
-        "filters": [method.label for method in methods],
+        "filters": _distinct([method.label for method in methods]),
         "rules": [rule.name for rule in rules],
         "noise": settings.noise.label,
         "t0": settings.t0,
         "replicates": settings.replicates,
         "sampler": kinds.pop() if len(kinds) == 1 else settings.sampler,
         "search": settings.search,
+        "whole": settings.whole,
     }
 
 
@@ -123,13 +135,13 @@ def _compared(
     rows: list[Score] = []
     for name, model in named.items():
         of_problem: list[Score] = []
-        for spec, method in zip(specs, methods, strict=True):
+        for spec, method, label in zip(specs, methods, config["filters"], strict=True):
             usable = [rule for rule in rules if serves(method, rule)]
             stage = replace(settings, method=spec, progress=partial(advance, next(stages)))
             scored, found = scores(name, model, stage, usable)
-            of_problem += scored
+            of_problem += [replace(row, filter=label) for row in scored]
             if found.note:
-                notes.append(f"{found.method} on {name}: {found.note}")
+                notes.append(f"{label} on {name}: {found.note}")
         rows += sorted(of_problem, key=lambda row: row.strong_rmse)
     if not settings.starts_at_circ:
         config["t0"] = float(settings.t0)  # the runs have checked it
@@ -139,7 +151,7 @@ def _compared(
 def compare(
     problems: Problem | Iterable[Problem],
     filters: FilterLike | Iterable[FilterLike] = "landweber",
-    rules: RuleLike | Iterable[RuleLike] | None = None,
+    rules: RuleLike | Iterable[RuleLike] | Mapping[str, RuleLike] | None = None,
     replicates: int = 1000,
     seed: int = 0,
     *,
@@ -150,6 +162,7 @@ def compare(
     progress: Progress | None = None,
     sampler: str = MODES,
     search: bool = False,
+    whole: bool = False,
 ) -> Comparison:
     """Run rules and methods on the same noise, and rank them by their error in strong norm.
 
@@ -159,8 +172,8 @@ def compare(
         What to run them on.
     filters : str, filter, function, or a list of those
         Filters such as "landweber", or iterations such as "cgls".
-    rules : str, function, or a list of those, optional
-        As for `simulate`. By default all built-in rules run.
+    rules : str, function, or a list or a dict of those, optional
+        As for `simulate`. A dict's keys name its rules. By default all built-in rules run.
     replicates : int
         How many data sets to simulate.
     seed : int
@@ -180,6 +193,8 @@ def compare(
         modes it is always taken.
     search : bool
         Whether to look for failures that are too rare for the replicates, too.
+    whole : bool
+        Whether to stop at whole iterations only, as most papers do. No value is exact then.
 
     Returns
     -------
@@ -206,10 +221,10 @@ def compare(
         replicates=replicates,
         seed=seed,
         search=search,
+        whole=whole,
         threads=threads,
         progress=progress,
     )
     models: list[Problem] = _several(problems, "problem")
     methods: list[FilterLike] = _several(filters, "filter")
-    chosen: list[RuleLike] = _several(RULES if rules is None else rules, "rule")
-    return _compared(models, methods, [as_rule(rule) for rule in chosen], settings)
+    return _compared(models, methods, _parsed(rules), settings)

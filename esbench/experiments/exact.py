@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cache
+
+import numpy as np
+
 from ..errors import InputError
 from ..model.diagonal import DiagonalModel, risk_weights, threshold
 from ..model.filters import FilterLike
@@ -10,7 +14,7 @@ from ..model.law.stopping import StoppingLaw, law_on, means_of, why_no_law
 from ..model.law.tails import Threshold
 from ..model.oracles import Start, circ_time, start_time
 from ..model.paths import engine_for
-from ..rules.node_data import Known, RuleContext
+from ..rules.node_data import RuleContext, RuleInputs
 from ..rules.registry import RULES, RuleLike, as_rule
 from ..rules.rule import Rule
 from ..solvers.methods import linear_filter
@@ -20,13 +24,14 @@ from .settings import Settings
 ENOUGH = 1e-6  # a value with a larger relative error is left to the simulation
 
 
-def known_of(model: DiagonalModel, context: RuleContext) -> Known:
-    basis = context.engine.basis(context.engine.levels[0])
-    return Known.on(context, basis, risk_weights(model, basis.layout).weak_variance / model.noise_level**2)
-
-
 def threshold_of(model: DiagonalModel, context: RuleContext, rule: Rule | None) -> Threshold | None:
-    return rule.threshold(known_of(model, context)) if rule and rule.is_threshold else None
+    if not (rule and rule.is_threshold):
+        return None
+    basis = context.engine.basis(context.engine.levels[0])
+    noise2 = risk_weights(model, basis.layout).weak_variance
+    return rule.threshold_on(
+        RuleInputs(context, basis, np.empty((0, noise2.size)), noise2, lambda: np.empty(0))
+    )
 
 
 def law_of(run: Run, rule: Rule | None) -> StoppingLaw | str:
@@ -35,6 +40,8 @@ def law_of(run: Run, rule: Rule | None) -> StoppingLaw | str:
     noise = run.sampler.noise
     if noise.why_not_plain:
         return noise.why_not_plain
+    if run.context.whole:
+        return "the law is that of stops between iterations"
     if (stop := threshold_of(model, run.context, rule)) is None:
         return "the rule is no threshold on the residual"
     return why_no_law(run.engine) or law_on(model, run.engine, stop)
@@ -56,14 +63,16 @@ def exact_risks(run: Run, rule: Rule) -> dict[str, float | None]:
 def law_for(model: DiagonalModel, settings: Settings) -> StoppingLaw:
     rule = settings.rule
     engine = engine_for(model, linear_filter(settings.method))
-    t_circ = circ_time(model, engine) if isinstance(settings.t0, str) or rule.from_circ else None
+    t_circ = cache(lambda: circ_time(model, engine))
+    t0 = start_time(settings.t0, t_circ() if isinstance(settings.t0, str) else None)
     kappa = threshold(model, settings.kappa)
-    context = RuleContext(engine, model.noise_level, kappa, start_time(settings.t0, t_circ), t_circ or 0.0)
+    context = RuleContext(engine, model.noise_level, kappa, t0, lambda: t_circ() or 0.0)
     if (stop := threshold_of(model, context, rule)) is None:
         names = ", ".join(name for name, entry in RULES.items() if entry.is_threshold)
         raise InputError(
             f"the rule {rule.name} has no exact law, as it is no threshold on the residual. Take one of"
-            f" {names}; or use `compare` with the search for rare failures."
+            f" {names}; declare your own by `esbench.rule(threshold=True)`; or use `compare` with the search"
+            " for rare failures."
         )
     if reason := why_no_law(engine):
         raise InputError(f"there is no exact law of τ here: {reason}. Use `simulate`.")
@@ -93,8 +102,8 @@ def stopping_law(
         The earliest stop.
     kappa : float, optional
         The κ that the rule is given; Dδ² by default.
-    rule : str
-        The paper's rule, or another threshold such as "morozov:1.1".
+    rule : str or function
+        The paper's rule, another threshold such as "morozov:1.1", or your own threshold from `rule`.
 
     Returns
     -------

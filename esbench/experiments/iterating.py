@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,9 +15,10 @@ from .._base.threads import thread_count
 from ..errors import USER_ERRORS, InputError
 from ..kernels.cgls import STRONG, WEAK
 from ..model.diagonal import DiagonalModel, require_modes, sorted_modes, surplus, threshold
+from ..model.filters import whole_iteration
 from ..model.iterates import MAX_ITERATIONS, CglsPath, Iterates
-from ..rules.node_data import Known
-from ..rules.rule import Need, Rule
+from ..rules.known import NO_FILTER, Units, lacking, without_spectrum
+from ..rules.rule import Need, Rule, plain_threshold
 from ..rules.users import ask
 from ..solvers.krylov.bidiagonal import OutOfSteps
 from ..solvers.methods import Method
@@ -26,7 +28,7 @@ from ..solvers.stops.auto import AlongRecurrence
 from ..solvers.stops.by_need import run_along
 from ..solvers.vectors import Diagonal, Vector
 from .rare.search import Searched
-from .sampling import Sampler
+from .sampling import Given, Sampler
 from .searching import Subject, searched
 from .settings import Settings
 
@@ -122,12 +124,12 @@ class _Replicate:
         need = need_of(self._method, rule)
         if need is Need.OBSERVATION:
             observation = self._sampler.observation(self._number, self._kappa, self._t0, self.path.residual2)
-            return ask(rule.function, observation)
+            return ask(rule, observation)
         if need is Need.MISFIT:  # it may stop between iterates
             model = self._sampler.model
-            stop = rule.threshold(
-                Known(self._kappa, self._t0, 0.0, model.noise_level**2, lambda power: model.dim)
-            )
+            t_circ = lacking("t_circ", NO_FILTER)
+            known = without_spectrum(model.dim, model.noise_level, self._kappa, self._t0, t_circ, Units())
+            stop = plain_threshold(rule, known)
             t = looked = self.path.discrepancy(stop.kappa, stop.t0)
         else:
             t, looked = self._as_solve_does(rule)
@@ -137,8 +139,10 @@ class _Replicate:
 class IteratedRun:
     """A method without a filter on a problem's replicates."""
 
-    def __init__(self, model: DiagonalModel, settings: Settings, method: Method) -> None:
-        self.sampler = Sampler.of(model, settings)
+    def __init__(
+        self, model: DiagonalModel, settings: Settings, method: Method, given: Given | None = None
+    ) -> None:
+        self.sampler = replace(Sampler.of(model, settings), given=given)
         self._settings = settings
         self._method = method
         require_modes(model, f"{method.label} is no filter, so it needs the modes one by one")
@@ -156,32 +160,56 @@ class IteratedRun:
     def _rows(self, sampler: Sampler, rules: Sequence[Rule], with_oracles: bool, number: int) -> Array:
         replicate = _Replicate(sampler, self._method, number, self._kappa, self._t0)
         # The oracles come first, so that how far they look does not depend on the rules.
-        best = [replicate.path.oracle(norm) for norm in (STRONG, WEAK)] if with_oracles else []
-        choices = [*map(replicate.choose, rules), *((t, t) for t in best)]
-        return np.array([[t, looked, *replicate.path.losses(t)] for t, looked in choices])
+        whole = self._settings.whole
+        best = [replicate.path.oracle(norm, whole) for norm in (STRONG, WEAK)] if with_oracles else []
+        choices = np.array([*map(replicate.choose, rules), *((t, t) for t in best)])
+        if whole:
+            choices = whole_iteration(choices)
+        return np.array([[t, looked, *replicate.path.losses(t)] for t, looked in choices.tolist()])
 
-    def _block(self, sampler: Sampler, rules: Sequence[Rule], with_oracles: bool, numbers: range) -> Array:
+    def _each(self, work: Callable[[int], Array], numbers: range) -> Array:
+        """With the replicates along the last axis."""
         users_errors = USER_ERRORS if self._method.is_users else ()
         columns = []
         for number in numbers:
             try:
-                columns.append(self._rows(sampler, rules, with_oracles, number))
+                columns.append(work(number))
             except users_errors as error:
                 cause = "failed" if isinstance(error, InputError) else f"raised {type(error).__name__}"
                 where = f"the iteration {self._method.label}, on replicate {number},"
                 raise InputError(f"{where} {cause}: {error}") from error
         return np.stack(columns, axis=-1)
 
-    def blocks(self, rules: Sequence[Rule], with_oracles: bool) -> Iterator[Array]:
-        """Those of `outcomes`."""
+    def _map(self, work: Callable[[int], Array], rules: Sequence[Rule]) -> Iterator[Array]:
         for rule in rules:
             need_of(self._method, rule)
-        block = partial(self._block, self.sampler, rules, with_oracles)
         size = max(1, min(2**19 // self.sampler.model.dim, 32))
-        return self.sampler.map(block, size, self._threads(rules), self._settings.progress)
+        return self.sampler.map(
+            partial(self._each, work), size, self._threads(rules), self._settings.progress
+        )
+
+    def blocks(self, rules: Sequence[Rule], with_oracles: bool) -> Iterator[Array]:
+        """Those of `outcomes`."""
+        return self._map(partial(self._rows, self.sampler, rules, with_oracles), rules)
+
+    def risks_by_count(self) -> Array:
+        """The mean strong and weak loss at the iterates from 0 on, up to twice as far as both are least."""
+
+        def losses(last: int, number: int) -> Array:
+            path = _Replicate(self.sampler, self._method, number, self._kappa, self._t0).path
+            return np.array([path.loss_by_count(norm, last) for norm in (STRONG, WEAK)])
+
+        first = self._each(partial(self._rows, self.sampler, [], True), range(1))
+        last = 3 * math.ceil(first[:, 0].max() ** 2) + 8
+        while True:
+            last = min(last, MAX_ITERATIONS)
+            sums = sum(block.sum(axis=-1) for block in self._map(partial(losses, last), []))
+            if 2 * np.argmin(sums, axis=1).max() <= last or last == MAX_ITERATIONS:
+                return np.divide(sums, self.sampler.replicates)
+            last *= 4
 
     def search(self, rule: Rule, known: Array | None) -> Searched:
         def outcome(sampler: Sampler, rule: Rule, numbers: range) -> Array:
-            return self._block(sampler, [rule], False, numbers)[0]
+            return self._each(partial(self._rows, sampler, [rule], False), numbers)[0]
 
         return searched(Subject(self.sampler, None, outcome, self._threads([rule])), rule, known)

@@ -3,9 +3,10 @@ as `NodeWeights`, which rules and checks then read."""
 
 import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.lazy import lazy
 from .._base.threads import Progress, pieces
+from ..errors import InputError
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
 from ..model.diagonal import (
     DiagonalModel,
@@ -23,7 +25,7 @@ from ..model.diagonal import (
     surplus,
     threshold,
 )
-from ..model.filters import Filter, FunctionFilter
+from ..model.filters import Filter, FunctionFilter, whole_iteration
 from ..model.law.atoms import Atoms
 from ..model.noise import streams
 from ..model.oracles import Oracles, circ_time, proxy_time, start_time
@@ -31,12 +33,14 @@ from ..model.paths import engine_for, found
 from ..model.sums.curves import Basis, Curve, Unresolved
 from ..model.sums.engine import Engine
 from ..model.sums.formula import FormulaSpectrum
-from ..model.sums.spectrum import Layout
+from ..model.sums.spectrum import DIRECT, Layout
 from ..rules.node_data import PER_OCTAVE, Choice, RuleContext, RuleInputs
 from ..rules.observation import Observation, ReadsData
+from ..rules.on_nodes import NOT_SMOOTH
 from ..rules.rule import Rule
+from ..rules.trial import TRIED, NeedsModes
 from ..solvers.methods import linear_filter
-from .sampling import Sampler, why_modes
+from .sampling import Given, Sampler, fallback_note, why_modes
 from .settings import COMPRESSED, MODES, Settings
 
 T = TypeVar("T")
@@ -115,6 +119,7 @@ class NodeWeights:
             noise2=self.weights.weak_variance,
             outside=partial(sampler.outside2, replicates),
             observations=partial(_observations, sampler, replicates),
+            on_trial=replicates.start < TRIED and not (sampler.given and sampler.given.is_extreme),
         )
 
     @lazy
@@ -158,10 +163,14 @@ class Batch:
         raise AssertionError("the last basis resolves everything")
 
     def _chooser(self, rule: Rule) -> Callable[[NodeWeights], Choice]:
-        """A pure rule runs on each level anew. Any other is called here, once for each replicate."""
-        if rule.is_pure:
+        """A rule runs on each level anew. One that is not pure, or needs the modes, is called only here."""
+        if rule.function in self.run.on_modes:
+            groups: Iterable[NodeWeights] = self._draws(self.run.engine.basis(DIRECT))
+        elif rule.is_pure:
             return lambda draws: rule.choose(draws.inputs)
-        choices = np.hstack([rule.choose(draws.inputs) for draws in self._coarsest])
+        else:
+            groups = self._coarsest
+        choices = np.hstack([rule.choose(draws.inputs) for draws in groups])
         return lambda draws: Choice(*choices[:, self.place_of(draws)])
 
     def place_of(self, draws: NodeWeights) -> slice:
@@ -175,6 +184,8 @@ class Batch:
 
         def job(draws: NodeWeights) -> list[Array]:
             t, looked = choose(draws)
+            if self.run.context.whole:
+                t, looked = whole_iteration(t), whole_iteration(looked)
             return [t, looked, *draws.losses(found("the residual", self.run.engine, t))]
 
         return self.resolve(job)
@@ -195,28 +206,51 @@ class StopSample(NamedTuple):
     modes: Array | None = None  # at which to show the signal
 
 
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_for(rules: list[Rule]) -> AbstractContextManager[Any]:
+    """Users' rules multiply matrices on our threads, with which those of BLAS would compete."""
+    return _blas().limit(limits=1) if any(rule.is_users and rule.is_pure for rule in rules) else nullcontext()
+
+
 def _context(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleContext:
     t_circ = circ_time(model, engine, settings.c_circ)
     t0 = start_time(settings.t0, t_circ)
     kappa = threshold(model, settings.kappa)
     t_star = proxy_time(model, engine, t0, kappa, t_circ or engine.guess)
     guess = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
-    return RuleContext(engine, model.noise_level, kappa, t0, t_circ or 0.0, guess, surplus(model))
+    return RuleContext(
+        engine,
+        model.noise_level,
+        kappa,
+        t0,
+        lambda: t_circ or 0.0,
+        guess,
+        surplus(model),
+        whole=settings.whole,
+    )
 
 
 class Run:
     """A sampler under one filter, with what rules may know.
 
     `atoms` is the basis of the compressed sampler while that is in use, and `fallback` says why it is not
-    although it was asked for.
+    although it was asked for. `on_modes` has the users' functions that the nodes do not serve, each with a
+    note that says so.
     """
 
-    def __init__(self, model: DiagonalModel, settings: Settings) -> None:
+    def __init__(self, model: DiagonalModel, settings: Settings, given: Given | None = None) -> None:
         self.settings = settings
-        self.sampler = Sampler.of(model, settings)
+        self.sampler = replace(Sampler.of(model, settings), given=given)
         on_modes = self.sampler.kind == MODES or bool(settings.noise.why_not_plain)
         self.engine = engine_for(model, linear_filter(settings.method), settings.threads, on_modes)
         self.context = _context(model, self.engine, settings)
+        self.on_modes: dict[Callable[..., Any], str] = {}
         self._levels = self.engine.levels
         if isinstance(self.engine.filter, FunctionFilter):
             self._levels = self._levels[self.engine.resolve(self._level_if_smooth) :]
@@ -287,12 +321,38 @@ class Run:
         """Collect work(batch) over all batches. A rule that is not pure runs on one thread, in order."""
         threads = self.engine.threads if all(rule.is_pure for rule in rules) else 1
         try:
-            return collect(
-                self.sampler.map(lambda part: work(Batch(self, part)), self._batch_size(), threads, progress)
-            )
+            with _blas_for(rules):
+                size = self._batch_size()
+                return collect(
+                    self.sampler.map(lambda part: work(Batch(self, part)), size, threads, progress)
+                )
         except ReadsData as reason:
             self._turn_to_modes(str(reason))
+        except NeedsModes as needs:
+            self._give_modes_to(*needs.args)
         return self.map(work, rules, progress, collect)
+
+    def _give_modes_to(self, rule: Rule) -> None:
+        reason = f"the rule {rule.name} {NOT_SMOOTH}"
+        self._turn_to_modes(reason if self.atoms else self.fallback)
+        self.on_modes[rule.function] = f"{reason[0].upper()}{reason[1:]}. It ran on the modes."
+        try:
+            self.try_out(rule, 1)
+        except InputError as error:
+            raise InputError(f"{reason}. And on the modes, {error}") from error
+
+    def try_out(self, rule: Rule, replicates: int = TRIED) -> None:
+        """Learn whether a user's rule needs the modes, before it meets noise that is not the seed's."""
+        if rule.is_users and rule.is_pure:
+            sampler = self.sampler
+            self.sampler = replace(sampler, replicates=min(sampler.replicates, replicates))
+            self.map(lambda batch: batch.outcome(rule), [rule], None, list)
+            self.sampler = sampler
+
+    @property
+    def notes(self) -> str:
+        """What was done in another way than it was asked for."""
+        return " ".join(filter(None, [fallback_note(self.fallback), *self.on_modes.values()]))
 
     def outcome(self) -> Array:
         """The rows of `Batch.outcome` for all replicates, under the settings' rule."""

@@ -65,6 +65,7 @@ class Given(NamedTuple):
 
     first: int
     rows: Array
+    is_extreme: bool = False  # it is from the search for rare failures
 
     def of(self, replicates: range) -> Array:
         return self.rows[replicates.start - self.first : replicates.stop - self.first]

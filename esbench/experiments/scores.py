@@ -20,6 +20,7 @@ from .streaming import Largest, Moments, Quantiles
 
 BOX = (0.01, 0.25, 0.5, 0.75, 0.99)
 _ERRORS = 1.96
+_UNKNOWN = 1e300  # how far a rule looked: beyond every time
 _BUFFER = 8192  # replicates that are tallied at once
 
 
@@ -49,7 +50,7 @@ class Score:
     median_t : float
         The median time of the stop.
     median_looked_t : float
-        The median of the last time that the rule had to compute.
+        The median of the last time that the rule had to compute; NaN if your rule does not tell.
     strong_exact, weak_exact : float or None
         The exact efficiency, for a threshold on the residual.
     failure : str
@@ -124,6 +125,7 @@ class _Tally:
             if self._filled == self._buffer.shape[1] or not self._left:
                 filled = self._buffer[:, : self._filled]
                 self._filled = 0
+                np.nan_to_num(filled[LOOKED], copy=False, nan=_UNKNOWN)
                 for quantiles, values in zip(self._quantiles, filled, strict=False):
                     quantiles.add(values)
                 for norm, moments in self._moments.items():
@@ -165,7 +167,7 @@ class _Tally:
             *self._norm(STRONG_LOSS, strong),
             *self._norm(WEAK_LOSS, weak),
             t,
-            looked,
+            looked if looked < _UNKNOWN / 4 else math.nan,
         )
 
 

@@ -42,7 +42,9 @@ def searched(
     forgiving = rule.forgiving(troubles)
 
     def on_noise(replicates: range, rows: Array) -> Array:
-        noise = Given(replicates.start, sampler.noise.from_normal(variables.for_sampler(rows)))
+        noise = Given(
+            replicates.start, sampler.noise.from_normal(variables.for_sampler(rows)), is_extreme=True
+        )
         found = subject.outcome(replace(sampler, given=noise), forgiving, replicates)
         failed = found[0] == NEVER
         found[2:, failed] = np.maximum(found[2:, failed], variables.worst_losses[:, None])
@@ -63,7 +65,9 @@ def searched(
 
 def searched_on(run: Run, rule: Rule, known: Array | None = None, is_enough: Enough = is_settled) -> Searched:
     """A pure rule reads only smooth sums, so it is searched on atoms where they serve, whatever D is."""
-    if rule.is_pure and not run.atoms and (compressed := run.with_sampler(kind=COMPRESSED)).atoms:
+    run.try_out(rule)
+    reads_sums = rule.is_pure and rule.function not in run.on_modes
+    if reads_sums and not run.atoms and (compressed := run.with_sampler(kind=COMPRESSED)).atoms:
         run = compressed
         known = None
 

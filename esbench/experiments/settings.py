@@ -34,6 +34,7 @@ class Settings:
     replicates: int = 1000
     least_replicates: int = 2  # a standard error needs two
     seed: int = 0
+    whole: bool = False  # rules and oracles stop at whole iterations
     search: bool = False  # for rare failures
     checks: tuple[str, ...] = ()  # patterns; none selects all
     threads: int | None = None
@@ -46,6 +47,7 @@ class Settings:
         object.__setattr__(self, "replicates", replicates)
         object.__setattr__(self, "seed", validate.whole("the seed", self.seed, 0))
         object.__setattr__(self, "search", bool(self.search))
+        object.__setattr__(self, "whole", bool(self.whole))
         sampler_kind(self.sampler)
 
     @property

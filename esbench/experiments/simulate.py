@@ -38,7 +38,7 @@ class Simulation(Tabular):
     sampler : str
         The sampler that was used.
     note : str
-        Why that is not the one that was asked for; else empty.
+        What was done in another way than it was asked for; else empty.
     search : dict or None
         With the search: for "strong" and "weak", a `risk`, its `standard_error`, and the `failure` that was
         found, if any.
@@ -67,7 +67,7 @@ class Simulation(Tabular):
 
 @dataclass(frozen=True, repr=False)
 class _NotedSimulation(Simulation):
-    """Where another sampler or the search was asked for. `note` says why that sampler was not used."""
+    """Where another sampler or the search was asked for, or there is a note."""
 
     sampler: str
     note: str
@@ -88,6 +88,7 @@ def simulate(
     progress: Progress | None = None,
     sampler: str = MODES,
     search: bool = False,
+    whole: bool = False,
 ) -> Simulation:
     """Draw data, stop by a rule, and measure the errors.
 
@@ -108,9 +109,9 @@ def simulate(
     kappa : float, optional
         The threshold for the squared residual; Dδ² by default.
     rule : str or function
-        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own function, which takes
-        an observation and returns a time. The observation has `y`, `singular_values`, `noise_level`, `kappa`,
-        `t0` and `residual2(t)`.
+        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own from `rule`. A plain
+        function is called with one observation at a time, and returns a time. The observation has `y`,
+        `singular_values`, `noise_level`, `kappa`, `t0` and `residual2(t)`.
     threads : int, optional
         By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
     noise : str
@@ -122,6 +123,8 @@ def simulate(
         modes it is always taken.
     search : bool
         Whether to look for failures that are too rare for the replicates, too.
+    whole : bool
+        Whether to stop at whole iterations only, as most papers do.
 
     Returns
     -------
@@ -149,6 +152,7 @@ def simulate(
         replicates=replicates,
         least_replicates=1,
         seed=seed,
+        whole=whole,
         threads=threads,
         progress=progress,
     )
@@ -161,7 +165,7 @@ def simulate(
 
     rows, found = outcomes(problem, settings, [settings.rule], collect)
     tau, strong, weak = rows
-    if source.kind == MODES and not search:
+    if source.kind == MODES and not (search or found.note):
         return Simulation(tau, strong, weak)
     searched = found.search(settings.rule, rows) if search else None
     return _NotedSimulation(tau, strong, weak, found.sampler, found.note, searched)

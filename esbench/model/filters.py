@@ -347,6 +347,11 @@ def iteration_count(t: Array) -> Array:
     return np.where(np.abs(m - nearest) <= 4e-16 * m, nearest, m)
 
 
+def whole_iteration(t: Array) -> Array:
+    """The first time from t on at which t² is whole."""
+    return np.maximum(np.sqrt(np.ceil(iteration_count(t))), t)
+
+
 def no_filter(label: str, why: str) -> InputError:
     return InputError(
         f"{label} is not a linear filter in the paper's sense, as it {why}. So it has no filter values, risk"

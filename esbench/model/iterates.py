@@ -70,10 +70,18 @@ class Iterates:
         short = (math.sqrt(slope * slope + 4 * step2 * (kappa - after)) - slope) / (2 * step2)
         return max(math.sqrt(max(k - short, 0.0)), t0)
 
-    def oracle(self, column: int) -> float:
+    def loss_by_count(self, column: int, last: int) -> Array:
+        """At the iterates 0 to `last`."""
+        while len(self._record) <= last and self._extend():
+            pass
+        return self._record[:, column].take(np.arange(last + 1), mode="clip")
+
+    def oracle(self, column: int, whole: bool = False) -> float:
         """The t with the least loss, looking three times as far as the best iterate, and 16 more."""
         while len(self._record) < 3 * self._record[:, column].argmin() + 16 and self._extend():
             pass
+        if whole:
+            return math.sqrt(self._record[:, column].argmin())
         loss = self._record[:, column]
         step2 = self._record[1:, _STEP_OF[column]]
         share = 0.5 - np.clip(np.diff(loss), -step2, step2) / np.maximum(2 * step2, 1e-300)

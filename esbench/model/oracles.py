@@ -13,13 +13,14 @@ from .._base import validate
 from ..errors import InputError
 from ..result import Result
 from .diagonal import DiagonalModel, risk_weights, threshold
-from .filters import FilterLike
+from .filters import FilterLike, whole_iteration
 from .minimise import minimisers
 from .paths import engine_for, found, risk_on
 from .sums.curves import Basis
 from .sums.engine import Engine
 
 C_CIRC = math.sqrt(2)
+_NEIGHBOURS = 256  # whole iterations that are tried on each side of a minimum, and from 0
 Start = float | str  # a time, or "circ"
 
 
@@ -126,6 +127,16 @@ def oracles_on(
     t_star = found("the bias", engine, proxy_time(model, engine, start, level, guess))
     t_weak, t_strong, best_weak, best_strong = engine.resolve(search)
     return Oracles(t_circ, t_star, t_weak, t_strong, best_weak, best_strong, start)
+
+
+def at_whole_iterations(model: DiagonalModel, engine: Engine, free: Oracles) -> Oracles:
+    """The next whole iteration for each crossing, and the best whole ones. `free` are those from t0 = 0."""
+    near = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    counts = np.add.outer(np.rint(np.square([0.0, free.t_best_weak, free.t_best_strong])), near)
+    path = risk_on(model, engine, np.sqrt(np.unique(counts.clip(0))))
+    t_star, t_weak, t_strong = whole_iteration(np.array([free.t_star, free.t_weak, free.t_strong])).tolist()
+    best_weak, best_strong = (path.t[risk.argmin()].item() for risk in (path.weak_risk, path.strong_risk))
+    return Oracles(free.t_circ, t_star, t_weak, t_strong, best_weak, best_strong, free.t0)
 
 
 class BestStops(NamedTuple):

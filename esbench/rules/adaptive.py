@@ -10,6 +10,8 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from ..kernels.selection import last_significant, search_minimum
+from .classical import weak_estimates
+from .data import RuleData, internals
 from .node_data import PER_OCTAVE, Choice, RuleInputs
 
 PATIENCE = 1.5  # look this many times as far, in iterations, as the best so far
@@ -22,22 +24,23 @@ def quiet_level(q2: Any, gamma2: Any) -> Any:
     return q2 + gamma2 + _QUIET * np.sqrt(2 * q2)
 
 
-def _weak_search(data: RuleInputs) -> tuple[Indices, Indices]:
+def _weak_search(d: RuleData) -> tuple[Indices, Indices]:
     """On the grid: where the search ends, and the least weak risk estimate up to there."""
+    data = internals(d)
     grid = data.context.grid
     delta2 = data.context.noise_level**2
     q2, gamma2 = (data.basis.curve(**{shape: data.noise2 / delta2})(grid) for shape in ("qq", "gg"))
     reach = np.maximum(math.sqrt(PATIENCE) * grid, max(data.context.t_circ, 1e-300))
     end, best = np.empty((2, len(data.y2)), dtype=np.int64)
-    estimates, residuals2 = map(np.ascontiguousarray, (data.weak_estimates, data.residuals2))
+    estimates, residuals2 = map(np.ascontiguousarray, (weak_estimates(d), data.residuals2))
     search_minimum(estimates, residuals2, delta2 * quiet_level(q2, gamma2), reach, grid, end, best)
     return end, best
 
 
-def adaptive_weak(data: RuleInputs) -> Choice:
+def adaptive_weak(d: RuleData) -> Choice:
     """the least weak risk estimate, searched until it has stopped falling and the residual is quiet"""
-    end, best = _weak_search(data)
-    return Choice(data.context.grid[best], data.context.grid[end])
+    end, best = _weak_search(d)
+    return Choice(d.times[best], d.times[end])
 
 
 def _pilot_estimates(data: RuleInputs, pilot: Array, grid: Array) -> tuple[Array, Array]:
@@ -51,9 +54,10 @@ def _pilot_estimates(data: RuleInputs, pilot: Array, grid: Array) -> tuple[Array
     return estimates, data.context.noise_level * unit * np.sqrt(2 * np.maximum(spread, 0.0))
 
 
-def adaptive_strong(data: RuleInputs) -> Choice:
+def adaptive_strong(d: RuleData) -> Choice:
     """up to the choice of adaptive-weak, the last significant gain in a damped strong risk estimate"""
-    end, cap = _weak_search(data)
+    data = internals(d)
+    end, cap = _weak_search(d)
     full = data.context.grid
     grid = full[: cap.max() + 1]
     estimates, noise = _pilot_estimates(data, full[np.minimum(cap + PER_OCTAVE, end)], grid)

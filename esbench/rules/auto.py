@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .bands import LOUD, Bands
+from .data import RuleData, internals
 from .node_data import Choice, RuleInputs
 
 PATIENCE = 3.0  # look this many times as far, in iterations, as the choice
@@ -49,11 +50,11 @@ def _search(data: RuleInputs, blind: bool, tail: float) -> Choice:
     return Choice(t, looked)
 
 
-def auto(data: RuleInputs, tail: float = 0.0) -> Choice:
+def auto(d: RuleData, tail: float = 0.0) -> Choice:
     """the estimate nearest to a posterior mean of the signal: the rule to take; ν allows for heavy tails"""
-    return _search(data, False, tail)
+    return _search(internals(d), False, tail)
 
 
-def auto_blind(data: RuleInputs, tail: float = 0.0) -> Choice:
+def auto_blind(d: RuleData, tail: float = 0.0) -> Choice:
     """the same with the noise level estimated from the residual; needs no δ"""
-    return _search(data, True, tail)
+    return _search(internals(d), True, tail)

@@ -1,123 +1,149 @@
-"""The paper's two-step rule and the classical ones. Each docstring is a line of `esbench list rules`."""
+"""The paper's two-step rule and the classical ones. Each docstring is a line of `esbench list rules`.
+
+They read only what `esbench.rule` gives to a user's rule. Each returns its times, and how far it looked.
+"""
 
 import math
 
 import numpy as np
 
 from .._base.arrays import Array
-from .node_data import PER_OCTAVE, Choice, RuleInputs
-from .thresholds import discrepancy_circ
+from .data import RuleData, shared
+from .node_data import PER_OCTAVE
+from .rule import Answer
 
 _SURPLUS = 10  # so many observations outside the range keep GCV from degenerating
 _LEPSKI_LEVELS = 128  # doublings of m, which span a condition number of 1e19
+_ROUNDING = 1e-9
 
 
-def _select_up_to(data: RuleInputs, limit: Array) -> Array:
-    """The minimiser of the strong risk estimate among the grid's times below `limit`, and `limit`."""
-    grid = data.context.grid
-    values = np.where(grid < limit[:, None], data.strong_estimates, np.inf)
-    return np.where(values.min(axis=1) <= data.strong_estimate(limit), grid[values.argmin(axis=1)], limit)
+def _strong_estimates_at(d: RuleData, t: Array) -> Array:
+    """Σ [(q² − 1)(Y² − δ²) + δ²γ²]/λ²: unbiased for the strong risk at t less that at 0."""
+    noise2 = d.noise_level**2 * d.counts
+    inverse2 = d.lam**-2
+    return d.sum(t, gp=(noise2 - d.y2) * inverse2, gg=noise2 * inverse2)
 
 
-def two_step(data: RuleInputs) -> Choice:
+@shared
+def strong_estimates(d: RuleData) -> Array:
+    return _strong_estimates_at(d, d.times)
+
+
+@shared
+def weak_estimates(d: RuleData) -> Array:
+    """R_t² − δ²Σq² + δ²Σγ²: unbiased for the weak risk."""
+    noise2 = d.noise_level**2 * d.counts
+    return d.residual2() + d.sum(d.times, qq=-noise2, gg=noise2)
+
+
+def _select_up_to(d: RuleData, limit: Array) -> Array:
+    """The minimiser of the strong risk estimate among the times below `limit`, and `limit`."""
+    values = np.where(d.times < limit[:, None], strong_estimates(d), np.inf)
+    at_limit = _strong_estimates_at(d, limit[:, None])[:, 0]
+    return np.where(values.min(axis=1) <= at_limit, d.times[values.argmin(axis=1)], limit)
+
+
+def two_step(d: RuleData) -> Answer:
     """τ from t∘; if it stops there, the least strong risk estimate up to t∘"""
-    tau = data.crossing(discrepancy_circ(data.known))
-    at_once = tau <= max(data.context.t0, data.context.t_circ)
-    return Choice(np.where(at_once, _select_up_to(data, tau), tau), tau)
+    tau = d.first_crossing(d.kappa, start=d.t_circ)
+    at_once = tau <= max(d.t0, d.t_circ)
+    return np.where(at_once, _select_up_to(d, tau), tau), tau
 
 
-def two_step_general(data: RuleInputs) -> Choice:
+def two_step_general(d: RuleData) -> Answer:
     """τ from t∘, then the least strong risk estimate up to τ"""
-    tau = data.crossing(discrepancy_circ(data.known))
-    return Choice(_select_up_to(data, tau), tau)
+    tau = d.first_crossing(d.kappa, start=d.t_circ)
+    return _select_up_to(d, tau), tau
 
 
-def balanced(data: RuleInputs) -> Choice:
+def balanced(d: RuleData) -> Answer:
     """the first t with R_t² − δ²Σ(1 − γ)² ≤ δ²Σγ²: estimated weak bias meets weak variance"""
-    grid = data.context.grid
-    qq = data.y2 - data.noise2
-    gg = -data.noise2
+    noise2 = d.noise_level**2 * d.counts
     # The gap need not be monotone, so the grid finds the first crossing.
-    met = data.residuals2 <= data.basis.curve(qq=data.noise2, gg=data.noise2)(grid)
+    met = d.residual2() <= d.sum(d.times, qq=noise2, gg=noise2)
     met[:, -1] = True
     first = met.argmax(axis=1)
-    guess = np.maximum(grid[first], data.context.engine.span.start)
-    t = data.basis.fall_times(qq, gg, 0.0, grid[np.maximum(first - 1, 0)], guess)
-    return Choice(t, t)
+    before = np.maximum(first - 1, 0)
+    t = d.first_crossing(0.0, start=d.times[before], end=d.times[first], qq=d.y2 - noise2, gg=-noise2)
+    return t, t
 
 
-def ure_weak(data: RuleInputs, factor: float = 1.0) -> Choice:
+def ure_weak(d: RuleData, factor: float = 1.0) -> Answer:
     """the least unbiased estimate of the weak risk, R_t² + 2cδ²Σγ with c = 1"""
-    fitted = data.basis.curve(gg=data.noise2, qg=data.noise2)
-    return data.least(
-        data.weak_estimates + (2 * (factor - 1) * fitted(data.context.grid) if factor != 1 else 0)
-    )
+    risk = weak_estimates(d)
+    if factor != 1:
+        noise2 = d.noise_level**2 * d.counts
+        risk = risk + 2 * (factor - 1) * d.sum(d.times, gg=noise2, qg=noise2)
+    return d.times[risk.argmin(axis=1)], d.times[-1]
 
 
-def ure_strong(data: RuleInputs) -> Choice:
+def ure_strong(d: RuleData) -> Answer:
     """the least unbiased estimate of the strong risk"""
-    return data.least(data.strong_estimates)
+    return d.times[strong_estimates(d).argmin(axis=1)], d.times[-1]
 
 
-def _up_to_half(data: RuleInputs) -> Array:
-    """The grid of the rules that do without δ: their criteria degenerate once every mode is fitted."""
-    grid = data.context.grid
-    return grid[: max(1, int(np.sum(grid <= data.context.engine.span.half * (1 + 1e-9))))]
+def _up_to_half(d: RuleData) -> Array:
+    """The times of the rules that do without δ: their criteria degenerate once every mode is fitted."""
+    return d.times[: max(1, int(np.sum(d.times <= d.t_half[1] * (1 + _ROUNDING))))]
 
 
-def _whole_residuals2(data: RuleInputs, grid: Array) -> Array:
-    return data.residuals2[:, : grid.size] + data.outside2[:, None]
+def _whole_residuals2(d: RuleData, times: Array) -> Array:
+    return d.residual2()[:, : times.size] + d.outside2[:, None]
 
 
-def gcv(data: RuleInputs, factor: float = 1.0) -> Choice:
+def gcv(d: RuleData, factor: float = 1.0) -> Answer:
     """generalised cross-validation, the least R_t²/(n − cΣγ)²; needs no δ"""
-    grid = data.context.grid if data.context.surplus >= _SURPLUS else _up_to_half(data)
-    left = data.basis.curve(qq=data.counts, qg=data.counts)(grid) + data.context.surplus
-    left -= (factor - 1) * (data.counts.sum() + data.context.surplus - left)
+    times = d.times if d.surplus >= _SURPLUS else _up_to_half(d)
+    left = d.sum(times, qq=d.counts, qg=d.counts) + d.surplus
+    left -= (factor - 1) * (d.counts.sum() + d.surplus - left)
     with np.errstate(over="ignore"):
-        return data.least(_whole_residuals2(data, grid) / np.maximum(left, 1e-100) ** 2)
+        score = _whole_residuals2(d, times) / np.maximum(left, 1e-100) ** 2
+    return times[score.argmin(axis=1)], times[-1]
 
 
-def lepski(data: RuleInputs, factor: float = 2.0) -> Choice:
+def _doublings(times: Array) -> Array:
+    """The first, those with t² = 2^k, and the last."""
+    octaves = 2 * np.log2(times[1:-1])
+    inner = times[1:-1][np.abs(octaves - np.rint(octaves)) < _ROUNDING]
+    return np.unique([times[0], *inner, times[-1]])
+
+
+def lepski(d: RuleData, factor: float = 2.0) -> Answer:
     """the first t whose estimate is within c√V_s of that at every later s, on a grid that doubles t²"""
-    grid = data.context.engine.grid(data.context.t0, data.context.engine.span.end, 1)[:_LEPSKI_LEVELS]
-    allowed = factor**2 * data.basis.curve(gg=data.noise2 / data.basis.lam**2)(grid)
-    t = data.filled(grid[-1])
-    open_rows = np.arange(len(data.y2))
-    for j in range(grid.size - 1):
-        later = grid[j + 1 :]
-        distances = data.basis.distance2_table(
-            data.y2_over_lam2[open_rows], np.full(later.size, grid[j]), later
-        )
+    times = _doublings(d.times)[:_LEPSKI_LEVELS]
+    weights = d.y2 / d.lam**2
+    allowed = factor**2 * d.sum(times, gg=d.noise_level**2 * d.counts / d.lam**2)
+    t = np.full(len(d.y2), times[-1])
+    open_rows = np.arange(len(d.y2))
+    for j in range(times.size - 1):
+        distances = d.distance2(weights[open_rows], times[j], times[j + 1 :])
         close = (distances <= allowed[j + 1 :]).all(axis=1)
-        t[open_rows[close]] = grid[j]
+        t[open_rows[close]] = times[j]
         open_rows = open_rows[~close]
         if not open_rows.size:
             break
-    return Choice(t, data.filled(grid[-1]))
+    return t, times[-1]
 
 
-def quasi_optimality(data: RuleInputs) -> Choice:
+def quasi_optimality(d: RuleData) -> Answer:
     """the least change of the estimate from t² to 2t²; needs no δ"""
-    grid = _up_to_half(data)
+    times = _up_to_half(d)
     # The change also vanishes as t → 0, so the search starts once the first mode is half recovered.
-    first_mode = data.basis.filter.factors(data.basis.filter.rates(data.basis.layout.modes[:1]), grid)[1][
-        :, 0
-    ]
-    grid = grid[min(int(np.sum(first_mode < 0.5)), grid.size - 1) :]
-    changes = data.basis.distance2_table(data.y2_over_lam2, grid, grid * math.sqrt(2))
-    return Choice(grid[changes.argmin(axis=1)], data.filled(grid[-1] * math.sqrt(2)))
+    early = int(np.sum(times < d.t_half[0] * (1 - _ROUNDING)))
+    times = times[min(early, times.size - 1) :]
+    changes = d.distance2(d.y2 / d.lam**2, times, times * math.sqrt(2))
+    return times[changes.argmin(axis=1)], times[-1] * math.sqrt(2)
 
 
-def l_curve(data: RuleInputs) -> Choice:
+def l_curve(d: RuleData) -> Answer:
     """the sharpest corner of log ‖estimate‖ against log R_t; needs no δ"""
-    grid = _up_to_half(data)
+    times = _up_to_half(d)
     reach = PER_OCTAVE // 2
-    if grid.size <= 2 * reach:
-        return Choice(data.filled(grid[-1]), data.filled(grid[-1]))
-    norms2 = data.basis.curve(gg=data.y2_over_lam2).table(grid)
+    if times.size <= 2 * reach:
+        return times[-1], times[-1]
+    norms2 = d.sum(times, gg=d.y2 / d.lam**2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        x, y = (np.log(values) for values in (_whole_residuals2(data, grid), norms2))
+        x, y = (np.log(values) for values in (_whole_residuals2(d, times), norms2))
         dx, dy = x[:, reach:] - x[:, :-reach], y[:, reach:] - y[:, :-reach]
         ax = dx[:, :-reach]
         ay = dy[:, :-reach]
@@ -128,4 +154,4 @@ def l_curve(data: RuleInputs) -> Choice:
         sides2 = length2[:, :-reach] * length2[:, reach:] * ((ax + bx) ** 2 + (ay + by) ** 2)
         curvature = (ay * bx - ax * by) / np.sqrt(sides2)
     corner = np.where(np.isfinite(curvature), curvature, -np.inf).argmax(axis=1)
-    return Choice(grid[corner + reach], data.filled(grid[-1]))
+    return times[corner + reach], times[-1]

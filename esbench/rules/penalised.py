@@ -7,28 +7,32 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.threads import pieces
 from ..model.filters import Tikhonov
 from ..model.sums.curves import Basis
+from .classical import strong_estimates
+from .data import RuleData, internals
 from .node_data import PER_OCTAVE, Choice, RuleInputs
+from .rule import Answer
+
+_VALUES_AT_ONCE = 2**15
 
 
-def _hull(data: RuleInputs) -> Array:
+def _hull(d: RuleData) -> Array:
     """U₀ on the grid, in δ²: the u at which E η·1(η ≥ u) falls to λ₁⁻², for η = Σ (2γ − γ²)(ε² − 1)/λ².
 
     η is taken as c(χ²_ν − ν) with its first three moments. Then the mean is 2c·x·f_ν(x) at x = ν + u/c.
     """
     from scipy.special import gammaln
 
-    basis = data.basis
-    grid = data.context.grid
-    largest = data.basis.layout.modes[0]
-    second, third, unit = np.empty((3, grid.size))
-    for part in basis.chunks(grid.size):
-        q, gamma = basis.filter.factors(basis.rates, grid[part])
-        a = gamma * (1 + q) * (largest / basis.lam) ** 2
+    largest = d.lam_max
+    second, third, unit = np.empty((3, d.times.size))
+    for part in pieces(d.times.size, max(1, _VALUES_AT_ONCE // d.lam.size)):
+        gamma = d.filter(d.times[part])
+        a = gamma * (2 - gamma) * (largest / d.lam) ** 2
         unit[part] = np.maximum(a.max(axis=1), 1e-150)
         a /= unit[part, None]
-        second[part], third[part] = (np.maximum(power @ data.counts, 1e-30) for power in (a * a, a * a * a))
+        second[part], third[part] = (np.maximum(power @ d.counts, 1e-30) for power in (a * a, a * a * a))
     scale = unit * third / second
     half = second**3 / third**2 / 2
     # With x = ν(1 + z), the mean is its value at z = 0 times exp(−(z − log(1 + z))·ν/2).
@@ -40,10 +44,10 @@ def _hull(data: RuleInputs) -> Array:
     return 2 * half * scale * z / largest**2
 
 
-def risk_hull(data: RuleInputs, excess: float = 1.1) -> Choice:
+def risk_hull(d: RuleData, excess: float = 1.1) -> Answer:
     """the least strong risk estimate plus (1 + a)·U₀, a bound on its noise (Cavalier and Golubev)"""
-    penalty = (1 + excess) * data.context.noise_level**2 * data.remembered(_hull)
-    return data.least(data.strong_estimates + penalty)
+    penalty = (1 + excess) * d.noise_level**2 * d.once(_hull)
+    return d.times[(strong_estimates(d) + penalty).argmin(axis=1)], d.times[-1]
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,9 @@ def _priors(power: float, data: RuleInputs) -> tuple[Basis, Array, Array]:
     return basis, times, np.concatenate(logs)
 
 
-def likelihood(data: RuleInputs, smoothness: float = 1.5) -> Choice:
+def likelihood(d: RuleData, smoothness: float = 1.5) -> Choice:
     """the estimate nearest to the posterior mean for μ² ~ cλ^2a, with c of greatest marginal likelihood"""
+    data = internals(d)
     power = 2 + 2 * smoothness
     basis, times, logs = data.remembered(partial(_priors, power), power)
     fits = basis.curve(qq=data.y2, qg=data.y2).table(times) / data.context.noise_level**2

@@ -1,10 +1,17 @@
 """Rules by name."""
 
+import inspect
+import math
+import reprlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from ..errors import function_name, import_function, look_up, names_function
+from .._base import validate
+from ..errors import InputError, function_name, import_function, look_up, names_function
 from . import adaptive, auto, classical, penalised, thresholds
+from .on_nodes import kind_of
 from .rule import Need, Parameter, Rule, checked_values
 from .users import UsersFunction, UsersRule
 
@@ -50,11 +57,44 @@ AUTO = {True: "auto", False: "auto-blind"}  # by whether the noise level is know
 RuleLike = str | UsersFunction
 
 
+def _name(function: Callable[..., Any]) -> str:
+    """A partial is named by what it has fixed."""
+    function = inspect.unwrap(function)
+    if not isinstance(function, partial):
+        return function_name(function)
+    fixed = [*map(reprlib.repr, function.args)]
+    fixed += [f"{key}={reprlib.repr(value)}" for key, value in function.keywords.items()]
+    return f"{_name(function.func)}({', '.join(fixed)})"
+
+
+def _users(function: Callable[..., Any], name: str, values: tuple[float, ...] = ()) -> Rule:
+    make: Callable[..., Rule] = kind_of(function) or UsersRule
+    return make(function, name=name, values=values)
+
+
+def _imported(spec: str) -> Rule:
+    """A parameter that is written as a whole number is passed as one."""
+    module, attribute, *tail = spec.split(":", 2)
+    function = import_function("rule", f"{module}:{attribute}")
+    if not tail:
+        return _users(function, spec)
+    texts = tail[0].split(",")
+    numbers = [validate.number(f"rule {spec!r}: each parameter", text, -math.inf) for text in texts]
+    values = tuple(
+        int(x) if text.lstrip("+-").isdigit() else x for x, text in zip(numbers, texts, strict=True)
+    )
+    try:
+        inspect.signature(function).bind(None, *values)
+    except TypeError as error:
+        raise InputError(f"rule {spec!r} has {len(values)} parameter(s): {error}.") from None
+    return _users(function, spec, values)
+
+
 def as_rule(spec: RuleLike) -> Rule:
-    """From `name`, `name:1,2` with parameters, a user's function, or `package.module:function`."""
+    """From `name`, a user's function or `package.module:function`. Parameters follow a name, as in `:1,2`."""
     if callable(spec):
-        return UsersRule(spec, name=function_name(spec))
+        return _users(spec, _name(spec))
     if names_function(str(spec), RULES):
-        return UsersRule(import_function("rule", spec), name=spec)
+        return _imported(spec)
     rule, numbers = look_up("rule", spec, RULES)
     return replace(rule, name=spec, values=checked_values("rule", spec, numbers, rule.parameters))

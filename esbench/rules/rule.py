@@ -3,12 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import validate
-from ..errors import at_most
+from ..errors import InputError, at_most
 from ..model.law.tails import Threshold
-from .node_data import Choice, Known, RuleInputs
+from .data import RuleData, known_on
+from .known import NO_FILTER, Known
+from .node_data import Choice, RuleInputs
+
+Answer = tuple[
+    ArrayLike, ArrayLike
+]  # the times, and how far the rule looked: one for each replicate, or for all
 
 
 class Parameter(NamedTuple):
@@ -41,8 +50,8 @@ class Need(Enum):
 
 @dataclass(frozen=True)
 class Rule:
-    """`function` takes the `RuleInputs` and gives a choice. That of a threshold on the residual takes what is
-    `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
+    """`function` takes the `RuleData` and gives an `Answer`. That of a threshold on the residual takes what
+    is `Known` and gives the `Threshold`, so that the rule has an exact law. Any parameters follow."""
 
     function: Callable[..., Any]
     sequential: bool  # if not, it needs the whole path
@@ -60,14 +69,21 @@ class Rule:
     name: str = ""  # as it was given, with any parameters
     values: tuple[float, ...] = ()  # of the parameters, as far as they were given
 
+    is_users: ClassVar[bool] = False  # it may need the modes, and `solve` asks it in the caller's units
+
     def threshold(self, known: Known) -> Threshold:
         return self.function(known, *self.values)
 
+    def threshold_on(self, data: RuleInputs) -> Threshold:
+        """It reads only the nodes of the data."""
+        return self.threshold(known_on(data.context, data.basis, data.counts))
+
     def choose(self, data: RuleInputs) -> Choice:
-        if not self.is_threshold:
-            return self.function(data, *self.values)
-        t = data.crossing(self.threshold(data.known))
-        return Choice(t, t)
+        if self.is_threshold:
+            t = data.crossing(self.threshold_on(data))
+            return Choice(t, t)
+        answer = self.function(RuleData(data), *self.values)
+        return Choice(*(np.full(len(data.y2), times, float) for times in answer))
 
     def forgiving(self, troubles: list[str]) -> "Rule":
         """The same, but that an error is noted in `troubles` and gives the time NEVER."""
@@ -75,6 +91,8 @@ class Rule:
 
     @property
     def kind(self) -> str:
+        if self.is_users:
+            return "user"
         return "sequential" if self.sequential else "whole-path"
 
     @property
@@ -85,3 +103,11 @@ class Rule:
     def ignored_kappa(self) -> str:
         """The warning for a κ that was given in vain; empty if the rule may read it."""
         return "" if self.reads_kappa else f"kappa has no effect on the rule {self.name}."
+
+
+def plain_threshold(rule: Rule, known: Known) -> Threshold:
+    """Where the residual's norm is all that there is."""
+    stop = rule.threshold(known)
+    if stop.power:
+        raise InputError(f"the rule {rule.name} smooths the residual, and {NO_FILTER}.")
+    return stop

@@ -1,18 +1,18 @@
-"""A user's rule: a function of one observation that returns t."""
+"""A user's rule on the modes: a function of one observation that returns t."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import USER_ERRORS, InputError, function_name
+from ..errors import USER_ERRORS, InputError
 from .node_data import Choice, RuleInputs
 from .observation import Observation, ReadsData
 from .rule import Need, Rule
 
-UsersFunction = Callable[[Observation], float]
+UsersFunction = Callable[..., Any]
 NEVER = 1e150  # the largest time
 
 
@@ -27,18 +27,19 @@ def _as_time(answer: Any) -> float:
         return math.nan
 
 
-def ask(function: UsersFunction, observation: Observation, data: str = "") -> tuple[float, float]:
-    """The function's t, and the largest t that it asked about. `data` renames the observation."""
-    where = f"the rule {function_name(function)}, on {data or observation._name},"
+def ask(rule: Rule, observation: Observation, data: str = "") -> tuple[float, float]:
+    """The rule's t, and the largest t that it looked at. `data` renames the observation."""
+    where = f"the rule {rule.name}, on {data or observation._name},"
     try:
-        answer = function(observation)
+        answer = rule.function(observation, *rule.values)
     except USER_ERRORS as error:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
     t = _as_time(answer)
     if not 0 <= t <= NEVER:
         shown = answer if isinstance(answer, float) else repr(answer)
         raise InputError(f"{where} returned {shown}; it must return a finite time t ≥ 0.")
-    return t, max(t, observation._looked)
+    has_read_data = "y" in vars(observation)  # from which it can compute any iterate unseen
+    return t, math.nan if has_read_data else max(t, observation._looked)
 
 
 @dataclass(frozen=True)
@@ -50,25 +51,22 @@ class UsersRule(Rule):
     reads_kappa: bool = True
     needs: tuple[Need, ...] = (Need.OBSERVATION,)
     is_pure: bool = False
+    is_users: ClassVar[bool] = True
 
     def choose(self, data: RuleInputs) -> Choice:
         try:
-            answers = [ask(self.function, observation) for observation in data.observations(data)]
+            answers = [ask(self, observation) for observation in data.observations(data)]
         except ReadsData:
-            raise ReadsData(f"the rule {function_name(self.function)} reads y") from None
+            raise ReadsData(f"the rule {self.name} reads y") from None
         return Choice(*np.array(answers).T.copy())
 
     def forgiving(self, troubles: list[str]) -> Rule:
         def function(observation: Observation) -> float:
             try:
-                return min(ask(self.function, observation, "searched noise")[0], NEVER / 2)
+                return min(ask(self, observation, "searched noise")[0], NEVER / 2)
             except InputError as error:
                 if not troubles:
                     troubles.append(str(error))
                 return NEVER
 
-        return replace(self, function=function)
-
-    @property
-    def kind(self) -> str:
-        return "user"
+        return replace(self, function=function, values=())

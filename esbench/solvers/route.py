@@ -9,6 +9,7 @@ from typing import Any
 from .._base.lazy import lazy
 from ..errors import InputError
 from ..model import svd
+from ..rules.known import Units
 from ..rules.registry import RULES
 from ..rules.rule import Need, Rule
 from .krylov.bidiagonal import Bidiagonalisation
@@ -20,7 +21,7 @@ from .methods import FilterMethod, Method
 from .noise.model import Noise
 from .operator import Operator
 from .path import DEFAULT_LIMIT, DIRECT_LIMIT
-from .vectors import LinearMap, Seed, Vector
+from .vectors import LinearMap, Seed, Vector, scaled
 
 # For what a rule needs: up to how many entries a matrix goes through its SVD.
 _SVD_ENTRIES = {Need.NODES: 10**6, Need.SPECTRUM: math.inf, Need.OBSERVATION: math.inf}
@@ -34,7 +35,10 @@ def serves(method: Method, rule: Rule) -> bool:
 
 
 def rules_of(method: Method) -> str:
-    return ", ".join(name for name, rule in RULES.items() if serves(method, rule)) + " or your own rule"
+    return (
+        ", ".join(name for name, rule in RULES.items() if serves(method, rule))
+        + ", your own threshold, or your own function of an observation"
+    )
 
 
 def need_of(method: Method, rule: Rule, noise: Noise | None = None) -> Need:
@@ -108,6 +112,13 @@ class Route:
     def linear(self) -> FilterMethod:
         assert isinstance(self.method, FilterMethod)
         return self.method
+
+    def units_for(self, rule: Rule) -> Units:
+        """From a model in which t² is the count. A built-in rule does not depend on them."""
+        if not rule.is_users:
+            return Units()
+        lam = scaled(self.linear.unit**-0.5 if self.has_filter else 1.0, self.operator.exponent)
+        return Units(float(lam), self.method.time(1), float(self.outward(1.0, 1)), bool(self.variance))
 
     @lazy
     def _norm(self) -> float:

@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.arrays import Array
-from ..experiments.exact import ENOUGH, exact_mean, known_of, law_of, threshold_of
+from ..experiments.exact import ENOUGH, exact_mean, law_of, threshold_of
 from ..experiments.montecarlo import Run
 from ..model.diagonal import Weights, risk_weights
 from ..model.law.risk_at_tau import DISTANCE, STRONG, WEAK
 from ..model.law.tails import Threshold, residual_tail
 from ..model.sums.curves import Basis, Curve
 from ..rules.rule import Rule
-from ..rules.thresholds import discrepancy, discrepancy_circ
 
 
 class Exact:
@@ -26,9 +25,9 @@ class Exact:
         self._law = law_of(run, rule)
         stop = threshold_of(self._model, run.context, rule)
         self.why_not = self._law if isinstance(self._law, str) else None
-        known = known_of(self._model, run.context)
-        self._papers = discrepancy(known)
-        self.is_papers_rule = stop in (self._papers, discrepancy_circ(known))  # under whatever name
+        self._papers = Threshold(run.context.kappa, run.context.t0)
+        from_circ = Threshold(run.context.kappa, max(run.context.t0, run.context.t_circ))
+        self.is_papers_rule = stop in (self._papers, from_circ)  # under whatever name
         self._stop = stop or self._papers
 
     def _mean(self, which: int) -> float | None:

@@ -11,7 +11,7 @@ from ..experiments.montecarlo import Batch, NodeWeights, Run
 from ..experiments.settings import MODES
 from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
-from ..model.filters import iteration_count
+from ..model.filters import whole_iteration
 from ..model.sums.spectrum import DIRECT
 from .modes import geometric_ranks
 
@@ -37,10 +37,6 @@ class Samples(NamedTuple):
     rounded_weak_bias2: Array  # B²_λ(m̂)
     weak_bias2: Array  # B²_λ(τ)
     weak_variance: Array  # V_λ(τ)
-
-
-def whole_iteration(tau: Array) -> Array:
-    return np.maximum(np.sqrt(np.ceil(iteration_count(tau))), tau)
 
 
 def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:

@@ -13,7 +13,6 @@ import numpy as np
 from .._base.threads import Progress
 from ..errors import InputError, unknown
 from ..experiments.montecarlo import Run, StopSample
-from ..experiments.sampling import fallback_note
 from ..experiments.settings import MODES, Settings
 from ..gates.assembly import Gates
 from ..gates.efficiency import checked_minima
@@ -113,7 +112,7 @@ def select(patterns: Iterable[str]) -> list[Statement]:
 
 
 def _note(i: Instance) -> str:
-    notes = [getattr(i.model, "note", ""), fallback_note(i.run.fallback)]
+    notes = [getattr(i.model, "note", ""), i.run.notes]
     if i.run.atoms and "scans" in vars(i):
         count = i.scans.tau.size
         modes = i.scans.modes

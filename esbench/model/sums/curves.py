@@ -26,8 +26,9 @@ _MANY_ROWS = 8  # from here on a table is a matrix product
 Term = tuple[Array, Array, Array]  # w, u and v
 
 
-class Unresolved(Exception):
-    """This level of compression is too coarse for the value asked for; a finer one must take over."""
+class Unresolved(BaseException):
+    """This level of compression is too coarse for the value asked for; a finer one must take over. No
+    `except Exception` in a user's rule may stop it."""
 
 
 class Basis:

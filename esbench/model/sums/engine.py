@@ -43,6 +43,11 @@ class Engine:
             spectrum.values if isinstance(spectrum, Spectrum) else spectrum.ends
         )
 
+    @lazy
+    def first_half(self) -> float:
+        """When the first mode is half recovered."""
+        return self.filter.span(self.spectrum.ends[:1]).half
+
     @property
     def guess(self) -> float:
         """Where root searches begin."""

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...rules.node_data import Known
-from ...rules.rule import Rule
+from ...rules.known import without_spectrum
+from ...rules.rule import Rule, plain_threshold
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.reading import KrylovSearch, NoiseEstimate
 from ..krylov.ritz import MOST_STEPS, Recurrence
-from ..path import Path
+from ..path import Path, whole_counts
 from ..route import Route
 from ..vectors import Vector
 from .loop import End, Stop
@@ -125,11 +125,13 @@ class ThresholdStop(RuleStop):
     def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
         n = route.operator.shape[0]
-        circ = (route.circ or 0) if rule.from_circ else 0
-        # A threshold only takes the later of two times, so counts do for those.
-        stop = rule.threshold(Known(route.kappa, route.first, circ, route.level**2, lambda power: n))
+        t0 = math.sqrt(route.first)
+        known = without_spectrum(
+            n, route.level, route.kappa, t0, lambda: math.sqrt(route.circ or 0), route.units_for(rule)
+        )
+        stop = plain_threshold(rule, known)
         self.level = stop.kappa
-        self.first = math.ceil(stop.t0)
+        self.first = max(route.first, int(whole_counts(stop.t0**2)))
 
     def met(self, path: Path) -> bool:
         return path.count >= self.first and path.misfit <= self.level

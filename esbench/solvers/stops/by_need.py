@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
+from ...errors import InputError
 from ...rules.rule import Need, Rule
 from ..filtered import cheapest_path
 from ..path import Path
@@ -18,8 +19,19 @@ from .stall import StallWatch
 from .twin import twin_for
 from .users_rule import asked
 
+
+def _threshold_stop(route: Route, rule: Rule) -> RuleStop:
+    """Only its call shows whether a user's threshold needs the nodes."""
+    try:
+        return ThresholdStop(route, rule)
+    except InputError:
+        if Need.SEEN not in route.method.gives & route.noise.allows:
+            raise
+    return Following(route, rule)
+
+
 _STOPS: dict[Need, Callable[[Route, Rule], RuleStop]] = {
-    Need.MISFIT: ThresholdStop,
+    Need.MISFIT: _threshold_stop,
     Need.CIRC: ThresholdStop,
     Need.TWIN: twin_for,
     Need.RECURRENCE: AlongRecurrence,

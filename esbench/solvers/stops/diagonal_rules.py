@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from ..._base.arrays import Array
+from ...errors import InputError
 from ...model.filters import Span
 from ...model.oracles import C_CIRC, circ_exists, circ_on
 from ...model.sums.engine import Engine
 from ...model.sums.spectrum import DIRECT, Spectrum
 from ...rules import adaptive
 from ...rules.node_data import RuleContext, RuleInputs
+from ...rules.on_nodes import NOT_SMOOTH
 from ...rules.rule import Rule
+from ...rules.trial import NeedsModes
 from ..krylov.bidiagonal import OutOfSteps
 from ..methods.filters import in_units
 from ..path import DIRECT_LIMIT, Path, whole_counts
@@ -24,7 +27,7 @@ WHOLE_PATH_STEPS = 200  # of bidiagonalisation, for a rule that needs the whole 
 _FURTHER = 1.4  # times the count, when a rule has to see more
 
 
-def _on_the_range(route: Route) -> RuleInputs:
+def _on_the_range(route: Route, rule: Rule) -> RuleInputs:
     """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
     values, y2, outside = route.data.measure
     method = route.linear
@@ -32,16 +35,25 @@ def _on_the_range(route: Route) -> RuleInputs:
     engine = Engine(Spectrum(values * unit), in_units(method.filter, 1 / unit))
     basis = engine.basis(DIRECT)
     ones = np.ones(values.size)
-    t_circ = (
-        circ_on(basis, ones, values.size, engine.guess).item() if circ_exists(values.size, C_CIRC) else 0.0
-    )
+
+    def t_circ() -> float:
+        exists = circ_exists(values.size, C_CIRC)
+        return circ_on(basis, ones, values.size, engine.guess).item() if exists else 0.0
+
     noise2 = route.level**2 * ones
-    surplus = route.y.size - values.size
-    context = RuleContext(engine, route.level, noise2.sum(), math.sqrt(route.first), t_circ, surplus=surplus)
+    context = RuleContext(
+        engine,
+        route.level,
+        route.given_kappa or noise2.sum(),
+        math.sqrt(route.first),
+        t_circ,
+        surplus=route.y.size - values.size,
+        units=route.units_for(rule),
+    )
     return RuleInputs(context, basis, y2[None], noise2, lambda: np.array([outside]))
 
 
-def _on_all_observations(route: Route, last: float, circ: int, counts: Array | None = None) -> RuleInputs:
+def _on_all_observations(route: Route, rule: Rule, last: float, counts: Array | None = None) -> RuleInputs:
     """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
     data = route.data.measure
     counting = route.counting.measure
@@ -64,7 +76,13 @@ def _on_all_observations(route: Route, last: float, circ: int, counts: Array | N
     engine = Engine(spectrum, filter, span=span)
     times = None if counts is None else np.sqrt(counts[: counts.searchsorted(span.end**2) + 1])
     context = RuleContext(
-        engine, route.level, route.kappa, math.sqrt(route.first), math.sqrt(circ), times=times
+        engine,
+        route.level,
+        route.kappa,
+        math.sqrt(route.first),
+        lambda: math.sqrt(route.circ or 0),
+        times=times,
+        units=route.units_for(rule),
     )
     y2 = spectrum.sort(np.append(y2, data.null))
     modes = spectrum.sort(np.append(modes, counting.null))
@@ -110,12 +128,11 @@ class Following(_OnNodes):
     def __init__(self, route: Route, rule: Rule) -> None:
         super().__init__(route)
         self._rule = rule
-        self._circ = max(route.first, route.circ or 0) if rule.from_circ else 0
         if rule.waits_for_quiet:
             self.level = route.level**2 * adaptive.quiet_level(route.y.size, 0.0)
         else:
             self.level = route.kappa
-            self.first = max(route.first, self._circ)
+            self.first = max(route.first, (route.circ or 0) if rule.from_circ else 0)
         self._served = -1
         self._chosen = 0
         self._looked = math.inf
@@ -131,11 +148,8 @@ class Following(_OnNodes):
         return np.array([count for count in counts if count >= route.first], dtype=float)
 
     def _choose(self, counts: Array) -> list[int]:
-        return [
-            *map(
-                _count, self._rule.choose(_on_all_observations(self.route, self._served, self._circ, counts))
-            )
-        ]
+        data = _on_all_observations(self.route, self._rule, self._served, counts)
+        return [_count(t) for t in self._rule.choose(data)]
 
     def met(self, path: Path) -> bool:
         if not path.is_stepwise and path.count >= self.route.first:
@@ -166,13 +180,18 @@ def _whole_path(route: Route) -> int:
 def chosen_beforehand(route: Route, rule: Rule) -> RuleStop:
     """By the SVD; or else on ever more nodes, until the rule has seen what it needs or they give out."""
     if route.by_svd:
-        return _Chosen(route, round(rule.choose(_on_the_range(route)).t.item() ** 2))
+        return _Chosen(route, round(rule.choose(_on_the_range(route, rule)).t.item() ** 2))
     circ = (route.circ or 0) if rule.from_circ else 0
     last = max(
         _reach(route, max(route.first, circ, 4), DIRECT_LIMIT), 1 if rule.sequential else _whole_path(route)
     )
     while True:
-        t, looked = rule.choose(_on_all_observations(route, last, circ))
+        try:
+            t, looked = rule.choose(_on_all_observations(route, rule, last))
+        except NeedsModes:
+            raise InputError(
+                f"the rule {rule.name} {NOT_SMOOTH}. So it needs the SVD, which only an explicit matrix has."
+            ) from None
         count = min(round(t.item() ** 2), last)
         if not rule.sequential or _count(looked) < last or last >= route.limit:
             break

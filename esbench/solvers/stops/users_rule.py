@@ -74,5 +74,5 @@ def asked(route: Route, rule: Rule) -> Fixed:
         residuals=lambda t: outward(misfits(t) - outside2, 2).clip(0),
         name="these data",
     )
-    t, _ = ask(rule.function, observation)
+    t, _ = ask(rule, observation)
     return Fixed(route, max(method.count(t), route.first))
