@@ -8,9 +8,9 @@ RELEASES = ("2ac8576", "7620b44", "a382d17")
 FACTOR = 1.1  # as in `asv compare`
 History = dict[str, dict[Case, Measurement]]  # by the name of the commit, oldest first
 _SECTIONS = {
-    "references": "Time over that of the reference",
-    "floors": "Time over that of the floor",
-    "times NumPy's": "Time over NumPy's",
+    "references": "Over the reference",
+    "floors": "Over the floor",
+    "times NumPy's": "Over NumPy",
     "seconds": "Time",
     "bytes": "Peak memory",
 }
@@ -56,9 +56,10 @@ def _value(measurement: Measurement | None) -> str:
 
 
 def _label(case: Case) -> str:
-    name = case.benchmark.rpartition(".")[2].partition("_")[2]
+    _, group, method = case.benchmark.split(".")
+    name = method.partition("_")[2]
     words = [f"1e{len(word) - 1}" if word.startswith("100") else word.strip("'") for word in case.parameters]
-    return " ".join([name, *words])
+    return " ".join([name, *(words or [f"({group})"])])
 
 
 def table(history: History) -> Document:

@@ -35,7 +35,7 @@ def against_numpy() -> Any:
                 raise BenchError("first run `scripts/bench quality --bench AgainstNumPy` on this commit.")
             dims = list(points)
             ax.loglog(dims, [points[dim].value for dim in dims], "o-", color=colour, label=library)
-        ax.set(title=title, xlabel="D", ylim=(3e-5, 20))
+        ax.set(title=title, xlabel="D", ylim=(1e-5, 10))
     axes[0].set_ylabel("seconds on one thread")
     axes[0].legend(frameon=False)
     return figure
