@@ -9,14 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..experiments.settings import MODES
 from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from ..io.atomic import replacing
 from ..studies.spec import Cell
-from ..studies.store import Store
+from ..studies.store import FILE, Store
 from ..studies.tasks import Row
 from .document import UNINFORMATIVE, Document, Heading, Note, Table, number
 from .indices import seed_text
-from .leaderboard import FEW_LEGEND, NORMS, carried_by_few, leaderboard
+from .leaderboard import FEW_LEGEND, NORMS, best_parameters, carried_by_few, leaderboard
 from .render import csv_row
 
 _AXES = ("problem", "spectrum", "dim", "noise_level", "filter", "kappa_factor", "rule")
@@ -57,7 +58,9 @@ def status_document(store: Store) -> Document:
     document: Document = [
         Heading(
             f"{s.name}: {s.command}, {s.replicates:,} replicates of {s.noise.label} noise, t₀ = {s.t0},"
-            f" {seed_text(s.seed, s.sampler)}" + (", with the search" if s.search else "")
+            f" {seed_text(s.seed, s.sampler)}"
+            + (", with the search" if s.search else "")
+            + (", at whole iterations" if s.whole else "")
         ),
         Note(line, FAIL if failures else INCONCLUSIVE if counts["pending"] else PASS),
     ]
@@ -65,13 +68,15 @@ def status_document(store: Store) -> Document:
         document.append(
             Note(f"{count:,} cell(s) of an earlier grid are kept in the results, but not ranked.")
         )
-    if count := store.fallbacks():
+    if count := store.outdated():
         document.append(
-            Note(
-                f"All modes were drawn for {count:,} cell(s) that the {s.sampler} sampler does not serve;"
-                " see the column `sampler`."
-            )
+            Note(f"{count:,} cell(s) ran with an earlier version of your files. Only {FILE} keeps those.")
         )
+    if count := store.other_sampler():
+        text = f"All modes were drawn for {count:,} cell(s) that the {s.sampler} sampler does not serve"
+        if s.sampler == MODES:
+            text = f"The compressed sampler served {count:,} cell(s) that have too many modes to draw"
+        document.append(Note(f"{text}; see the column `sampler`."))
     if failures:
         document.append(
             Heading("Failures" if len(failures) < _MOST_FAILURES else f"The first {_MOST_FAILURES} failures")
@@ -122,10 +127,11 @@ def _ranking(digest: Digest, rows: list[Row], axis: str) -> Document:
         for (value,), group in digest.by([axis], rows).items()
     }
     table = leaderboard(axis, groups, "strong", ranked=axis == "rule")
+    tuned = best_parameters(groups.values(), "strong") if axis == "rule" else []
     if len(table.rows) <= _MOST_RANKED:
-        return [table]
+        return [table, *tuned]
     cut = Note(f"These are the first {_MOST_RANKED} of {len(table.rows):,} rows; results.csv has all cells.")
-    return [replace(table, rows=table.rows[:_MOST_RANKED]), cut]
+    return [replace(table, rows=table.rows[:_MOST_RANKED]), cut, *tuned]
 
 
 def summary_document(store: Store, digest: Digest) -> Document:

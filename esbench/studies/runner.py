@@ -2,19 +2,21 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
 from .._base.threads import Progress, thread_count
-from ..experiments.settings import MODES
+from .._base.validate import MAX_DIM
+from ..experiments.settings import COMPRESSED, MODES
 from .cluster import on_cluster
 from .spec import Cell, Study, StudySettings
 from .store import Store, patiently
 from .tasks import CellResult, Results, run_group
 
 _TRIAL_DIMS = (2_000, 100_000)
+_TRIAL_FORMULA = 10**10  # the larger of those, for a cell that is too large for arrays
 _TRIAL_REPLICATES = 64
 _COMMIT_SECONDS = 0.2  # quick cells share a transaction; at most this much work is lost to a kill
 
@@ -59,24 +61,27 @@ def estimated_seconds(study: Study, threads: int | None) -> Iterator[tuple[list[
     settings = study.settings
     costs = {}
 
-    def trial(cells: list[Cell], dim: int, replicates: int) -> list[CellResult]:
+    def trial(cells: list[Cell], sampler: str, dim: int, replicates: int) -> list[CellResult]:
         probe = [
             replace(c, problem="smooth", spectrum=None, dim=dim, noise_level=None, kappa=None) for c in cells
         ]
-        return run_group(replace(settings, replicates=replicates), probe, threads)
+        return run_group(replace(settings, replicates=replicates, sampler=sampler), probe, threads)
+
+    def measured(cells: list[Cell], sampler: str) -> Callable[[int], float]:
+        """The cost as a function of D."""
+        first = trial(cells, sampler, _TRIAL_DIMS[0], 2)[0]  # compiles
+        compressed = bool(first.rows) and first.rows[0]["sampler"] != MODES
+        count = min(_TRIAL_REPLICATES * (32 if compressed else 1), settings.replicates)
+        dims = (_TRIAL_DIMS[0], _TRIAL_FORMULA) if compressed and cells[0].dim > MAX_DIM else _TRIAL_DIMS
+        small, large = (sum(r.seconds for r in trial(cells, sampler, dim, count)) / count for dim in dims)
+        scale = math.log if compressed else float  # the atoms grow like log D
+        low, high = map(scale, dims)
+        growth = max(large - small, 0.0) / (high - low)
+        return lambda dim: (small + growth * max(scale(dim) - low, 0)) * settings.replicates
 
     for cells in study.groups():
-        key = cells[0].filter, len(cells) == 1 and cells[0].rule
+        by_formula = cells[0].dim > MAX_DIM
+        key = cells[0].filter, len(cells) == 1 and cells[0].rule, by_formula
         if key not in costs:
-            first = trial(cells, _TRIAL_DIMS[0], 2)[0]  # compiles
-            compressed = bool(first.rows) and first.rows[0]["sampler"] != MODES
-            count = _TRIAL_REPLICATES * (32 if compressed else 1)
-            small, large = (sum(r.seconds for r in trial(cells, dim, count)) / count for dim in _TRIAL_DIMS)
-            costs[key] = small, large, compressed
-        small, large, compressed = costs[key]
-        scale = math.log if compressed else float  # the atoms grow like log D
-        low, high, here = map(scale, (*_TRIAL_DIMS, cells[0].dim))
-        yield (
-            cells,
-            (small + max(large - small, 0.0) * max(here - low, 0) / (high - low)) * settings.replicates,
-        )
+            costs[key] = measured(cells, COMPRESSED if by_formula else settings.sampler)
+        yield cells, costs[key](cells[0].dim)

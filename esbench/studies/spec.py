@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base import validate
+from .._base.lazy import lazy
 from ..errors import InputError, unknown
 from ..experiments.settings import MODES, Settings
 from ..io.encoding import read_text
@@ -24,9 +26,23 @@ from ..rules.rule import Rule
 from ..solvers.methods import as_method, linear_filter
 from ..solvers.route import rules_of, serves
 from ..theory.verify import require_white, select
+from .sources import AXES as CODE_AXES
+from .sources import code_of
 
 MAX_CELLS = 10**6
-_KEYS = ("name", "command", "replicates", "seed", "t0", "noise", "sampler", "search", "checks", "grid")
+_KEYS = (
+    "name",
+    "command",
+    "replicates",
+    "seed",
+    "t0",
+    "noise",
+    "sampler",
+    "search",
+    "whole",
+    "checks",
+    "grid",
+)
 _AXES = (
     "problem",
     "spectrum",
@@ -56,14 +72,19 @@ class Cell:
     kappa: float | None
     kappa_factor: float | None  # κ as a multiple of Dδ²
     rule: str
+    code: str = ""  # a digest of the user's files
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "code"}
 
     @property
     def id(self) -> str:
-        return _hash(vars(self))[:20]
+        return _hash(vars(self) if self.code else self.axes)[:20]
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{key}={value}" for key, value in vars(self).items() if value is not None)
+        return ", ".join(f"{key}={value}" for key, value in self.axes.items() if value is not None)
 
     def seed(self, study_seed: int) -> int:
         """Cells that differ in filter, κ or rule alone share their noise. It fits a JSON number exactly."""
@@ -89,11 +110,12 @@ class StudySettings(Settings):
             "checks": list(self.checks),
             "sampler": self.sampler,
             "search": self.search,
+            "whole": self.whole,
         }
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "StudySettings":
-        """The first formats lack the sampler and the search."""
+        """The first formats lack the sampler, the search and whole iterations."""
         parsed: dict[str, Any] = {"noise": as_noise(stored["noise"]), "checks": tuple(stored["checks"])}
         return cls(**stored | parsed)
 
@@ -107,6 +129,11 @@ def _default_noise_level(name: str, dim: int, spectrum: str | None) -> float:
 class Study:
     settings: StudySettings
     grid: dict[str, list[Any]]
+
+    @lazy
+    def _codes(self) -> dict[tuple[str, str], str]:
+        """Read once, as the code is loaded once."""
+        return {(axis, spec): code_of(axis, spec) for axis in CODE_AXES for spec in self.grid[axis]}
 
     def _problems(self) -> Iterator[tuple[str, str | None, int]]:
         """The spectrum applies to the problems that take one."""
@@ -126,8 +153,8 @@ class Study:
             yield from ((name, spectrum, dim, level) for level in dict.fromkeys(levels))
 
     def _runs_alone(self, rule: Rule) -> bool:
-        """A rule that is not pure may need all modes, which must not change the noise of the other rules."""
-        return self.settings.command == "verify" or (self.settings.sampler != MODES and not rule.is_pure)
+        """A user's rule may need all modes, which must not change the noise of the other rules."""
+        return self.settings.command == "verify" or (self.settings.sampler != MODES and rule.is_users)
 
     def groups(self) -> Iterator[list[Cell]]:
         """The cells, grouped so that one simulation serves a group."""
@@ -137,8 +164,19 @@ class Study:
             self._sources(), *axes
         ):
             method = as_method(filter)
+            code = self._codes["problem", problem] + self._codes["filter", filter]
             cells = [
-                Cell(problem, spectrum, dim, level, filter, kappa, factor, name)
+                Cell(
+                    problem,
+                    spectrum,
+                    dim,
+                    level,
+                    filter,
+                    kappa,
+                    factor,
+                    name,
+                    code + self._codes["rule", name],
+                )
                 for name in rules
                 if serves(method, rules[name])
             ]
@@ -161,6 +199,18 @@ def _name(check: Callable[[str], Any]) -> Callable[[Any], str]:
     return checked
 
 
+def _swept(names: list[Any]) -> list[Any]:
+    """`lepski:{2,5}` stands for `lepski:2` and `lepski:5`."""
+    found = []
+    for name in names:
+        if isinstance(name, str) and (braces := re.search(r"\{(.*?)\}", name)):
+            before, after = name[: braces.start()], name[braces.end() :]
+            found += _swept([before + value.strip() + after for value in braces[1].split(",")])
+        else:
+            found.append(name)
+    return found
+
+
 def _axis(key: str, given: Any, command: str) -> list[Any]:
     checks: dict[str, Callable[[Any], Any]] = {
         "problem": _name(entry_for),
@@ -172,7 +222,7 @@ def _axis(key: str, given: Any, command: str) -> list[Any]:
     }
     values = given if isinstance(given, list) else [given]
     try:
-        values = expanded(values) if key == "problem" else values
+        values = expanded(values) if key == "problem" else _swept(values) if key == "rule" else values
         if not values or any(isinstance(value, bool) for value in values):
             raise InputError(f"{given!r} holds no value to sweep over.")
         return list(dict.fromkeys(map(checks.get(key, lambda value: validate.positive(key, value)), values)))
@@ -190,8 +240,12 @@ def _settings(content: dict[str, Any]) -> StudySettings:
     if checks and command != "verify":
         raise InputError('checks go with command = "verify".')
     select(checks)
-    if not isinstance(search := content.get("search", False), bool):
-        raise InputError(f"search must be true or false, not {search!r}.")
+    switches = {key: content.get(key, False) for key in ("search", "whole")}
+    for key, value in switches.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{key} must be true or false, not {value!r}.")
+    if switches["whole"] and command != "compare":
+        raise InputError('whole goes with command = "compare".')
     noise = as_noise(content.get("noise", "gaussian"))
     if command == "verify":
         require_white(noise)
@@ -204,7 +258,7 @@ def _settings(content: dict[str, Any]) -> StudySettings:
         noise=as_noise(noise.label),  # with the digits that the folder keeps
         checks=tuple(checks),
         sampler=content.get("sampler", MODES),
-        search=search,
+        **switches,
     )
 
 

@@ -15,10 +15,15 @@ from ..io.atomic import make_folder
 from .spec import Cell, StudySettings
 from .tasks import COLUMNS, LATER_COLUMNS, CellResult, Row
 
-FORMAT = 3  # SQLite's user_version
+FORMAT = 4  # SQLite's user_version
 FILE = "results.sqlite"
 _LOCK = ".lock"
 _BUSY_SECONDS = 0.2  # SQLite waits no longer at a time, as Ctrl-C cannot reach it there
+# Of the cells with one label, all but the one that is in the grid, or else was planned last.
+_OUTDATED = (
+    "SELECT cell FROM (SELECT cell, row_number() OVER (PARTITION BY label ORDER BY in_grid DESC, rowid DESC)"
+    " AS place FROM cells) WHERE place > 1"
+)
 T = TypeVar("T")
 
 
@@ -53,13 +58,14 @@ class Store:
         self.settings = StudySettings.from_stored(
             json.loads(connection.execute("SELECT settings FROM study").fetchone()[0])
         )
+        self._version = version
         self.columns = COLUMNS[self.settings.command]
         later = {name: x for k in range(version, FORMAT) for name, x in LATER_COLUMNS[k + 1].items()}
         self._missing = {name: later[name] for name in self.columns if name in later}
 
     def upgrade(self) -> None:
         """From an earlier format, in one transaction. Reading needs no upgrade."""
-        if not self._missing:
+        if self._version == FORMAT:
             return
         with self._db:
             self._db.execute("BEGIN")
@@ -68,6 +74,7 @@ class Store:
             self._db.execute("UPDATE study SET settings = ?", (json.dumps(self.settings.stored()),))
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
         self._missing = {}
+        self._version = FORMAT
 
     def plan(self, cells: Iterable[Cell]) -> None:
         """Make these cells the current grid. Those that have left it keep their results."""
@@ -98,7 +105,7 @@ class Store:
         found = self._db.execute("SELECT state, count(*) FROM cells WHERE in_grid GROUP BY state")
         return {"done": 0, "failed": 0, "pending": 0} | dict(found)
 
-    def fallbacks(self) -> int:
+    def other_sampler(self) -> int:
         """The cells of the grid that another sampler served than the one asked for."""
         query = (
             "SELECT count(DISTINCT cell) FROM results JOIN cells USING (cell) WHERE in_grid AND sampler != ?"
@@ -119,13 +126,23 @@ class Store:
 
     def outside_grid(self) -> int:
         """The cells of earlier grids, which keep their results."""
-        return self._db.execute("SELECT count(*) FROM cells WHERE NOT in_grid").fetchone()[0]
+        return (
+            self._db.execute("SELECT count(*) FROM cells WHERE NOT in_grid").fetchone()[0] - self.outdated()
+        )
+
+    def outdated(self) -> int:
+        """The cells that were done with an earlier version of the user's files. They keep their results."""
+        return self._db.execute(f"SELECT count(*) FROM ({_OUTDATED})").fetchone()[0]
 
     def rows(self, in_grid: bool = False) -> Iterator[Row]:
         """In an order that does not depend on the order in which the cells finished."""
         order = "problem, spectrum, dim, noise_level, filter, kappa, rule, cell, rowid"
         columns = ", ".join(["*", *self._missing.values()])
-        where = "WHERE cell IN (SELECT cell FROM cells WHERE in_grid)" if in_grid else ""
+        where = (
+            "WHERE cell IN (SELECT cell FROM cells WHERE in_grid)"
+            if in_grid
+            else f"WHERE cell NOT IN ({_OUTDATED})"
+        )
         for values in self._db.execute(f"SELECT {columns} FROM results {where} ORDER BY {order}"):
             yield dict(zip(self.columns, values, strict=True))
 

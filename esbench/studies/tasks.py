@@ -58,6 +58,7 @@ COLUMNS = {
 LATER_COLUMNS = {
     2: {"exact": "NULL", "uninformative": "NULL", "sampler": f"'{MODES}'"},
     3: dict.fromkeys(_FORMAT_3, "NULL"),
+    4: {},  # it added the setting `whole`
 }
 
 
@@ -107,7 +108,7 @@ def _rows(study: StudySettings, cells: list[Cell], threads: int | None) -> list[
     }
     measure = _compared if study.command == "compare" else _verified
     return [
-        [plain(row | vars(cell) | shared | {"cell": cell.id}) for row in rows]
+        [plain(row | cell.axes | shared | {"cell": cell.id}) for row in rows]
         for cell, rows in zip(cells, measure(problem, settings, cells), strict=True)
     ]
 

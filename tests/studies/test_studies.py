@@ -124,7 +124,7 @@ def test_foreign_and_busy_folders_are_refused(run):
         "another study", "replicates is 21 here and 20 there"
     )
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 4")
+        db.execute("PRAGMA user_version = 5")
     assert run("study report out").refused("Upgrade")
 
 
@@ -277,3 +277,43 @@ def test_no_workers_and_then_no_scheduler(run):
             assert "no workers" in process.stderr.readline()
         errors = process.communicate(timeout=120)[1]
     assert process.returncode == 2 and "lost the Dask scheduler" in errors and "Traceback" not in errors
+
+
+def test_an_edit_of_the_users_code_runs_its_cells_again(run):
+    def ran():
+        done = subprocess.run(
+            [sys.executable, "-B", "-m", "esbench", "study", "run", "study.toml", "--output", "s"],
+            capture_output=True,
+            encoding="utf-8",
+            check=True,
+        )
+        run("study report s")
+        stops = pd.read_csv("s/results.csv").set_index("rule").median_t
+        return done.stdout.rpartition("This run did ")[2][0], stops["edited:stop"], stops.size
+
+    Path("edited.py").write_text("from its_helper import T\ndef stop(o): return T\n")
+    Path("its_helper.py").write_text("T = 16.0\n")
+    study('dim = 50\nrule = ["edited:stop", "discrepancy"]')
+    assert ran() == ("2", 16.0, 2)
+    Path("its_helper.py").write_text("T = 2.0\n")
+    assert ran() == ("1", 2.0, 2) and len(results("s")) == 3
+    Path("its_helper.py").write_text("T = 16.0\n")
+    assert ran() == ("0", 16.0, 2)
+
+
+def test_a_parameter_is_swept_and_the_best_is_named(run):
+    grid = 'problem = ["smooth", "rough"]\ndim = 300\nrule = ["user_code:ure:{1, 2,500}", "lepski:{2,3}"]'
+    study(grid, "replicates = 20\nwhole = true")
+    assert run("study run study.toml --output s").status == 0
+    worst = results("s").groupby("rule").strong_efficiency.min()
+    best = worst.filter(like="user_code").idxmax()
+    assert worst.size == 5 and (results("s").median_t ** 2).between(0, 1e9).all()
+    assert f"Of 3 variants of user_code:ure, {best} has" in " ".join(run("study report s").out.split())
+
+
+def test_a_study_beyond_arrays_tells_its_cost_and_its_sampler(run):
+    study('problem = "sobolev:1"\ndim = 1e12\nnoise_level = 1e-9\nrule = "discrepancy"')
+    plan = " ".join(run("study run study.toml --dry-run").out.split())
+    assert float(plan.partition("roughly ")[2].split()[0]) < 1000  # on the modes it would be a day
+    told = " ".join(run("study run study.toml --output s").out.split())
+    assert "The compressed sampler served 1 cell" in told and "All modes" not in told
