@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from .solvers.noise.poisson import PoissonNoise
     from .solvers.solution import Solution
     from .solvers.solve import solve, stop
-    from .theory.rates import Rates, Scenario, rates
+    from .theory.rates import Rates, rates
+    from .theory.scenarios import Scenario
     from .theory.verify import Verification, verify
     from .worst.search import WorstCase, worst_case
 
@@ -99,7 +100,8 @@ _MODULES = {
     "solvers.noise.poisson": "PoissonNoise",
     "solvers.methods.users": "Iteration",
     "solvers.solve": "solve stop",
-    "theory.rates": "Rates Scenario rates",
+    "theory.rates": "Rates rates",
+    "theory.scenarios": "Scenario",
     "gates.verdicts": "Check",
     "theory.verify": "Verification verify",
     "worst.search": "WorstCase worst_case",

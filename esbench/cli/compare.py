@@ -15,13 +15,15 @@ from .terminal import check_targets, emit, hint_at_compression, working
     multiple=True,
     metavar="NAME",
     show_default="all",
-    help="See `esbench list rules`; or package.module:function. Repeatable.",
+    help="See `esbench list rules`; or package.module:function, with any :parameters. Repeatable.",
 )
 @options.stopping(t0="0")
 @options.noise
 @options.sampling(1000)
 @options.sampler
 @click.option("--search", is_flag=True, help="Look for failures that are too rare for the replicates.")
+@options.whole
+@click.option("--oracles", is_flag=True, help="Show all oracles, and not just the best stop.")
 @click.option("--norm", type=click.Choice(["strong", "weak"]), default="strong", help="The norm to rank by.")
 @options.formats("json", "markdown", "csv", "html")
 @options.output
@@ -38,6 +40,8 @@ def command(
     threads: int | None,
     sampler: str,
     search: bool,
+    whole: bool,
+    oracles: bool,
     norm: str,
     format: str,
     output: Path | None,
@@ -74,9 +78,10 @@ def command(
             progress=progress,
             sampler=sampler,
             search=search,
+            whole=whole,
         )
-    figure = drawn_once(comparison_figure, result, norm)
-    document = comparison_document(result, norm)
+    figure = drawn_once(comparison_figure, result, norm, oracles)
+    document = comparison_document(result, norm, oracles)
     emit(
         format,
         output,

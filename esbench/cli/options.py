@@ -82,7 +82,10 @@ def sampling(replicates: int) -> Decorator:
 
 def formats(*names: str) -> Decorator:
     return click.option(
-        "--format", type=click.Choice(["table", *names]), default="table", help="The form of the report."
+        "--format",
+        type=click.Choice(["table", *names, "latex"]),
+        default="table",
+        help="The form of the report.",
     )
 
 
@@ -90,7 +93,7 @@ rule = click.option(
     "--rule",
     default="discrepancy",
     metavar="NAME",
-    help="See `esbench list rules`; or package.module:function.",
+    help="See `esbench list rules`; or package.module:function, with any :parameters.",
 )
 min_efficiency = click.option(
     "--min-efficiency",
@@ -98,6 +101,7 @@ min_efficiency = click.option(
     metavar="NORM=E",
     help="Fail if the efficiency may be below this, as in strong=0.9.",
 )
+whole = click.option("--whole", is_flag=True, help="Stop at whole iterations only.")
 seed = click.option("--seed", type=int, default=0, help="Fixes the noise.")
 threads = click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
 noise = click.option("--noise", default="gaussian", metavar="NAME", help="See `esbench list noises`.")

@@ -12,12 +12,16 @@ from .terminal import check_targets, emit, working
 @click.option("--p", type=float, show_default="1", help="The degree of ill-posedness: λᵢ = i^(−p/d).")
 @click.option("--d", type=float, show_default="1", help="The dimension of the Sobolev space.")
 @click.option("--filter", metavar="NAME", show_default="landweber", help="See `esbench list filters`.")
-@click.option("--dim", default="1e6", metavar="D", help="The largest number of modes.")
+@options.rule
+@click.option(
+    "--dim", metavar="D", show_default="1e6; 1e4 for an iteration", help="The largest number of modes."
+)
 @options.sampling(100)
 @options.formats("json", "markdown", "csv")
 @options.output
 @options.plot
 def command(
+    rule: str,
     dim: Any,
     replicates: Any,
     seed: int,
@@ -29,7 +33,7 @@ def command(
 ) -> int:
     """Measure the rate of convergence as δ → 0.
 
-    Without --beta, --p, --d or --filter it runs one scenario in which the rule adapts, two in which
+    Without --beta, --p, --d or --filter it runs one scenario in which the paper's rule adapts, two in which
     adaptation ends, and Example 3.4.
     """
     from ..io.records import plain
@@ -37,13 +41,20 @@ def command(
     from ..report.paper import rates_document, rates_rows
     from ..report.paper_plots import rates_figure
     from ..report.render import to_csv
-    from ..theory.rates import Scenario, rates
+    from ..theory.rates import rates
+    from ..theory.scenarios import Scenario
 
     check_targets(output, plot)
     given = {name: value for name, value in chosen.items() if value is not None}
     with working("rates") as progress:
         result = rates(
-            Scenario("scenario", **given) if given else None, dim, replicates, seed, threads, progress
+            Scenario("scenario", **given) if given else None,
+            dim,
+            replicates,
+            seed,
+            threads,
+            progress,
+            rule=rule,
         )
     emit(
         format, output, rates_document(result), "rates", result, csv=lambda: to_csv(plain(rates_rows(result)))

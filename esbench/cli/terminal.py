@@ -135,11 +135,12 @@ def emit(
     from rich.console import Console
 
     from ..io.records import record, to_json
+    from ..report.latex import to_latex
     from ..report.render import to_console, to_markdown, to_text
     from ..report.spelling import fitted
 
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    document = document if output else fitted(document, encoding)
+    document = document if output or format == "latex" else fitted(document, encoding)
     if format == "table" and not output:
         console = Console()
         with console.capture() as captured:  # rich would answer a closed pipe with status 1
@@ -149,6 +150,7 @@ def emit(
     makers = {
         "table": lambda: to_text(document),
         "markdown": lambda: to_markdown(document),
+        "latex": lambda: to_latex(document),
         "json": lambda: to_json(record(kind, body)),
     }
     text = (makers | others)[format]()

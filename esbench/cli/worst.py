@@ -22,7 +22,12 @@ from .terminal import check_targets, emit, say, working
 @click.option(
     "--norm", type=click.Choice(["strong", "weak"]), show_default="strong", help="Of the efficiency."
 )
-@click.option("--evaluations", metavar="N", show_default="1200; 350 with --check", help="Signals to try.")
+@click.option(
+    "--evaluations",
+    metavar="N",
+    show_default="1200; 350 with --check or an iteration",
+    help="Signals to try.",
+)
 @options.min_efficiency
 @click.option("--save", type=options.FILE, metavar="FILE", help="Write the problem as .json, for --problem.")
 @options.formats("json", "markdown", "html")

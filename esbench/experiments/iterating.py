@@ -192,11 +192,18 @@ class IteratedRun:
         """Those of `outcomes`."""
         return self._map(partial(self._rows, self.sampler, rules, with_oracles), rules)
 
+    def _path(self, number: int) -> Iterates:
+        return _Replicate(self.sampler, self._method, number, self._kappa, self._t0).path
+
+    def losses_at(self, t: float) -> Array:
+        """A row of strong losses, and one of weak ones."""
+        return self.sampler.joined(self._map(lambda number: np.array(self._path(number).losses(t)), []))
+
     def risks_by_count(self) -> Array:
         """The mean strong and weak loss at the iterates from 0 on, up to twice as far as both are least."""
 
         def losses(last: int, number: int) -> Array:
-            path = _Replicate(self.sampler, self._method, number, self._kappa, self._t0).path
+            path = self._path(number)
             return np.array([path.loss_by_count(norm, last) for norm in (STRONG, WEAK)])
 
         first = self._each(partial(self._rows, self.sampler, [], True), range(1))

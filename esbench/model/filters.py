@@ -43,6 +43,7 @@ class Filter:
     kind: ClassVar[int | None] = None  # the compiled kernel, if there is one
     qualification: ClassVar[float | None] = None  # q of Corollary 3.7, if known
     why_not_smooth: ClassVar[str] = ""  # in λ; compression, the law of τ and the paper's (R) all need that
+    why_unresolved: ClassVar[str] = "The filter may be too rough in λ."
 
     @property
     def label(self) -> str:
@@ -143,6 +144,7 @@ class Landweber(Filter):
     step: float | None = None
     name = "landweber"
     kind = factors.LANDWEBER
+    why_unresolved = "Landweber's filter is rough in λ at its largest step: try a smaller one."
     qualification = math.inf
 
     def __post_init__(self) -> None:
@@ -281,6 +283,10 @@ class FunctionFilter(Filter):
 
     function: Callable[..., Any]
     takes_arrays: bool = True
+    why_unresolved = (
+        "Your filter may lose digits by cancellation, as 1 − q does where γ is tiny: write it with np.expm1"
+        " and np.log1p. Or else it is too rough in λ."
+    )
 
     @property
     def label(self) -> str:

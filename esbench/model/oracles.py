@@ -118,8 +118,8 @@ def oracles_on(
         w = risk_weights(model, basis.layout, engine.threads)
         bias = np.array([w.weak_bias2, w.strong_bias2])
         variance = np.array([w.weak_variance, w.strong_variance])
-        gaps = basis.curve(qq=bias, gg=-variance)
-        balanced = found("the bias", engine, gaps.falls_to(0.0, np.full(2, start), guess))
+        balanced = basis.curve(qq=bias, gg=-variance).falls_to(0.0, np.full(2, start), guess)
+        found("the bias", engine, balanced)
         largest = float(engine.spectrum.ends[0]) * math.sqrt(abs(w.strong_bias2.sum()))
         peak_snr = min(largest / model.noise_level, 1e150) ** 2
         return [*balanced.tolist(), *minimisers(basis, bias, variance, balanced, start, peak_snr).tolist()]

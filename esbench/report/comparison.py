@@ -7,7 +7,16 @@ from ..experiments.compare import Comparison
 from ..experiments.scores import Score
 from .document import Document, Heading, Note, Table, iterations, number
 from .indices import problem_line, seed_text
-from .leaderboard import FEW, FEW_LEGEND, NORMS, carried_by_few, efficiency, is_exact, leaderboard
+from .leaderboard import (
+    FEW,
+    FEW_LEGEND,
+    NORMS,
+    best_parameters,
+    carried_by_few,
+    efficiency,
+    is_exact,
+    leaderboard,
+)
 
 _MARKS = {"whole-path": " *", "oracle": " °"}
 _LEGEND = (
@@ -27,6 +36,11 @@ def _rmse(row: Score, norm: str) -> float:
     simulated = getattr(row, f"{norm}_rmse")
     exact = getattr(row, f"{norm}_exact")
     return simulated * getattr(row, f"{norm}_efficiency") / exact if exact else simulated
+
+
+def shown(rows: Iterable[Score], norm: str, all_oracles: bool) -> list[Score]:
+    """By default the only oracle is the best stop in that norm."""
+    return [row for row in rows if all_oracles or row.kind != "oracle" or row.rule == f"t_best_{norm}"]
 
 
 def ranked(rows: Iterable[Score], norm: str) -> list[Score]:
@@ -66,15 +80,18 @@ def _table(rows: Sequence[Score], norm: str) -> Table:
     return Table(["rule", "strong", "weak", "RMSE", "q99", "stop", "looked"], cells, "lrrrrrr")
 
 
-def _leaderboard(rows: Iterable[Score], norm: str) -> Table:
+def _leaderboard(rows: Iterable[Score], norm: str) -> Document:
     groups = grouped((row for row in rows if row.kind != "oracle"), "rule").values()
-    return leaderboard("rule", {label(group[0]): list(map(vars, group)) for group in groups}, norm)
+    by_rule = {label(group[0]): list(map(vars, group)) for group in groups}
+    return [leaderboard("rule", by_rule, norm), *best_parameters(by_rule.values(), norm)]
 
 
 def _legends(result: Comparison, norm: str) -> list[str]:
     config = result.config
     setup = f"{config['replicates']:,} replicates of {config['noise']} noise, "
     setup += f"{seed_text(result.seed, config['sampler'])}. "
+    if config["whole"]:
+        setup += "All stops are whole iterations. "
     legends = [setup + _LEGEND.format(norm=norm)]
     if any(carried_by_few(vars(row), side) for row in result.rows for side in NORMS):
         legends.append(FEW_LEGEND)
@@ -83,10 +100,12 @@ def _legends(result: Comparison, norm: str) -> list[str]:
     return legends
 
 
-def comparison_document(result: Comparison, norm: str) -> Document:
+def comparison_document(result: Comparison, norm: str, all_oracles: bool = False) -> Document:
     document: Document = []
     for problem in result.config["problems"]:
-        rows = ranked((row for row in result.rows if row.problem == problem["problem"]), norm)
+        rows = ranked(
+            (row for row in shown(result.rows, norm, all_oracles) if row.problem == problem["problem"]), norm
+        )
         methods = grouped(rows, "filter")
         for (method,), group in methods.items():
             document += [Heading(f"{method} on {problem_line(problem)}"), _table(group, norm)]
@@ -100,6 +119,6 @@ def comparison_document(result: Comparison, norm: str) -> Document:
         for (method,), group in grouped(result.rows, "filter").items():
             document += [
                 Heading(f"{method} over all {len(result.config['problems'])} problems"),
-                _leaderboard(group, norm),
+                *_leaderboard(group, norm),
             ]
     return [*document, *map(Note, [*_legends(result, norm), *result.notes])]

@@ -1,11 +1,13 @@
 """Worst and median efficiencies over many problems, for a comparison and for a study."""
 
+import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..experiments.statistics import NORMS
-from .document import Table
+from .document import Note, Table
 
 FEW = "†"
 FEW_LEGEND = f"{FEW} A handful of replicates carry the mean loss, so the true efficiency may be far lower."
@@ -51,3 +53,18 @@ def leaderboard(title: str, groups: Mapping[str, Sequence[Row]], norm: str, rank
     names = sorted(groups, key=lambda name: figures(groups[name], norm), reverse=True) if ranked else groups
     columns = [title, "strong: worst", "median", "weak: worst", "median", "worst on"]
     return Table(columns, [line(name, groups[name]) for name in names], "lrrrrl")
+
+
+def best_parameters(groups: Iterable[Sequence[Row]], norm: str) -> list[Note]:
+    """For each rule that ran with several parameters. A group has the rows of one of them."""
+    families: dict[str, dict[str, float]] = defaultdict(dict)
+    for rows in groups:
+        name = rows[0]["rule"]
+        families[re.sub(r":[-+.\d][^:]*$", "", name)][name] = min(efficiencies(rows, norm))
+    notes = []
+    for family, worst in families.items():
+        if len(worst) > 1:
+            best = max(worst, key=worst.__getitem__)
+            text = f"Of {len(worst)} variants of {family}, {best} has the best worst case: {worst[best]:.3f}."
+            notes.append(Note(text))
+    return notes

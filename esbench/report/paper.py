@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..experiments.reproduce import Reproduction
-from ..theory.rates import CONSTANTS, Rates
+from ..theory.rates import Rates
 from .document import Document, Heading, Note, Table, number
 from .verification import checks_table, summary
 
@@ -50,6 +50,7 @@ def rates_document(result: Rates) -> Document:
     document: Document = []
     for rate in result.rates:
         s = rate.scenario
+        more = [id[4:] for id in rate.points[0].constants] or ["oracle"]
         rows = [
             [
                 number(p.noise_level, 2),
@@ -57,13 +58,15 @@ def rates_document(result: Rates) -> Document:
                 number(p.risk, 3),
                 number(p.exact_risk, 3),
                 p.hardest.removeprefix("spike "),
-                *(number(p.constants[id], 3) for id in CONSTANTS),
+                *(number(value, 3) for value in p.constants.values() or [p.oracle_risk]),
             ]
             for p in rate.points
         ]
         document += [
-            Heading(f"{s.name}: {s.filter}, β = {s.beta:g}, p = {s.p:g}, d = {s.d:g}"),
-            Table(["δ", "D", "risk", "exact", "hardest", *(id[4:] for id in CONSTANTS)], rows, "rrrrlrrrr"),
+            Heading(
+                f"{s.name}: {s.filter} with {result.config['rule']}, β = {s.beta:g}, p = {s.p:g}, d = {s.d:g}"
+            ),
+            Table(["δ", "D", "risk", "exact", "hardest", *more], rows, "rrrrl" + "r" * len(more)),
             checks_table(rate.checks),
         ]
         if steps := rate.descent:
@@ -92,10 +95,16 @@ def rates_document(result: Rates) -> Document:
         checks.append(example.check)
     legend = (
         f"risk: the largest mean strong loss over the hard signals, {result.config['replicates']} replicates"
-        " each, and its exact value. hardest: the spread signal, or where the spike is. 2.9 to 4.1: the"
-        " realised constants of those statements."
+        " each, and its exact value. hardest: the spread signal, or where the spike is. "
     )
-    return [*document, Note(legend), summary(checks)]
+    if result.rates[0].points[0].constants:
+        return [
+            *document,
+            Note(f"{legend}2.9 to 4.1: the realised constants of those statements."),
+            summary(checks),
+        ]
+    legend += "oracle: the largest risk at the best fixed stop. A rare failure is only in the exact values."
+    return [*document, Note(legend)]
 
 
 def rates_rows(result: Rates) -> list[dict[str, Any]]:

@@ -99,15 +99,14 @@ def rates_figure(result: Rates) -> Any:
             color=colour,
             linewidth=1,
         )
-        axes[1].semilogx(
-            levels,
-            [point.constants["thm-3.5"] or np.nan for point in rate.points],
-            "o-",
-            color=colour,
-            label=name,
-        )
-    axes[0].set(title="Worst risk; dashed: the minimax rate", ylabel="mean strong loss")
-    axes[1].set(title="Realised constant of Theorem 3.5", ylim=(0, None))
+        ratios = [point.constants.get("thm-3.5", point.risk / point.oracle_risk) for point in rate.points]
+        axes[1].semilogx(levels, [ratio or np.nan for ratio in ratios], "o-", color=colour, label=name)
+    title = literal(f"Worst risk of {result.config['rule']}; dashed: the minimax rate")
+    axes[0].set(title=title, ylabel="mean strong loss")
+    if result.rates[0].points[0].constants:
+        axes[1].set(title="Realised constant of Theorem 3.5", ylim=(0, None))
+    else:
+        axes[1].set(title="The same over that of the best fixed stop", ylim=(0, None))
     for ax in axes[:2]:
         ax.legend(frameon=False, fontsize=8)
     if result.counterexample:

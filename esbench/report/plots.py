@@ -7,14 +7,14 @@ import numpy as np
 
 from ..experiments.compare import Comparison
 from ..solvers.solution import Solution
-from .comparison import grouped, label, ranked
+from .comparison import grouped, label, ranked, shown
 from .figures import COLOURS, literal, new_figure
 
 _KIND_COLOURS = {"sequential": COLOURS[0], "whole-path": COLOURS[6], "user": COLOURS[3], "oracle": "#bbbbbb"}
 
 
-def comparison_figure(result: Comparison, norm: str) -> Any:
-    groups = grouped(result.rows, "problem", "filter")
+def comparison_figure(result: Comparison, norm: str, all_oracles: bool = False) -> Any:
+    groups = grouped(shown(result.rows, norm, all_oracles), "problem", "filter")
     heights = [0.22 * len(group) + 1 for group in groups.values()]
     figure, axes = new_figure(len(groups), 2, (11, min(sum(heights) + 0.4, 500)))
     axes[0].get_gridspec().set_height_ratios(heights)

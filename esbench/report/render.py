@@ -108,7 +108,7 @@ def to_text(document: Document, width: int = 80) -> str:
     return stream.getvalue()
 
 
-def _flat(table: Table) -> tuple[list[str], list[list[str]], str]:
+def flat(table: Table) -> tuple[list[str], list[list[str]], str]:
     """The table with its details as a last column."""
     columns = list(table.columns) or [""] * len(table.align)
     if not any(table.details):
@@ -128,7 +128,7 @@ def to_markdown(document: Document) -> str:
     parts = []
     for block in document:
         if isinstance(block, Table):
-            columns, rows, align = _flat(block)
+            columns, rows, align = flat(block)
             lines = [map(_escape_markdown, columns), ("---" if side == "l" else "--:" for side in align)]
             lines += [map(_escape_markdown, row) for row in rows]
             parts.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
@@ -158,7 +158,7 @@ def to_html(document: Document, inline: bool = False) -> str:
     parts = []
     for block in document:
         if isinstance(block, Table):
-            columns, rows, align = _flat(block)
+            columns, rows, align = flat(block)
             lines = ([row("th", columns, align)] if block.columns else []) + [
                 row("td", cells, align) for cells in rows
             ]

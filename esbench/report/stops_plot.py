@@ -1,6 +1,6 @@
 """The arrays of a plot of a rule's stops."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,9 @@ class StopsPlot(NamedTuple):
     modes: Array | None  # at which to show the signal
 
 
-def stops_plot(sample: StopSample | StopsPlot) -> StopsPlot:
-    """A result that has been pickled holds the arrays already."""
-    if isinstance(sample, StopsPlot):
+def stops_plot(sample: Any) -> Any:
+    """The arrays for a `StopSample`. That of an iteration, or of a pickled result, has them already."""
+    if not isinstance(sample, StopSample):
         return sample
     model, filter, oracles, tau, modes = sample
     engine = engine_for(model, filter)

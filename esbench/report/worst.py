@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import MAX_DIM
+from ..experiments.against_best import CountSample
 from ..gates.verdicts import FAIL, PASS
 from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
@@ -71,6 +72,16 @@ def worst_document(result: WorstCase) -> Document:
     ]
 
 
+def _draw_counts(ax: Any, drawn: CountSample, norm: str) -> None:
+    risks = drawn.risks[NORMS.index(norm)]
+    ax.plot(risks, ".-", color="black", label="risk")
+    ax.axvline(risks.argmin(), color=COLOURS[1], linestyle=":", label="best count")
+    shares, edges = np.histogram(drawn.tau**2, 60, (0, max(risks.size, drawn.tau.max() ** 2)))
+    style = {"fill": True, "alpha": 0.6, "color": COLOURS[0], "transform": ax.get_xaxis_transform()}
+    ax.stairs(0.3 * shares / shares.max(), edges, label="law of τ", **style)
+    ax.set(yscale="log" if risks[1:].all() else "linear", xlabel="iterations", title=f"The {norm} risk")
+
+
 def worst_figure(result: WorstCase) -> Any:
     figure, (left, *others) = new_figure(1, 3, (14, 4))
     drawn = stops_plot(result._drawn)
@@ -91,7 +102,10 @@ def worst_figure(result: WorstCase) -> Any:
     left.set(xlabel="mode", ylabel="λμ/δ", title="The signal in the data")
     left.legend(frameon=False)
     for ax, norm in zip(others, NORMS, strict=True):
-        draw_stops(ax, drawn.oracles, drawn, norm)
+        if isinstance(drawn, CountSample):
+            _draw_counts(ax, drawn, norm)
+        else:
+            draw_stops(ax, drawn.oracles, drawn, norm)
     others[-1].legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     what = result.check.id if result.check else result.config["rule"]
     figure.suptitle(

@@ -56,7 +56,7 @@ class RuleData(Known):
             "y2": lambda: _scaled(self._data().y2, units.y**2),
             "outside2": lambda: _scaled(self._data().outside2, units.y**2),
             "times": lambda: _scaled(context.grid, units.t),
-            "gamma": lambda: self.once(_gamma),
+            "gamma": self._gamma,
             "t_half": lambda: (context.engine.first_half * units.t, context.engine.span.half * units.t),
             "surplus": lambda: context.surplus,
         }
@@ -65,6 +65,12 @@ class RuleData(Known):
     def _data(self) -> RuleInputs:
         self._has_read_data = True
         return self._inputs
+
+    def _gamma(self) -> Array:
+        gammas = self._inputs.context.gammas
+        if self._inputs.basis not in gammas:
+            gammas[self._inputs.basis] = read_only(self.filter(self.times))
+        return gammas[self._inputs.basis]
 
     def _times(self, t: ArrayLike) -> Array:
         return validate.times(t)[0] / self._units.t
@@ -160,10 +166,6 @@ class RuleData(Known):
             return inputs.basis.fall_times(rows, shared, levels.item(), floor, guess) * self._units.t
         curve = inputs.basis.curve(qq=rows, gg=shared)
         return curve.falls_to(np.broadcast_to(levels, floor.shape), floor, guess) * self._units.t
-
-
-def _gamma(d: RuleData) -> Array:
-    return read_only(d.filter(d.times))
 
 
 def internals(d: RuleData) -> RuleInputs:

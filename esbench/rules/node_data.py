@@ -33,6 +33,7 @@ class RuleContext:
     times: Array | None = None  # in place of the usual grid
     whole: bool = False  # rules stop at whole iterations
     units: Units = field(default_factory=Units)  # in which the rule is asked
+    gammas: dict[Basis, Array] = field(default_factory=dict)  # on the grid; a changed copy shares them
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @lazy

@@ -17,11 +17,11 @@ from .data import RuleData, known_on
 from .known import Known
 from .node_data import Choice, RuleInputs
 from .rule import Need, Rule
-from .trial import TRIED, NeedsModes, differ, has_nodes, on_finer_nodes
+from .trial import NeedsModes, has_nodes, nodes_serve, on_finer_nodes, rows_are_apart
 from .users import NEVER
 
 _MARK = "_esbench_rule"
-NOT_SMOOTH = "answers otherwise on other nodes, so it is no function of sums that are smooth in λ"
+NOT_SMOOTH = "answers otherwise on other nodes: its sums are not smooth in λ, or rounding decides"
 
 
 def _called(rule: Rule, d: Known) -> Any:
@@ -92,14 +92,12 @@ class NodeRule(Rule):
         def answer(inputs: RuleInputs) -> Array:
             return self._answer(inputs).t
 
-        last = data.of_rows(slice(-1, None))
-        if differ(answer, last, t[-1:], answer(last)):
+        if not rows_are_apart(answer, data, t):
             raise InputError(
-                f"the rule {self.name} answers otherwise for a replicate that comes alone. Each time must"
-                " depend on its own row of d.y2, and on no earlier call or random number."
+                f"the rule {self.name} answers otherwise when replicates come in another batch. Each time"
+                " must depend on its own row of d.y2, and on no earlier call or random number."
             )
-        first = data.of_rows(slice(TRIED))
-        if has_nodes(data) and differ(answer, first, t[:TRIED], answer(on_finer_nodes(first))):
+        if not nodes_serve(answer, data, t):
             raise NeedsModes(self)
 
     def _forgiven(self, data: RuleInputs, troubles: list[str]) -> Choice:

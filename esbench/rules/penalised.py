@@ -36,7 +36,8 @@ def _hull(d: RuleData) -> Array:
     scale = unit * third / second
     half = second**3 / third**2 / 2
     # With x = ν(1 + z), the mean is its value at z = 0 times exp(−(z − log(1 + z))·ν/2).
-    at_zero = np.log(2 * scale) + half * (np.log(half) - 1) - gammaln(half)
+    direct = half * (np.log(half) - 1) - gammaln(half)  # it cancels, so Stirling's series takes over
+    at_zero = np.log(2 * scale) + np.where(half < 1e4, direct, np.log(half / math.tau) / 2 - 1 / (12 * half))
     fall = np.maximum(at_zero, 0.0) / half
     z = fall + np.sqrt(2 * fall)  # above the root, from where Newton's method descends
     for _ in range(8):

@@ -1,5 +1,6 @@
 """Whether the nodes serve a user's rule. They do if it answers the same on other nodes for the same sums."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,17 +9,17 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from .._base.arrays import Array
+from ..errors import InputError
 from ..kernels.panels import NODES, POSITIONS, TO_COEFFICIENTS
-from ..model.sums.curves import Basis
+from ..model.sums.curves import Basis, Unresolved
 from ..model.sums.spectrum import Nodes, panel_width
 from .node_data import RuleInputs
 
+Answering = Callable[[RuleInputs], Array]  # a rule, as it gives its times
 TRIED = 64  # the first so many replicates of a run
 _WIDTH = panel_width(0) * 2 / 3  # so that the edges differ from the engine's
-_SAME = 1e-6  # of two times
-_JITTER = 1e-14  # of the weights: a little more than their rounding
-_JITTERS = 32
-_LOOKED_INTO = 4  # of the replicates whose answers differ
+_FEW = 8  # replicates, for the trials that look for a gross fault
+_GROSS = 0.03  # a mean relative gap between times: most of a step of the grid
 
 
 class NeedsModes(BaseException):
@@ -35,44 +36,68 @@ def has_nodes(data: RuleInputs) -> bool:
 
 
 def _finer_nodes(data: RuleInputs) -> tuple[Basis, Any]:
-    """With the matrix that takes weights there, by interpolation on narrower panels. Modes stay."""
+    """With the matrix that takes weights there, by interpolation on narrower panels. Modes are only put in
+    another order, on which no answer may depend."""
     from scipy import sparse
 
     lam = data.basis.lam
-    kept = np.flatnonzero(_is_a_mode(data.counts))
+    largest, smallest = data.basis.layout.modes[[0, -1]]
+    kept = np.flatnonzero(_is_a_mode(data.counts))[::-1]
     moved = np.flatnonzero(~_is_a_mode(data.counts))
-    moved = moved[np.argsort(-lam[moved])]
-    cells = np.floor(-np.log(lam[moved]) / _WIDTH)
-    _, first, panel = np.unique(cells, return_index=True, return_inverse=True)
-    top = lam[moved[first]]
-    bottom = np.minimum.reduceat(lam[moved], first)
+    cells, panel = np.unique(np.log(lam[moved] / smallest).clip(0) // _WIDTH, return_inverse=True)
+    bottom, top = np.minimum(smallest * np.exp(_WIDTH * np.array([cells, cells + 1])), largest)
     centre, half = (top + bottom) / 2, (top - bottom) / 2
     x = np.divide(lam[moved] - centre[panel], half[panel], out=np.zeros(moved.size), where=half[panel] > 0)
     shares = chebvander(x.clip(-1, 1), NODES - 1) @ TO_COEFFICIENTS
     layout = Nodes()
     layout.modes = data.basis.layout.modes
     nodes = np.clip(centre[:, None] + np.outer(half, POSITIONS), bottom[:, None], top[:, None])
-    layout.nodes = np.append(nodes, lam[kept])
-    sources = np.append(moved.repeat(NODES), kept)
-    targets = np.append(NODES * panel[:, None] + np.arange(NODES), nodes.size + np.arange(kept.size))
-    matrix = sparse.csr_array((np.append(shares, np.ones(kept.size)), (targets, sources)))
+    layout.nodes = np.append(lam[kept], nodes)
+    sources = np.append(kept, moved.repeat(NODES))
+    targets = np.append(np.arange(kept.size), kept.size + NODES * panel[:, None] + np.arange(NODES))
+    matrix = sparse.csr_array((np.append(np.ones(kept.size), shares), (targets, sources)))
     return Basis(data.basis.filter, layout), matrix
 
 
-def on_finer_nodes(data: RuleInputs) -> RuleInputs:
-    basis, matrix = data.remembered(_finer_nodes)
+def on_finer_nodes(data: RuleInputs, like: RuleInputs | None = None) -> RuleInputs:
+    """`like` has the same nodes, and says which of them are modes."""
+    basis, matrix = (like or data).remembered(_finer_nodes)
     y2 = np.ascontiguousarray((matrix @ data.y2.T).T)
     return replace(data, basis=basis, y2=y2, noise2=matrix @ data.noise2)
 
 
-def differ(answer: Callable[[RuleInputs], Array], data: RuleInputs, first: Array, second: Array) -> bool:
-    """Whether two answers on these data differ by more than rounding explains. At D = 10^15 that alone
-    can move a minimum to the next time."""
-    gaps = np.abs(first - second) / np.maximum(np.maximum(first, second), 1e-300)
-    rows = np.argsort(-gaps)[: min(np.count_nonzero(gaps > _SAME), _LOOKED_INTO)]
-    if not rows.size:
+def _thinned(data: RuleInputs) -> RuleInputs:
+    """The same with at most one mode's weight on a node. Where nodes stand for thousands, a sum that forgets
+    their weights is so far off that the rule may give the same extreme answer on any nodes."""
+    share = 1 / np.maximum(np.abs(data.counts), 1)
+    kappa = data.context.kappa * (share @ data.counts) / data.counts.sum()
+    context = replace(data.context, kappa=kappa)
+    return replace(data, context=context, y2=data.y2 * share, noise2=data.noise2 * share)
+
+
+def _gap(first: Array, second: Array) -> float:
+    return float(np.mean(np.abs(first - second) / np.maximum(np.maximum(first, second), 1e-300)))
+
+
+def _tolerance(data: RuleInputs) -> float:
+    """A sum over D modes is rounded by D·2⁻⁵² of a mode's share, and its minimiser by the root of that."""
+    return min(math.sqrt(data.counts.sum() * 2.0**-52), _GROSS / 3)
+
+
+def rows_are_apart(answer: Answering, data: RuleInputs, t: Array) -> bool:
+    """Whether the last replicates get their answers `t` again, without the others."""
+    rows = slice(max(len(t) - _FEW, len(t) // 2), None)
+    return _gap(t[rows], answer(data.of_rows(rows))) <= _tolerance(data)
+
+
+def nodes_serve(answer: Answering, data: RuleInputs, t: Array) -> bool:
+    """`t` is the answer on the data."""
+    if not has_nodes(data):
+        return True
+    if _gap(t[:TRIED], answer(on_finer_nodes(data.of_rows(slice(TRIED))))) > _tolerance(data):
         return False
-    copies = data.of_rows(rows.repeat(_JITTERS))
-    jitter = 1 + _JITTER * np.random.default_rng(0).standard_normal(copies.y2.shape)
-    spread = np.ptp(answer(replace(copies, y2=copies.y2 * jitter)).reshape(rows.size, _JITTERS), axis=1)
-    return bool((np.abs(first - second)[rows] > 4 * spread).any())
+    thin = _thinned(data.of_rows(slice(_FEW)))
+    try:
+        return _gap(answer(thin), answer(on_finer_nodes(thin, data))) <= _GROSS
+    except (InputError, Unresolved):  # these are no data that the rule has to serve
+        return True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,25 +13,24 @@ from scipy import special
 from .._base import validate
 from .._base.threads import Progress
 from ..errors import InputError
-from ..experiments.exact import exact_mean
+from ..experiments.against_best import against_best
+from ..experiments.exact import exact_mean, law_for
 from ..experiments.montecarlo import Run
 from ..experiments.settings import COMPRESSED, MODES, Settings
 from ..experiments.statistics import standard_error
 from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
-from ..model.diagonal import threshold
 from ..model.filters import as_filter
 from ..model.law.risk_at_tau import STRONG
-from ..model.law.stopping import law_on, why_no_law
-from ..model.law.tails import Threshold
-from ..model.oracles import circ_time, oracles
-from ..model.paths import engine_for
-from ..model.sums.formula import Formula
-from ..problems.problem import Problem, on_formula
-from ..problems.signals import harmonic
+from ..model.oracles import oracles
+from ..problems.problem import Problem
 from ..result import Tabular
+from ..rules.registry import RuleLike, as_rule
+from ..rules.thresholds import discrepancy
+from ..solvers.methods import FilterMethod, as_method
 from . import hypotheses
 from .assumptions import exceeds
 from .instance import Instance
+from .scenarios import SCENARIOS, Scenario, hard_problems
 from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")
@@ -40,56 +39,6 @@ _STEPS = 7
 _DECADES = 12
 _DRAWN = 10**7  # the most modes that are drawn one by one
 _LEVEL = 0.999  # of the exponent's interval
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A family of problems in which the noise level δ falls to 0, for `rates`.
-
-    λᵢ = i^(−p/d), and the signal lies in the Sobolev ellipsoid of order β and radius 1. D is δ^(−2d/(2p +
-    d)), which suffices for every β.
-
-    Parameters
-    ----------
-    name : str
-        For the report.
-    filter : str
-        The method.
-    beta : float
-        The smoothness β of the signal.
-    p : float
-        The degree of ill-posedness.
-    d : float
-        The dimension of the domain.
-
-    Attributes
-    ----------
-    minimax_exponent : float
-        4β/(2β + 2p + d): the best power of δ that any method's risk can fall with.
-
-    Examples
-    --------
-    >>> import esbench as es
-    >>> es.Scenario(beta=1, p=1, d=1).minimax_exponent
-    0.8
-    """
-
-    name: str = "scenario"
-    filter: str = "landweber"
-    beta: float = 1.0
-    p: float = 1.0
-    d: float = 1.0
-
-    @property
-    def minimax_exponent(self) -> float:
-        return 4 * self.beta / (2 * self.beta + 2 * self.p + self.d)
-
-
-SCENARIOS = (
-    Scenario("adaptive"),
-    Scenario("past-qualification", filter="tikhonov", beta=1.5),
-    Scenario("past-adaptation", beta=3.0),
-)
 
 
 @dataclass(frozen=True)
@@ -116,7 +65,7 @@ class Step:
 class Rate:
     scenario: Scenario
     points: tuple[Point, ...]
-    checks: tuple[Check, ...]  # cor-3.7 first: the fitted exponent against the minimax one
+    checks: tuple[Check, ...]  # first the fitted exponent against the minimax one
     descent: tuple[Step, ...] = ()  # much further down in δ, by the exact law alone
 
 
@@ -180,52 +129,53 @@ def fit_exponent(noise_levels: Sequence[float], values: Sequence[float]) -> Fit:
     return Fit(float(slope), float(slope - reach), float(slope + reach))
 
 
-def hard_problems(s: Scenario, dim: int) -> dict[str, Problem]:
-    """With signals on the ellipsoid's boundary. The bias is largest at a spike: near the index where bias and
-    variance balance, or at the first mode if the filter saturates. The last signal is spread over all
-    scales, and so lies in the class of Corollary 4.1."""
-    delta = dim ** (-(2 * s.p + s.d) / (2 * s.d))
-    critical = delta ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d))
-    norm = math.sqrt(harmonic(dim))
-    places = sorted({1} | {min(max(round(critical * factor), 1), dim) for factor in (0.5, 0.7, 1.0, 1.4)})
-    spread = Formula(lambda i: i ** (-s.p / s.d), lambda i: i ** (-s.beta / s.d - 0.5) / norm)
-
-    def spike(j: int) -> Formula:
-        return spread._replace(signal=lambda i: (i == j) * j ** (-s.beta / s.d), breaks=(j, j + 1))
-
-    formulas = {f"spike at {j}": spike(j) for j in places} | {"spread": spread}
-    return {name: on_formula(Problem, formula, dim, delta) for name, formula in formulas.items()}
-
-
-def _worst_risk(s: Scenario, dim: int) -> tuple[float, float | None]:
+def _worst_risk(s: Scenario, dim: int, settings: Settings) -> tuple[float, float | None]:
     """δ, and the largest exact risk, if the law gives all of them."""
-    problems = hard_problems(s, dim).values()
     risks = []
-    for problem in problems:
-        if why_no_law(engine := engine_for(problem, s.filter)):
-            return problem.noise_level, None
-        stop = Threshold(threshold(problem, None), circ_time(problem, engine) or 0.0)
-        risks.append(exact_mean(law_on(problem, engine, stop), STRONG))
+    for problem in hard_problems(s, dim, anywhere=not _is_papers(settings)).values():
+        risks.append(exact_mean(law_for(problem, settings), STRONG))
     return problem.noise_level, None if None in risks else max(filter(None, risks))
 
 
-def _descent(s: Scenario, first: int) -> tuple[Step, ...]:
+def _descent(s: Scenario, first: int, settings: Settings) -> tuple[Step, ...]:
     """From the first noise level over twelve decades, as far as D and δ may go."""
     power = s.p / s.d + 0.5
     steps: list[Step] = []
     last = min(math.log10(first) + _DECADES / power, math.log10(validate.MAX_DIM_BY_FORMULA), 99 / power)
     for dim in map(round, np.logspace(math.log10(first), last, _STEPS).tolist()):
-        level, risk = _worst_risk(s, min(dim, validate.MAX_DIM_BY_FORMULA))
+        level, risk = _worst_risk(s, min(dim, validate.MAX_DIM_BY_FORMULA), settings)
         if risk is None or (steps and level >= steps[-1].noise_level):
             break
         slope = math.log(risk / steps[-1].risk) / math.log(level / steps[-1].noise_level) if steps else None
         steps.append(Step(level, dim, risk, slope))
-    return tuple(steps)
+    return tuple(steps) if len(steps) > 1 else ()
+
+
+def _is_papers(settings: Settings) -> bool:
+    """Whether the paper's theorems are about this rule and method."""
+    return settings.rule.function is discrepancy and isinstance(as_method(settings.method), FilterMethod)
+
+
+def _measured_point(s: Scenario, dim: int, settings: Settings) -> Point:
+    """The worst case at one δ, for any rule and method."""
+    risks = []
+    exact = []
+    least = []
+    for name, problem in hard_problems(s, dim, anywhere=True).items():
+        run = against_best(problem, replace(settings, sampler=COMPRESSED))
+        losses = run.losses("strong")
+        risks.append((float(losses.mean()), standard_error(losses), name))
+        exact.append(run.exact("strong"))
+        least.append(run.best.risks["strong"])
+    known = [risk for risk in exact if risk is not None]
+    return Point(
+        problem.noise_level, dim, *max(risks), {}, max(known) if known == exact else None, max(least)
+    )
 
 
 def _point(s: Scenario, dim: int, settings: Settings) -> tuple[Point, list[Check], Instance]:
     """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
-    settings = replace(settings, method=s.filter, sampler=MODES if dim <= _DRAWN else COMPRESSED)
+    settings = replace(settings, sampler=MODES if dim <= _DRAWN else COMPRESSED)
     risks = []
     exact = []
     least = []
@@ -327,22 +277,78 @@ def _counterexample(dims: Sequence[int]) -> Counterexample:
     return Counterexample(levels, ratios, growth_check(levels, ratios))
 
 
+def _papers_rate(s: Scenario, dims: list[int], settings: Settings, advance: Callable[[int], None]) -> Rate:
+    points: list[Point] = []
+    judged: list[Check] = []
+    for dim in dims:
+        point, verdicts, instance = _point(s, dim, settings)
+        points.append(point)
+        judged += verdicts
+        advance(dim)
+    checks = (
+        _exponent_check(points, s.minimax_exponent, hypotheses.main_theorem(instance) or _outside(s)),
+        *(_constant_check(id, points) for id in CONSTANTS),
+        _oracle_check(points),
+        *(worst_check([check for check in judged if check.id == id]) for id in JUDGED),
+    )
+    return Rate(s, tuple(points), checks)
+
+
+def _measured_rate(s: Scenario, dims: list[int], settings: Settings, advance: Callable[[int], None]) -> Rate:
+    points = []
+    for dim in dims:
+        points.append(_measured_point(s, dim, settings))
+        advance(dim)
+    exponent = _exponent_check(points, s.minimax_exponent, None)
+    verdict = " No convergence shows." if (exponent.low or 0.0) <= 0 else ""
+    statement = "the exponent of the worst risk, beside the minimax one"
+    checks = (
+        replace(exponent, id="exponent", statement=statement, reason=exponent.reason + verdict),
+        replace(_oracle_check(points), id="over-oracle"),
+    )
+    return Rate(s, tuple(points), checks)
+
+
+def _rate(s: Scenario, dims: list[int], settings: Settings, advance: Callable[[int], None]) -> Rate:
+    settings = replace(settings, method=s.filter)
+    if _is_papers(settings):
+        settings = replace(settings, t0="circ")
+        rate = _papers_rate(s, dims, settings, advance)
+    else:
+        rate = _measured_rate(s, dims, settings, advance)
+    named = s if isinstance(s.filter, str) else replace(s, filter=as_method(s.filter).label)
+    has_law = any(point.exact_risk for point in rate.points)
+    return replace(rate, scenario=named, descent=_descent(s, dims[0], settings) if has_law else ())
+
+
+def _checked(scenario: Scenario, top: int) -> Scenario:
+    beta, p, d = (validate.number(name, getattr(scenario, name), 0.01, 100) for name in ("beta", "p", "d"))
+    if top ** -(p / d + 0.5) < validate.SMALLEST_NOISE_LEVEL:
+        raise InputError(f"p/d = {p / d:g} takes δ below {validate.SMALLEST_NOISE_LEVEL:g}. Lower p or dim.")
+    return replace(scenario, beta=beta, p=p, d=d)
+
+
 def rates(
     scenario: Scenario | None = None,
-    max_dim: int = 10**6,
+    max_dim: int | None = None,
     replicates: int = 100,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
+    *,
+    rule: RuleLike = "discrepancy",
 ) -> Rates:
-    """Measure how fast the risk of the paper's rule falls with the noise level.
+    """Measure how fast a rule's worst risk falls with the noise level.
+
+    The paper's rule on a filter starts at t∘, and its theorems are checked too. All else starts at 0.
 
     Parameters
     ----------
     scenario : Scenario, optional
-        By default three run, and Example 3.4.
-    max_dim : int
-        The number of modes at the least noise level that is simulated.
+        By default three run; for the paper's rule, also Example 3.4.
+    max_dim : int, optional
+        The number of modes at the least noise level that is simulated: by default 10^6, or 10^4 for an
+        iteration.
     replicates : int
         How many data sets to simulate.
     seed : int
@@ -351,6 +357,8 @@ def rates(
         By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
     progress : function, optional
         Called with the work done so far, and its total.
+    rule : str or function
+        As for `simulate`.
 
     Returns
     -------
@@ -368,35 +376,28 @@ def rates(
     >>> round(rate.descent[-1].exponent, 2)
     0.8
     """
+    settings = Settings(rule=as_rule(rule), replicates=replicates, seed=seed, threads=threads)
+    if max_dim is None:
+        is_iteration = scenario and not isinstance(as_method(scenario.filter), FilterMethod)
+        max_dim = 10**4 if is_iteration else 10**6
     top = validate.whole("dim", max_dim, 1000, validate.MAX_DIM_BY_FORMULA)
     dims = [2 * round(dim / 2) for dim in np.geomspace(max(top / 1000, 64), top, _STEPS)]
-    scenarios: Sequence[Scenario] = SCENARIOS
-    if scenario:
-        beta, p, d = (
-            validate.number(name, getattr(scenario, name), 0.01, 100) for name in ("beta", "p", "d")
-        )
-        scenarios = [replace(scenario, beta=beta, p=p, d=d)]
-        if top ** -(p / d + 0.5) < validate.SMALLEST_NOISE_LEVEL:
-            raise InputError(
-                f"p/d = {p / d:g} takes δ below {validate.SMALLEST_NOISE_LEVEL:g}. Lower p or dim."
-            )
-    settings = Settings(t0="circ", replicates=replicates, seed=seed, threads=threads)
-    found = []
-    for k, s in enumerate(scenarios):
-        points: list[Point] = []
-        judged: list[Check] = []
-        for j, dim in enumerate(dims):
-            point, verdicts, instance = _point(s, dim, settings)
-            points.append(point)
-            judged += verdicts
-            if progress:
-                progress(k * sum(dims) + sum(dims[: j + 1]), len(scenarios) * sum(dims))
-        checks = (
-            _exponent_check(points, s.minimax_exponent, hypotheses.main_theorem(instance) or _outside(s)),
-            *(_constant_check(id, points) for id in CONSTANTS),
-            _oracle_check(points),
-            *(worst_check([check for check in judged if check.id == id]) for id in JUDGED),
-        )
-        found.append(Rate(s, tuple(points), checks, _descent(s, dims[0])))
-    config = {"scenarios": [asdict(s) for s in scenarios], "dims": dims, "replicates": replicates}
-    return Rates(config, seed, tuple(found), None if scenario else _counterexample(dims))
+    scenarios = [_checked(scenario, top)] if scenario else SCENARIOS
+    done = 0
+
+    def advance(dim: int) -> None:
+        nonlocal done
+        done += dim
+        if progress:
+            progress(done, len(scenarios) * sum(dims))
+
+    found = tuple(_rate(s, dims, settings, advance) for s in scenarios)
+    config = {
+        "scenarios": [asdict(rate.scenario) for rate in found],
+        "dims": dims,
+        "replicates": replicates,
+        "rule": settings.rule.name,
+    }
+    return Rates(
+        config, seed, found, _counterexample(dims) if not scenario and _is_papers(settings) else None
+    )

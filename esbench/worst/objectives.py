@@ -4,19 +4,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from .._base.arrays import Array
 from ..errors import InputError
-from ..experiments.exact import exact_risks
-from ..experiments.montecarlo import Batch, Run
-from ..experiments.searching import searched_on
-from ..experiments.statistics import NORMS
+from ..experiments.against_best import AgainstBest, OnFilter
 from ..gates.efficiency import ERRORS, caveats, not_excluded
 from ..gates.losses import Loss
 from ..gates.verdicts import NOT_APPLICABLE, Check
-from ..model.oracles import C_CIRC, best_stops, oracles_on
-from ..rules.rule import Rule
+from ..model.diagonal import spectrum_of
 from ..theory.instance import Instance
 from ..theory.registry import Statement
 
@@ -32,47 +25,48 @@ class Confirmed(NamedTuple):
 class Efficiency:
     """√((least risk + floor)/risk at the stop). The floor is the variance of the first mode."""
 
-    def __init__(self, rule: Rule, norm: str) -> None:
-        self._rule = rule
+    def __init__(self, norm: str) -> None:
         self._norm = norm
-        self._row = NORMS.index(norm)
 
-    def _yardstick(self, run: Run) -> tuple[float, float, float]:
-        """The best fixed stop, its risk, and the floor."""
-        model = run.sampler.true_model
-        engine = run.engine
-        best = best_stops(model, engine, oracles_on(model, engine, 0.0, None, C_CIRC))
-        floor = (model.noise_level / (engine.spectrum.ends[0] if self._norm == "strong" else 1.0)) ** 2
-        return best.times[self._norm], best.risks[self._norm], floor
+    def _floor(self, run: AgainstBest) -> float:
+        model = run.sampler.model
+        return (model.noise_level / (spectrum_of(model).ends[0] if self._norm == "strong" else 1.0)) ** 2
 
-    def rough(self, run: Run) -> float:
-        """The oracle meets the same noise, so that the search cannot gain much by that noise's luck."""
-        t, _, floor = self._yardstick(run)
-
-        def work(batch: Batch) -> Array:
-            return np.array([batch.outcome(self._rule), batch.outcome_at(t)])[:, 2 + self._row]
-
-        loss, least = run.map(work, [self._rule], None, run.sampler.joined).mean(axis=1)
-        return math.log(max(loss, 1e-3 * floor) / (least + floor))
-
-    def fine(self, run: Run) -> float:
-        if (risk := exact_risks(run, self._rule)[self._norm]) is None:
-            return self.rough(run)
-        _, least, floor = self._yardstick(run)
+    def _score(self, run: AgainstBest, risk: float, least: float) -> float:
+        floor = self._floor(run)
         return math.log(max(risk, 1e-3 * floor) / (least + floor))
 
-    def confirmed(self, run: Run) -> Confirmed:
-        _, least, floor = self._yardstick(run)
-        if (risk := exact_risks(run, self._rule)[self._norm]) is not None:
+    def rough(self, run: AgainstBest) -> float:
+        """The oracle meets the same noise, so that the search cannot gain much by that noise's luck."""
+        return self._score(run, *run.paired(self._norm))
+
+    def fine(self, run: AgainstBest) -> float:
+        if (risk := run.exact(self._norm)) is None:
+            return self.rough(run)
+        return self._score(run, risk, run.best.risks[self._norm])
+
+    def confirmed(self, run: AgainstBest) -> Confirmed:
+        least = run.best.risks[self._norm]
+        if (risk := run.exact(self._norm)) is not None:
             risks = [risk] * 3
             remark = "The value is exact, by the law of τ."
         else:
-            found = searched_on(run, self._rule)[self._norm]
+            found = run.search()[self._norm]
             loss = Loss(found.risk, found.standard_error, least, 0.0, search=found)
             risks = [found.risk, *found.limits(ERRORS)[::-1]]
             remark = " ".join(filter(None, [str(found.failure or not_excluded(loss)), *caveats(loss)]))
-        value, low, high = (math.sqrt((least + floor) / risk) if risk else math.inf for risk in risks)
+        reach = ERRORS * run.best_error(self._norm)
+        leasts = [least, max(least - reach, 0.0), least + reach]
+        value, low, high = (
+            math.sqrt((least + self._floor(run)) / risk) if risk else math.inf
+            for least, risk in zip(leasts, risks, strict=True)
+        )
         return Confirmed(value, low, high, remark)
+
+
+def _instance(run: AgainstBest) -> Instance:
+    assert isinstance(run, OnFilter)
+    return Instance(run.run)
 
 
 def _over_its_bound(check: Check, value: float | None) -> float:
@@ -91,8 +85,8 @@ class Tightness:
         self._first: Instance | None = None
         self.obstacle = ""  # a hypothesis that some signal did not meet
 
-    def _score(self, run: Run, prepare: Callable[[Instance], object]) -> float:
-        instance = Instance(run)
+    def _score(self, run: AgainstBest, prepare: Callable[[Instance], object]) -> float:
+        instance = _instance(run)
         self._first = self._first or instance
         instance.borrow_constants(self._first)
         prepare(instance)
@@ -101,14 +95,14 @@ class Tightness:
             self.obstacle = check.reason
         return _over_its_bound(check, check.observed if check.exact is None else check.exact)
 
-    def rough(self, run: Run) -> float:
+    def rough(self, run: AgainstBest) -> float:
         return self._score(run, Instance.simulate_the_means)
 
-    def fine(self, run: Run) -> float:
+    def fine(self, run: AgainstBest) -> float:
         return self._score(run, lambda instance: None)
 
-    def confirmed(self, run: Run) -> Confirmed:
-        check = self._statement.check(Instance(run))
+    def confirmed(self, run: AgainstBest) -> Confirmed:
+        check = self._statement.check(_instance(run))
         if check.status == NOT_APPLICABLE:
             raise InputError(f"{check.id} does not apply to the signal that was found: {check.reason}.")
         is_sharp = check.exact is not None or check.low is None

@@ -11,20 +11,22 @@ from typing import Any
 import numpy as np
 
 from .._base import validate
+from .._base.arrays import Array
 from .._base.threads import Progress
 from ..errors import InputError, unknown
-from ..experiments.montecarlo import Run, StopSample
+from ..experiments.against_best import AgainstBest, against_best
 from ..experiments.settings import COMPRESSED, MODES, Settings
 from ..experiments.statistics import NORMS
 from ..gates.efficiency import checked_minima
 from ..gates.verdicts import FAIL, Check
-from ..model.diagonal import checked_model
+from ..model.diagonal import checked_model, threshold
 from ..model.filters import FilterLike
 from ..model.noise import as_noise
-from ..model.oracles import C_CIRC, Start, circ_exists, oracles_on
+from ..model.oracles import C_CIRC, Start, circ_exists
 from ..problems.problem import Problem, describe
 from ..result import Result, with_drawn
 from ..rules.registry import RuleLike, as_rule
+from ..solvers.methods import FilterMethod, as_method, linear_filter
 from ..theory.modes import geometric_ranks
 from ..theory.registry import Statement
 from ..theory.verify import require_white, select
@@ -111,6 +113,10 @@ def _norm(norm: str | None, minima: dict[str, float], check: str | None) -> str:
     return str(chosen)
 
 
+def _has_filter(settings: Settings) -> bool:
+    return isinstance(as_method(settings.method), FilterMethod)
+
+
 class _Stages:
     """Many signals get a few replicates, the finalists more, and the worst one all."""
 
@@ -118,11 +124,11 @@ class _Stages:
         self._family = family
         self._objective = objective
         self._settings = settings
-        is_quick = settings.rule.is_pure and isinstance(objective, Efficiency)
+        is_quick = settings.rule.is_pure and isinstance(objective, Efficiency) and _has_filter(settings)
         self._few = _ROUGH if is_quick else _ROUGH // 4
         self.more = min(8 * self._few, settings.replicates)
 
-    def run(self, signal: Signal, stage: int, replicates: int) -> Run:
+    def run(self, signal: Signal, stage: int, replicates: int) -> AgainstBest:
         """Within a stage all signals meet the same noise."""
         problem = self._family.problem(signal)
         settings = replace(
@@ -132,12 +138,14 @@ class _Stages:
             sampler=COMPRESSED if problem.dim > _MANY_MODES else MODES,
             progress=None,
         )
-        return Run(problem, settings)
+        return against_best(problem, settings)
 
     def worst_signal(self, dim: int, budget: int) -> tuple[Signal | None, int]:
         """None if no signal counts; and how many were tried."""
 
-        def scored(score: Callable[[Run], float], stage: int, replicates: int, signal: Signal) -> float:
+        def scored(
+            score: Callable[[AgainstBest], float], stage: int, replicates: int, signal: Signal
+        ) -> float:
             if self._settings.progress:
                 self._settings.progress(len(search.tried), budget)
             return score(self.run(signal, stage, replicates))
@@ -161,13 +169,9 @@ def _measure(verdict: Check | None, norm: str) -> str:
     return "measured constant" if verdict.bound is None else "observed over bound"
 
 
-def _stop_sample(run: Run, signal: Signal, replicates: int) -> StopSample:
-    model = run.sampler.true_model
-    tau = run.with_sampler(replicates=replicates).outcome()[0]
+def _modes_to_show(dim: int, signal: Signal) -> Array:
     ends = [float(end) for piece in signal.pieces for end in (piece.first, piece.last)]
-    modes = np.union1d(geometric_ranks(model.dim, math.log(model.dim + 1) / 600), ends)
-    oracles = oracles_on(model, run.engine, run.context.t0, run.settings.kappa, run.settings.c_circ)
-    return StopSample(model, run.engine.filter, oracles, tau, modes)
+    return np.union1d(geometric_ranks(dim, math.log(dim + 1) / 600), ends)
 
 
 def worst_case(
@@ -199,7 +203,8 @@ def worst_case(
     problem : Problem
         Gives the singular values and the noise level. Its signal is one starting point.
     filter : str, filter or function
-        The method, such as "landweber" or "tikhonov".
+        A filter such as "landweber". Without a check, also an iteration such as "cgls"; its least risk is
+        that of the best fixed count.
     rule : str or function
         The stopping rule.
     check : str, optional
@@ -214,7 +219,7 @@ def worst_case(
     min_efficiency : dict, optional
         As in {"strong": 0.5}. The result is not `ok` if the efficiency may be lower.
     evaluations : int, optional
-        How many signals to try: by default 1200, or 350 with a check.
+        How many signals to try: by default 1200, or 350 with a check or an iteration.
     replicates : int
         For the value that is reported.
     t0 : float or "circ", optional
@@ -263,12 +268,13 @@ def worst_case(
     )
     minima = checked_minima(min_efficiency)
     norm = _norm(norm, minima, check)
-    objective: Efficiency | Tightness = Efficiency(settings.rule, norm)
+    objective: Efficiency | Tightness = Efficiency(norm)
     if check is not None:
         require_white(settings.noise)
+        linear_filter(filter)
         objective = Tightness(_statement(check))
     if evaluations is None:
-        evaluations = 1200 if check is None else 350
+        evaluations = 1200 if check is None and _has_filter(settings) else 350
     budget = validate.whole("evaluations", evaluations, 20, 10**6)
 
     stages = _Stages(Family(problem, as_within(within)), objective, settings)
@@ -280,13 +286,13 @@ def worst_case(
     value, low, high, remark, verdict = objective.confirmed(last)
 
     config = describe(problem) | {
-        "filter": last.engine.label,
+        "filter": last.label,
         "rule": settings.rule.name,
         "check": verdict and verdict.id,
         "within": within,
         "noise": settings.noise.label,
-        "t0": "circ" if settings.starts_at_circ else last.context.t0,
-        "kappa": last.context.kappa,
+        "t0": "circ" if settings.starts_at_circ else last.t0,
+        "kappa": threshold(problem, kappa),
         "c_circ": float(c_circ),
         "replicates": settings.replicates,
         "evaluations": budget,
@@ -307,4 +313,4 @@ def worst_case(
         config=config,
         seed=settings.seed,
     )
-    return with_drawn(result, _stop_sample(last, signal, stages.more))
+    return with_drawn(result, last.sample(stages.more, _modes_to_show(problem.dim, signal)))

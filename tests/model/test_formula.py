@@ -188,3 +188,11 @@ def test_problems_and_results_can_be_pickled(dim):
     assert vars(es.oracles(pickle.loads(pickle.dumps(p)), "tikhonov")) == vars(es.oracles(p, "tikhonov"))
     result = es.verify(p, lambda t, lam: -np.expm1(-((t * lam) ** 2)), 2, checks="eq-1.20", rule="gcv")
     assert pickle.loads(pickle.dumps(result)).plot().axes[0].lines
+
+
+def test_cancellation_in_a_users_filter_is_named():
+    p = es.Problem.named("smooth", 10**9)
+    with pytest.raises(es.InputError, match="cancellation"):
+        es.oracles(p, lambda t, lam: 1 - (1 + (t * lam) ** 2) ** -2)
+    stable = es.oracles(p, lambda t, lam: -np.expm1(-np.log1p((t * lam) ** 2)))
+    assert stable.t_star == pytest.approx(es.oracles(p, "tikhonov").t_star, rel=1e-9)

@@ -63,3 +63,24 @@ def landweber_steps(A, y):
 
 def broken_steps(A, y):
     yield sys.exit(0)
+
+
+@es.rule
+def ure(d, c=1.0):
+    risk = d.y2 @ ((1 - d.gamma) ** 2).T + 2 * c * d.noise_level**2 * (d.gamma @ d.counts)
+    return d.times[risk.argmin(axis=1)]
+
+
+@es.rule
+def fixed(d, count=100):
+    return math.sqrt(count)
+
+
+@es.rule(threshold=True)
+def level(d, c=1.0):
+    return c**2 * d.kappa
+
+
+@es.rule(threshold=True)
+def smoothed(d, power=0.25):
+    return d.threshold(d.noise_level**2 * d.counts @ (d.lam / d.lam_max) ** (2 * power), power=power)

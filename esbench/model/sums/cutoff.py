@@ -3,10 +3,13 @@
 import numpy as np
 
 from ..._base.arrays import Array, Indices
+from ..._base.threads import pieces
 from ...kernels.sums import sum_ranges
 from ..filters import iteration_count
 from .curves import Basis, Curve
 from .spectrum import DIRECT
+
+_MODES_AT_ONCE = 2**16
 
 
 def _before(w: Array) -> Array:
@@ -65,9 +68,13 @@ class CutoffBasis(Basis):
 
     def minimiser(self, bias: Array, variance: Array, t0: float) -> float:
         """The t ≥ t0 with the least risk: each mode's stretch is a parabola in its γ."""
-        modes = np.arange(self.lam.size)
-        t = np.maximum(np.sqrt(modes + (bias / (bias + variance)) ** 2), t0)
-        return float(t[np.argmin(self.curve(qq=bias, gg=variance)(t))])
+        risk = self.curve(qq=bias, gg=variance)
+        best = []
+        for part in pieces(self.lam.size, _MODES_AT_ONCE):
+            gamma = bias[part] / (bias[part] + variance[part])
+            t = np.maximum(np.sqrt(np.arange(part.start, part.stop) + gamma**2), t0)
+            best.append(t[risk(t).argmin()])
+        return float(best[risk(np.array(best)).argmin()])
 
 
 class _CutoffCurve(Curve):

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.lazy import lazy
 from ..._base.threads import for_each, thread_count
+from ...errors import InputError
 from ..filters import Filter, FilterLike, Span, TruncatedSVD, as_filter
 from .curves import TOLERANCE, Basis, Curve, Unresolved
 from .cutoff import CutoffBasis
@@ -55,7 +56,11 @@ class Engine:
 
     def basis(self, level: int) -> Basis:
         if level not in self._bases:
-            self._bases[level] = self._kind(self.filter, self.spectrum.layout(level))
+            try:
+                layout = self.spectrum.layout(level)
+            except InputError as error:
+                raise InputError(f"{error} {self.filter.why_unresolved}") from None
+            self._bases[level] = self._kind(self.filter, layout)
         return self._bases[level]
 
     def resolve(self, job: Callable[[Basis], T]) -> T:

@@ -146,7 +146,6 @@ class FormulaSpectrum:
         if level == DIRECT and self.size > validate.MAX_DIM:
             raise InputError(
                 "a sum cannot be had to nine digits from the formulas, and there are too many modes to visit."
-                " The filter may be too rough in λ, as Landweber's is at its largest step: try a smaller one."
             )
         if level not in self._layouts:
             self._layouts[level] = (
