@@ -70,6 +70,7 @@ def main() -> None:
     figures.save(es.verify(es.Problem.named("smooth"), "landweber").plot(), PICTURES / "verify.png")
     figures.save(paper_plots.signals_and_paths(reproduce(Settings())), PICTURES / "signals-and-paths.png")
     figures.save(law_figure(*summarise_law(es.Problem.named("smooth"), Settings())), PICTURES / "law.png")
+    figures.save(es.rates(rule="auto").plot(), PICTURES / "rates.png")
     the_idea()
     sample_data()
     files = f"--psf {EXAMPLES}/psf.txt --data {EXAMPLES}/blurred.png --plot {PICTURES}/deblur.png"
