@@ -18,6 +18,15 @@ SMALLEST_NOISE_LEVEL = 1e-100
 LARGEST = 1e25
 
 
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """As texts with enough digits to differ."""
+    for digits in range(6, 18):
+        texts = f"{first:.{digits}g}", f"{second:.{digits}g}"
+        if texts[0] != texts[1]:
+            break
+    return texts
+
+
 def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     """A finite number in [low, high]."""
     unmasked(name, value)
@@ -30,8 +39,8 @@ def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     if result <= 0 < low < 1:
         raise InputError(f"{name} must be positive, not {result:g}.")
     if not low <= result <= high:
-        limit = f"at least {low:g}" if result < low else f"at most {high:g}"
-        raise InputError(f"{name} must be {limit}, not {result:g}.")
+        side, limit = ("least", low) if result < low else ("most", high)
+        raise InputError("{} must be at {} {}, not {}.".format(name, side, *told_apart(limit, result)))
     return result
 
 
@@ -105,7 +114,8 @@ def _bounded(name: str, array: Array, low: float, high: float, fix: str) -> Arra
             fix = "every entry must be finite"
         elif value <= 0 < low:
             fix = "every entry must be positive, so drop the modes that the operator does not see"
-        raise InputError(f"{name}[{index}] is {value:g}: {fix}.")
+        shown, _ = told_apart(value, min(max(value, low), high))
+        raise InputError(f"{name}[{index}] is {shown}: {fix}.")
     return array
 
 

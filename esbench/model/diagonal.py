@@ -107,9 +107,8 @@ class DiagonalModel:
 
 def require_modes(model: DiagonalModel, why: str) -> None:
     if model.dim > validate.MAX_DIM:
-        raise InputError(
-            f"{why}. But D = {model.dim:.3g}, and only up to {validate.MAX_DIM:.0e} modes can be held."
-        )
+        dim, limit = validate.told_apart(model.dim, validate.MAX_DIM)
+        raise InputError(f"{why}. But D = {dim}, and only up to {limit} modes can be held.")
 
 
 def with_signal(model: M, signal: Array | Formula) -> M:

@@ -155,8 +155,9 @@ class Landweber(Filter):
         if self.step is None:
             return _FittedLandweber(max(largest, 1.0) ** -2, max(largest, 1.0))
         if self.step * largest**2 > 1 + 1e-12:
+            step, limit = validate.told_apart(self.step, largest**-2)
             raise InputError(
-                f"the step {self.step:g} exceeds 1/λ₁² = {largest**-2:.6g}, so the filter would leave [0, 1]."
+                f"the step {step} exceeds 1/λ₁² = {limit}, so the filter would leave [0, 1]."
                 " Lower it, or omit it."
             )
         return _FittedLandweber(self.step, max(self.step**-0.5, largest))

@@ -44,12 +44,19 @@ class Examined(NamedTuple):
             return np.cumsum(values)
         return np.append(0.0, np.cumsum(values[:-1] * np.diff(self.grid))) + values
 
-    def tails(self, values: Array) -> Array:
-        terms = values if self.grid is None else values * np.diff(self.grid, append=self.grid[-1] + 1)
-        return np.cumsum(terms[::-1])[::-1]
+    def _terms(self, values: Array) -> Array:
+        return values if self.grid is None else values * np.diff(self.grid, append=self.grid[-1] + 1)
 
-    def beyond(self, tails: Array, k: Array) -> Array:
-        """The sums over j > k, for any k."""
-        if self.grid is None:
-            return tails.take(k.astype(np.int64), mode="clip") * (k < tails.size)
-        return np.interp(k + 1, np.append(self.ranks, self.ranks[-1] + 1), np.append(tails, 0.0))
+    def tails(self, values: Array) -> Array:
+        return np.cumsum(self._terms(values)[::-1])[::-1]
+
+    def between(self, values: Array, low: Array, high: Array) -> Array:
+        """The sums over low < j ≤ high. Each is a difference of heads or of tails, whichever are smaller, as
+        the larger may hide it."""
+        ends = np.append(self.ranks - 1, self.ranks[-1])
+        heads = np.append(0.0, np.cumsum(self._terms(values)))
+        tails = np.append(self.tails(values), 0.0)
+        up_to_high = np.interp(high, ends, heads)
+        from_low = np.interp(low, ends, tails)
+        by_heads = up_to_high - np.interp(low, ends, heads)
+        return np.where(up_to_high < from_low, by_heads, from_low - np.interp(high, ends, tails))

@@ -15,7 +15,8 @@ FILTERS = ("landweber", "tikhonov", "iterated-tikhonov", "showalter", "truncated
 
 
 def configuration(seed: int) -> list[str]:
-    """A command line. One in twenty is for `rates`, and one in ten may search for rare failures."""
+    """A command line. One in twenty is for `rates`, one in ten has up to 10^15 modes, and one in ten may
+    search for rare failures."""
     rng = np.random.default_rng(seed)
 
     def pick(*choices: object) -> str:
@@ -29,6 +30,13 @@ def configuration(seed: int) -> list[str]:
     if seed % 20 == 19:
         shape = f"--beta {spread(0.2, 5)} --p {spread(0.4, 3)} --d {pick(1, 2, 3)}"
         return f"rates {shape} --dim {pick(1000, 3000, 10_000)} --replicates {pick(2, 20)} {common}".split()
+    if seed % 10 == 5:  # by formula, which needs a smooth filter and Gaussian noise
+        signal = pick("supersmooth", "smooth", "rough", "spike", "zero", f"sobolev:{spread(0.1, 4)}")
+        spectrum = pick("polynomial:0", f"polynomial:{spread(0.003, 0.3)}", f"polynomial:{spread(0.3, 3)}")
+        size = f"--dim {spread(2e6, 1e15):.0f} --noise-level {spread(1e-12, 1e-2)}"
+        smooth = common.replace("truncated-svd", "landweber:0.5")
+        rest = "--replicates 200 --sampler compressed --no-search"
+        return f"verify --problem {signal} --spectrum {spectrum} {size} {rest} {smooth}".split()
     if rng.random() < 0.25:
         dim = int(pick(16, 64, 200))
         problem = pick(*EQUATIONS, "deblur")

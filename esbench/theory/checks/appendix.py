@@ -23,11 +23,8 @@ def _head(i: Instance) -> Check:
 def _block(i: Instance) -> Check:
     """(5.2) for p = 2, over all k ≤ D/L."""
     modes = i.modes
-    tails = modes.tails(modes.lam**2)
     k = modes.up_to(i.dim // i.s.L)
-    observed = (
-        k * i.engine.spectrum.at(k) ** 2 / (modes.beyond(tails, k) - modes.beyond(tails, i.s.L * k))
-    ).max()
+    observed = (k * i.engine.spectrum.at(k) ** 2 / modes.between(modes.lam**2, k, i.s.L * k)).max()
     return exact(observed, proofs.power(i.s.L, 2 / i.s.nu_minus) / (i.s.L - 1))
 
 

@@ -161,7 +161,7 @@ def _landweber(i: Instance) -> Check:
     )
     if not exceeds(c_mu, 0.0):
         return not_applicable(f"μ is in no class C({i.s.L}, c_μ): a block vanishes where μᵢ does not")
-    tails = modes.tails(signal_at(i.model, modes.ranks) ** 2)
-    printed = _class_constant(modes.beyond(tails, (L - 1) * k) - modes.beyond(tails, L * k), heads)
+    signal2 = signal_at(i.model, modes.ranks) ** 2
+    printed = _class_constant(modes.between(signal2, (L - 1) * k, L * k), heads)
     note = f"With L = {i.s.L} and c_μ = {c_mu:.3g} ({printed:.3g} for the blocks as printed)."
     return realised(i.samples.strong_loss, i.exact.strong_risk, float(i.strong.strong_risk), note)
