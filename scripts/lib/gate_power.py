@@ -5,13 +5,16 @@ import itertools
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import esbench as es
+from benchmarks.support.process import command
+from benchmarks.support.timing import fastest
 from esbench.experiments.settings import Settings
 from esbench.gates.assembly import Gates
 from esbench.gates.baseline import Baseline
@@ -21,12 +24,13 @@ from esbench.report.document import Table
 from esbench.report.render import to_markdown
 from esbench.rules.registry import as_rule
 from esbench.theory.verify import conclude, prepare
-from scripts.lib import paired_power
+from scripts.lib import paired_power, triggers
 from scripts.lib.planted import (
     FILTER,
     TRIGGERS,
     UsersFunction,
     efficiency_of_sound,
+    fixed_trigger,
     planted,
     problem_of,
     sound,
@@ -35,6 +39,8 @@ from scripts.lib.planted import (
 DIMS = (44, 2000)
 CHANCES = (1e-3, 1e-4, 1e-5)
 CHECKS = "eq-1.*"
+_TABLE = "gate auto --min-efficiency strong=0.8"
+_BOTH = "efficiency gate, baseline gate"
 
 
 def verified(
@@ -85,28 +91,76 @@ def known_failures(seeds: int) -> Table:
     return Table([f"passes of {seeds} on gravity", "built in", "as a function"], rows, "lrr")
 
 
-def caught(dim: int, trigger: str, chance: float, seed: int, baseline: Baseline) -> tuple[bool, bool]:
-    """By each gate. The seed also sets the mode or the band; every other run is on the baseline's seed."""
+def caught(dim: int, goes_off: Callable[[Any], bool], chance: float, seed: int) -> tuple[bool, bool]:
+    """By each gate, in one run. Every other run is on the baseline's seed."""
     least = 0.9 * efficiency_of_sound(dim)
-    place = np.random.default_rng(seed).random()
+    rule = planted(dim, goes_off, chance, 0.49 * least)
     problem = problem_of(dim)
-    rule = planted(dim, trigger, chance, place, 0.49 * least)
-    return not verified(problem, rule, seed, least).ok, regresses(baseline, problem, rule, seed + seed % 2)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "baseline.json")
+        es.gate(sound(dim), problem, baseline=path, update=True, seed=seed + seed // 2 % 2)
+        (row,) = es.gate(rule, problem, min_efficiency={"strong": least}, baseline=path, seed=seed).rows
+    efficiency, *baseline = (check.status == "fail" for check in row.checks)
+    return efficiency, any(baseline)
+
+
+def _counts(runs: Iterable[tuple[bool, bool]]) -> str:
+    return "{}, {}".format(*np.sum(list(runs), axis=0))
 
 
 def catastrophes(seeds: int) -> Table:
-    baselines = {dim: [baseline_of(problem_of(dim), sound(dim), s) for s in range(seeds)] for dim in DIMS}
+    """The seed also sets the mode or the band."""
 
-    def cell(dim: int, trigger: str, chance: float) -> str:
-        counts = np.sum([caught(dim, trigger, chance, *pair) for pair in enumerate(baselines[dim])], axis=0)
-        return "{}, {}".format(*counts)
+    def run(dim: int, trigger: str, chance: float, seed: int) -> tuple[bool, bool]:
+        place = np.random.default_rng(seed).random()
+        return caught(dim, fixed_trigger(problem_of(dim), trigger, chance, place), chance, seed)
 
     rows = [
-        [f"{trigger}, D = {dim:,}", *(cell(dim, trigger, chance) for chance in CHANCES)]
+        [
+            f"{trigger}, D = {dim:,}",
+            *(_counts(run(dim, trigger, c, s) for s in range(seeds)) for c in CHANCES),
+        ]
         for dim, trigger in itertools.product(DIMS, TRIGGERS)
     ]
+    return Table([f"caught of {seeds}: {_BOTH}", *map("{:.0e}".format, CHANCES)], rows, "lrrr")
+
+
+def random_triggers(seeds: int) -> Table:
+    def run(name: str, chance: float, seed: int) -> tuple[bool, bool]:
+        dim = DIMS[seed % 2]
+        return caught(dim, triggers.drawn(problem_of(dim), name, chance, seed), chance, seed)
+
+    rows = []
+    for k, name in enumerate(triggers.TUNED | triggers.UNSEEN):
+        own = range(1000 * (k + 1), 1000 * (k + 1) + seeds)
+        counts = [_counts(run(name, chance, seed) for seed in own) for chance in CHANCES[1:]]
+        rows.append([name, "yes" if name in triggers.TUNED else "no", *counts])
     return Table(
-        [f"caught of {seeds}: efficiency gate, baseline gate", *map("{:.0e}".format, CHANCES)], rows, "lrrr"
+        [f"caught of {seeds}: {_BOTH}", "tuned on", *map("{:.0e}".format, CHANCES[1:])], rows, "llrr"
+    )
+
+
+def alarms_on_tables(seeds: int) -> Table:
+    """Both gates judge the default table in each run. The efficiencies to meet are from 40,000 replicates."""
+    rule = "ure-weak:8"
+    precise = es.gate(
+        rule, min_efficiency={"strong": 1e-9}, replicates=40_000, seed=10**6, sampler="compressed"
+    )
+    minima = {row.problem: {"strong": (row.strong_efficiency or 0.0) / 1.03} for row in precise.rows}
+    alarms = np.zeros(2, int)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "baseline.json")
+        for seed in range(seeds):
+            if seed % 20 == 0:
+                es.gate(rule, baseline=path, update=True, seed=seeds + seed)
+            rows = es.gate(rule, min_efficiency=minima, baseline=path, seed=seed).rows
+            failed = {
+                check.id.partition(":")[0] for row in rows for check in row.checks if check.status == "fail"
+            }
+            alarms += ["efficiency" in failed, "baseline" in failed]
+    cases = [f"{rule}, 3% above the gate", "the same against its baseline of another seed"]
+    return Table(
+        [f"of {seeds} tables", "false alarms"], list(zip(cases, map(str, alarms), strict=True)), "lr"
     )
 
 
@@ -161,12 +215,16 @@ def times(seeds: int) -> Table:
         pairs = [[seconds(problem, rule, seed, gate) for gate in (None, least)] for seed in range(seeds)]
         plain, gated = np.median(pairs, axis=0)
         rows.append([name, f"{gated:.2f}", f"{gated / plain:.1f}"])
+    plain, gated = fastest(*(partial(command, line) for line in ("verify", _TABLE)), rounds=seeds)
+    rows.append([f"esbench {_TABLE}, over esbench verify", f"{gated:.2f}", f"{gated / plain:.1f}"])
     return Table(["gate", "seconds", "times a run without the search"], rows, "lrr")
 
 
 TABLES: dict[str, tuple[Callable[[int], Table], int]] = {
     "known": (known_failures, 50),
     "planted": (catastrophes, 15),
+    "random": (random_triggers, 20),
+    "tables": (alarms_on_tables, 500),
     "alarms": (false_alarms, 1000),
     "boxes": (black_boxes, 5),
     "time": (times, 5),

@@ -44,7 +44,7 @@ def efficiency_of_sound(dim: int) -> float:
     return next(row.strong_efficiency for row in rows if row.kind == "user")
 
 
-def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> Callable[[Any], bool]:
+def fixed_trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> Callable[[Any], bool]:
     """`place`, from 0 to 1, says which mode or band."""
     mean = problem.singular_values * problem.signal
     delta = problem.noise_level
@@ -72,12 +72,12 @@ def _trigger(problem: es.Problem, trigger: str, chance: float, place: float) -> 
     return lambda o: o.residual2(t) > limit
 
 
-def planted(dim: int, trigger: str, chance: float, place: float, efficiency: float) -> UsersFunction:
-    """The sound rule, but with that chance it stops just so late that it has about that strong efficiency."""
+def planted(dim: int, goes_off: Callable[[Any], bool], chance: float, efficiency: float) -> UsersFunction:
+    """The sound rule, but where a trigger of that chance goes off, it stops just so late that it has about
+    that strong efficiency."""
     problem = problem_of(dim)
     usual = sound(dim)
     best = _best(problem)
-    goes_off = _trigger(problem, trigger, chance, place)
 
     def risk(t: float) -> float:
         return float(es.risk_path(problem, FILTER, t).strong_risk)

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import esbench as es
+from esbench.experiments.rare.patches import Patch
+from esbench.experiments.rare.variables import Variables
 from esbench.rules.registry import RULES
-from scripts.lib import gate_power, planted
+from scripts.lib import gate_power, planted, triggers
 
 GRAVITY = es.Problem.named("gravity")
 THRESHOLDS = [name for name, rule in RULES.items() if rule.is_threshold]
@@ -61,10 +63,34 @@ def test_a_black_box_gets_its_exact_risk(name):
 )
 @pytest.mark.sweep
 def test_a_planted_failure_is_found_and_told(dim, trigger):
-    rule = planted.planted(dim, trigger, 1e-4, 0.3, 0.4)
+    rule = planted.planted(dim, planted.fixed_trigger(planted.problem_of(dim), trigger, 1e-4, 0.3), 1e-4, 0.4)
     found = gate_power.verified(planted.problem_of(dim), rule, 2, 0.8)
     failure = found.losses["strong"].search.failure
     assert not found.ok and 3e-5 < failure.chance < 3e-4 and failure.t > 10 * failure.usual_t
+
+
+@pytest.mark.parametrize("name", triggers.TUNED)
+@pytest.mark.slow
+def test_a_trigger_on_a_random_window_is_caught_by_both_gates(name):
+    """Of three, as a search may miss one."""
+    drawn = (triggers.drawn(planted.problem_of(44), name, 1e-4, seed) for seed in range(3))
+    assert sum(all(gate_power.caught(44, goes_off, 1e-4, seed)) for seed, goes_off in enumerate(drawn)) >= 2
+
+
+@pytest.mark.parametrize("diluted", [False, True])
+@pytest.mark.parametrize("shape", [(0.6, 0.0, False), (1.4, -0.5, False), (0.8, 0.3, True)])
+def test_a_patch_has_the_density_and_the_cost_that_it_claims(shape, diluted):
+    variables = Variables(es.Problem([1.0, 0.5, 0.4, 0.1], [9.0, 1.0, -1.0, 0.0], 1.0), None)
+    patch = Patch(np.array([0, 1, 3]), *shape, diluted)
+    rng = np.random.default_rng(0)
+    ordinary, patched = rng.standard_normal((2, 8000, 4))
+    for noise in patched:
+        patch.apply(variables, noise, rng.random())
+    weights = np.exp(patch.log_density(variables, ordinary))
+    np.testing.assert_allclose(weights @ np.abs(ordinary) / 8000, np.abs(patched).mean(axis=0), rtol=0.15)
+    assert diluted or patch.log_density(variables, patched).mean() == pytest.approx(
+        patch.cost(variables), abs=0.06
+    )
 
 
 @pytest.mark.slow
@@ -72,7 +98,9 @@ def test_the_baseline_gate_searches_too():
     problem = planted.problem_of(44)
     sound = planted.sound(44)
     baseline = gate_power.baseline_of(problem, sound, 0)
-    worse = planted.planted(44, "one mode", 1e-5, 0.6, 0.4)
+    worse = planted.planted(
+        44, planted.fixed_trigger(planted.problem_of(44), "one mode", 1e-5, 0.6), 1e-5, 0.4
+    )
     for seed in (0, 1):
         assert gate_power.regresses(baseline, problem, worse, seed)
         assert not gate_power.regresses(baseline, problem, sound, seed)

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._base.arrays import Array
 from .mixture import Draws, Mixture
+from .patches import Patch
 from .tilts import Blocks, Spike
+from .variables import Variables
 
 FAILURE = 10.0  # times the ordinary risk: a loss from here on is a failure
 SETTLED = 0.05  # a risk with a larger relative standard error is told only roughly
@@ -50,7 +52,7 @@ class SearchedRisk:
 
     risk: float
     standard_error: float
-    replicates: int  # on which the rule was called, the probes included
+    replicates: int  # of the scan and the mixture; the trials of patches come on top
     ordinary: int  # those of them that were drawn from the true law and count in `risk`
     failure: Failure | None = None
     note: str = ""
@@ -119,14 +121,31 @@ def risks(blocks: Blocks, draws: Draws, weights: Array, ordinary: Array) -> list
     return found
 
 
+def _modes(variables: Variables, start: int, stop: int) -> str:
+    first, last = variables.modes(start, stop)
+    return f"mode {first:,}" if first == last else f"modes {first:,} to {last:,}"
+
+
+def _distortion(variables: Variables, patch: Patch) -> str:
+    where = _modes(variables, int(patch.places[0]), int(patch.places[-1]) + 1)
+    where = f"{'half of' if patch.diluted else 'about'} {where}"
+    if patch.to_zero and np.abs(patch.centre(variables)).max() > 1:
+        return f"y is near 0 in {where}"
+    usual = f"{patch.scale**2:.3g} times its usual"
+    if not patch.offset:
+        return f"the noise in {where} has {usual} energy"
+    return f"the noise in {where} is off by {patch.offset:.2g} standard deviations, with {usual} variance"
+
+
 def _cause(mixture: Mixture, sums: Array, harm: Array) -> str:
     blocks = mixture.blocks
     owed = mixture.explain(sums, harm).sum(axis=1)
     mean = np.einsum("sr,r->s", sums, harm) / harm.sum()
     law = mixture.laws[int(owed.argmax())]
+    if isinstance(law, Patch):
+        return _distortion(blocks.variables, law)
     move = blocks.best_move(blocks.ordinary, mean)
-    first, last = blocks.variables.modes(*(law.window if isinstance(law, Spike) else blocks.window_of(move)))
-    where = f"mode {first:,}" if first == last else f"modes {first:,} to {last:,}"
+    where = _modes(blocks.variables, *(law.window if isinstance(law, Spike) else blocks.window_of(move)))
     if isinstance(law, Spike):
         return f"the noise in any one of {where} is beyond {law.depth:.2g} standard deviations"
     if move.gain * harm.sum() ** 2 / np.sum(harm**2) < 10:

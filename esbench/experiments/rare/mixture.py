@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Indices
 from ..._base.threads import pieces
-from .tilts import Blocks, Spike, Tilt
+from .tilts import Blocks, Law, Tilt
 from .variables import BlackBox
 
 _ROWS_AT_ONCE = 4096
@@ -32,9 +32,7 @@ class Draws(NamedTuple):
 
 
 class Mixture:
-    def __init__(
-        self, box: BlackBox, blocks: Blocks, seed: int, first: int, laws: list[Tilt | Spike]
-    ) -> None:
+    def __init__(self, box: BlackBox, blocks: Blocks, seed: int, first: int, laws: list[Law]) -> None:
         """Its replicates are those of the seed from `first` on."""
         self.box = box
         self.blocks = blocks

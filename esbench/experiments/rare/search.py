@@ -10,8 +10,9 @@ from ..._base.arrays import Array
 from ..statistics import NORMS
 from .estimate import SearchedRisk, failure, risks
 from .mixture import Draws, Mixture
+from .patches import harmful_patches
 from .scan import Lead, scan
-from .tilts import Blocks, Spike, Tilt
+from .tilts import Blocks, Law, Spike
 from .variables import BlackBox, Variables, Window
 
 Searched = dict[str, SearchedRisk]  # by norm
@@ -84,13 +85,21 @@ def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searche
     ordinary = _ordinary_risks(known[1:])
     own = seed ^ _OWN_STREAM
     size = min(max(known.shape[1], _LEAST), _MOST)
-    leads, probes = scan(box, own, lambda losses: _excess(ordinary, losses).max(axis=0))
+
+    def severity(losses: Array) -> Array:
+        return _excess(ordinary, losses).max(axis=0)
+
+    leads, probes = scan(box, own, severity)
+    harmful = harmful_patches(box, own << 1, severity, known[0])
     spikes = _spikes(box.variables, leads)
     leads = leads[:_LEADS]
-    blocks = Blocks(box.variables, [lead.window for lead in leads], list(spikes))
-    tilts: list[Tilt | Spike] = [blocks.on_window(x.window, x.probe.leans, x.probe.depth) for x in leads]
-    mixture = Mixture(box, blocks, own, probes, [*tilts, *blocks.spikes])
-    shares = _shares(np.array([0.0, *(lead.share for lead in leads), *spikes.values()]), 0.3, 0.1)
+    blocks = Blocks(box.variables, [lead.window for lead in leads], list(spikes), [x.patch for x in harmful])
+    tilts: list[Law] = [blocks.on_window(x.window, x.probe.leans, x.probe.depth) for x in leads]
+    mixture = Mixture(box, blocks, own, probes, [*tilts, *blocks.spikes, *blocks.patches])
+    shares = _shares(np.array([0.0, *(x.share for x in leads), *spikes.values()]), 0.3, 0.1)
+    if harmful:  # their shares are rough in another way, so they get replicates of their own
+        shares = np.append(shares, _shares(np.array([0.0, *(x.share for x in harmful)]), 0.3, 0.0)[1:]) / 2
+        size *= 2
     pilot = None
     for _ in range(_ROUNDS):
         drawn = mixture.draw(shares, round(_PILOT * size))

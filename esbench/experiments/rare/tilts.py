@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Indices
 from ...kernels.noise import block_sums
+from .patches import Patch
 from .variables import Variables, Window, energy_factor, spread_edges, tail
 
 _EDGES = 24
@@ -29,6 +30,9 @@ class Spike(NamedTuple):
     depth: float
 
 
+Law = Tilt | Spike | Patch
+
+
 class Move(NamedTuple):
     """A change of a tilt on some blocks, and what it adds to a replicate's log-likelihood."""
 
@@ -40,11 +44,15 @@ class Move(NamedTuple):
 
 class Blocks:
     """The variables, cut at the ends of the given windows and at some more places. All densities are
-    functions of a replicate's `sums`: each block's energy, each one's lean, and each spike's log-density."""
+    functions of a replicate's `sums`: each block's energy, each one's lean, and the log-density of each
+    spike and each patch."""
 
-    def __init__(self, variables: Variables, windows: list[Window], spikes: list[Spike]) -> None:
+    def __init__(
+        self, variables: Variables, windows: list[Window], spikes: list[Spike], patches: list[Patch]
+    ) -> None:
         self.variables = variables
         self.spikes = spikes
+        self.patches = patches
         few = variables.size <= 3 * _EDGES
         usual = np.arange(variables.size + 1) if few else spread_edges(variables.size, _EDGES)
         self.edges: Indices = np.union1d(usual, np.array(windows, dtype=np.int64))
@@ -67,7 +75,7 @@ class Blocks:
         return window.start + np.flatnonzero(self.variables.is_normal[slice(*window)])
 
     def sums(self, rows: Array) -> Array:
-        out = np.empty((len(rows), 2 * self.size + len(self.spikes)))
+        out = np.empty((len(rows), 2 * self.size + len(self.spikes) + len(self.patches)))
         block_sums(rows, self._unit, self.edges, out)
         if self.spikes:
             row, place = np.nonzero(np.abs(rows) > min(spike.depth for spike in self.spikes))
@@ -76,25 +84,30 @@ class Blocks:
             inside = (size > depth) & (place >= window.start) & (place < window.stop)
             expected = 2 * tail(depth) * np.count_nonzero(self.variables.is_normal[slice(*window)])
             out[:, column] = np.log(np.bincount(row[inside], minlength=len(rows)).clip(1e-300) / expected)
+        for column, patch in enumerate(self.patches, 2 * self.size + len(self.spikes)):
+            out[:, column] = patch.log_density(self.variables, rows)
         return out
 
-    def log_density(self, law: Tilt | Spike) -> Array:
+    def log_density(self, law: Law) -> Array:
         """Its coefficients on the sums, and last its constant."""
-        spikes = [1.0 * (spike is law) for spike in self.spikes]
-        if isinstance(law, Spike):
-            return np.concatenate([np.zeros(2 * self.size), spikes, [0.0]])
+        own = [1.0 * (other is law) for other in (*self.spikes, *self.patches)]
+        if not isinstance(law, Tilt):
+            return np.concatenate([np.zeros(2 * self.size), own, [0.0]])
         precision = law.scale**-2
         constant = -np.sum(law.shift**2 * precision / 2 + self.freedom * np.log(law.scale))
-        return np.concatenate([(1 - precision) / 2, law.shift * precision, spikes, [constant]])
+        return np.concatenate([(1 - precision) / 2, law.shift * precision, own, [constant]])
 
-    def apply(self, law: Tilt | Spike, rows: Array, uniforms: Array) -> None:
-        """Turn ordinary noise into that law's. A spike takes two of the `uniforms` for each row."""
+    def apply(self, law: Law, rows: Array, uniforms: Array) -> None:
+        """Turn ordinary noise into that law's. Each row has two `uniforms` for what else is random."""
         if isinstance(law, Spike):
             from scipy.special import ndtri
 
             normals = self._normals(law.window)
             at = np.arange(len(rows)), normals[(uniforms[:, 0] * normals.size).astype(np.int64)]
             rows[at] = np.copysign(ndtri((1 - uniforms[:, 1]) * tail(law.depth)), rows[at])
+        elif isinstance(law, Patch):
+            for noise, uniform in zip(rows, uniforms[:, 0], strict=True):
+                law.apply(self.variables, noise, uniform)
         elif (moved := np.flatnonzero((law.scale != 1) | (law.shift != 0))).size:
             blocks = slice(moved[0], moved[-1] + 1)
             part = slice(*self.edges[[moved[0], moved[-1] + 1]])
