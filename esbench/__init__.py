@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
+    from .ci.gate import GateResult, gate
     from .experiments.applied import apply_rule
     from .experiments.compare import Comparison, compare
     from .experiments.exact import stopping_law
@@ -46,6 +47,7 @@ __all__ = [
     "Check",
     "Comparison",
     "CorrelatedNoise",
+    "GateResult",
     "InputError",
     "IteratedTikhonov",
     "Iteration",
@@ -67,6 +69,7 @@ __all__ = [
     "convolution",
     "estimate",
     "filter_values",
+    "gate",
     "oracles",
     "rates",
     "residual_path",
@@ -83,6 +86,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "ci.gate": "GateResult gate",
     "experiments.applied": "apply_rule",
     "rules.on_nodes": "rule",
     "experiments.compare": "Comparison compare",

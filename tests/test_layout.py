@@ -13,8 +13,8 @@ import esbench
 
 # Each may import those before it.
 LAYERS = (
-    "errors result _base kernels model io problems rules solvers experiments gates theory worst studies"
-    " report cli"
+    "errors result _base kernels model io problems rules solvers experiments gates theory worst ci"
+    " studies report cli"
 )
 BARRED = {"io": {"kernels", "model"}, "rules": {"io", "problems"}, "solvers": {"io", "problems"}}
 VIEWS = ("esbench.result", "esbench.report.views")  # the one way back
@@ -95,11 +95,11 @@ def test_no_test_file_imports_another():
 
 def test_the_public_names():
     promised = (
-        "Check Comparison CorrelatedNoise InputError IteratedTikhonov Iteration Landweber Oracles"
+        "Check Comparison CorrelatedNoise GateResult InputError IteratedTikhonov Iteration Landweber Oracles"
         " PoissonNoise Problem Rates RiskPath Scenario Score Simulation Solution StoppingLaw Verification"
         " WorstCase"
-        " apply_rule compare convolution estimate filter_values oracles rates residual_path risk_path rule"
-        " simulate solve"
+        " apply_rule compare convolution estimate filter_values gate oracles rates residual_path risk_path"
+        " rule simulate solve"
         " stop stopping_iteration stopping_law stopping_time verify worst_case"
     )
     assert esbench.__all__ == promised.split() and all(

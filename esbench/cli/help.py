@@ -8,15 +8,16 @@ _PANELS = {
     "Problem": "problem spectrum dim singular_values matrix signal image psf border subtract_pedestal"
     " centre_psf channels data noise_level variance weights"
     " beta p d",
-    "Method and stop": "filter method rule nonnegative prior t0 kappa c_circ x0 max_iter",
+    "Method and stop": "filter method rule nonnegative prior t0 kappa whole c_circ x0 max_iter",
     "Simulation": "noise replicates sampler search",
     "Search": "within evaluations",
-    "Checks and gates": "check baseline min_efficiency strict",
+    "Checks and gates": "check baseline update min_efficiency worst strict",
     "Running": "seed threads scheduler dry_run",
-    "Output": "all norm format output save plot help",
+    "Output": "all oracles norm format output save plot help",
 }
 EXAMPLES = {
     "verify": "esbench verify --problem rough --spectrum polynomial:1",
+    "gate": "esbench gate auto --min-efficiency strong=0.8",
     "oracles": "esbench oracles --problem rough --filter tikhonov",
     "law": "esbench law --problem smooth --plot law.png",
     "reproduce": "esbench reproduce --output figures",
@@ -33,7 +34,11 @@ EXAMPLES = {
 
 def arrange(command: Any) -> None:
     command.epilog = f"Example: {EXAMPLES[command.name]}"
-    flags = {parameter.name: parameter.opts[0] for parameter in command.params} | {"help": "--help"}
+    flags = {
+        parameter.name: parameter.opts[0]
+        for parameter in command.params
+        if isinstance(parameter, click.Option)
+    } | {"help": "--help"}
     for title, names in _PANELS.items():
         if options := [flags[name] for name in names.split() if name in flags]:
             click.option_panel(title, options=options)(command)

@@ -1,5 +1,6 @@
 """Results to standard output or a file, progress to standard error."""
 
+import itertools
 import os
 import sys
 import time
@@ -23,7 +24,22 @@ def say(line: str) -> None:
         discard(sys.stderr)
 
 
+def is_same_file(first: Path, second: Path) -> bool:
+    with suppress(OSError):
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def check_apart(**files: Path | None) -> None:
+    """By the names of their options."""
+    given = {name: path for name, path in files.items() if path}
+    for first, second in itertools.combinations(given, 2):
+        if is_same_file(given[first], given[second]):
+            raise InputError(f"--{first} and --{second} both name {given[first]}. Give each its own file.")
+
+
 def check_targets(output: Path | None, plot: Path | None = None) -> None:
+    check_apart(output=output, plot=plot)
     if output:
         check_target(output)
     if plot:

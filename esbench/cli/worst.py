@@ -6,7 +6,7 @@ import rich_click as click
 from ..errors import InputError
 from ..io.atomic import write_text
 from . import options
-from .terminal import check_targets, emit, say, working
+from .terminal import check_apart, check_targets, emit, say, working
 
 
 @click.command("worst")
@@ -52,6 +52,7 @@ def command(
 
     check_targets(output, plot)
     check_targets(save)
+    check_apart(output=output, plot=plot, save=save)
     if save and not is_saved(save):
         raise InputError(f"a problem is saved as JSON, so name the file {save.with_suffix('.json')}.")
     with working("worst") as progress:

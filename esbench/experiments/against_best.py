@@ -1,6 +1,7 @@
 """One rule beside the best fixed stop, for any method."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,14 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.lazy import lazy
 from ..model.diagonal import DiagonalModel
-from ..model.oracles import C_CIRC, BestStops, best_stops, oracles_on
-from ..solvers.methods import FilterMethod, Method, as_method
+from ..model.oracles import C_CIRC, BestStops, at_whole_iterations, best_stops, oracles_on
+from ..solvers.methods import FilterMethod, as_method
 from .exact import exact_risks
 from .iterating import IteratedRun
 from .montecarlo import Batch, Run, StopSample
-from .rare.search import Searched
+from .rare.search import Enough, Searched, is_settled
 from .searching import searched_on
-from .settings import Settings
+from .settings import MODES, Settings
 from .statistics import NORMS, standard_error
 
 
@@ -30,25 +31,38 @@ class CountSample(NamedTuple):
 class OnFilter:
     """The best stop and its risk are exact."""
 
-    def __init__(self, model: DiagonalModel, settings: Settings) -> None:
-        self.run = Run(model, settings)
-        self.sampler = self.run.sampler
-        self.label = self.run.engine.label
-        self.t0 = self.run.context.t0
-        self._rule = settings.rule
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.settings = run.settings
+        self.sampler = run.sampler
+        self.label = run.engine.label
+        self.t0 = run.context.t0
+        self._rule = run.settings.rule
+
+    @property
+    def sampler_used(self) -> str:
+        return self.run.sampler_used
+
+    def on_noise(self, seed: int, sampler: str) -> "OnFilter":
+        return OnFilter(self.run.with_sampler(seed=seed, kind=sampler))
+
+    @lazy
+    def outcome(self) -> Array:
+        """Rows: t, the largest t looked at, the strong loss, the weak loss."""
+        return self.run.outcome()
 
     @lazy
     def best(self) -> BestStops:
         model = self.sampler.true_model
-        return best_stops(model, self.run.engine, oracles_on(model, self.run.engine, 0.0, None, C_CIRC))
+        engine = self.run.engine
+        free = oracles_on(model, engine, 0.0, None, C_CIRC)
+        return best_stops(
+            model, engine, at_whole_iterations(model, engine, free) if self.settings.whole else free
+        )
 
     def best_error(self, norm: str) -> float:
         """The standard error of the least risk."""
         return 0.0
-
-    def losses(self, norm: str) -> Array:
-        """At the rule's stop."""
-        return self.run.outcome()[2 + NORMS.index(norm)]
 
     def paired(self, norm: str) -> tuple[float, float]:
         """The mean loss at the rule's stop, and at the best one on the same noise."""
@@ -63,8 +77,9 @@ class OnFilter:
     def exact(self, norm: str) -> float | None:
         return exact_risks(self.run, self._rule)[norm]
 
-    def search(self) -> Searched:
-        return searched_on(self.run, self._rule)
+    def search(self, known: Array | None = None, is_enough: Enough = is_settled) -> Searched:
+        """`known` has the rows t, strong loss and weak loss of the run's own replicates, if at hand."""
+        return searched_on(self.run, self._rule, known, is_enough)
 
     def sample(self, replicates: int, modes: Array) -> StopSample:
         run = self.run
@@ -77,19 +92,26 @@ class OnFilter:
 class OnIteration:
     """The best count is that with the least mean loss over the same replicates."""
 
-    def __init__(self, model: DiagonalModel, settings: Settings, method: Method) -> None:
+    sampler_used = MODES
+
+    def __init__(self, model: DiagonalModel, settings: Settings) -> None:
+        method = as_method(settings.method)
         self._run = IteratedRun(model, settings, method)
+        self.settings = settings
         self.sampler = self._run.sampler
         self.label = method.label
         self.t0 = float(settings.t0)
         self._rule = settings.rule
+
+    def on_noise(self, seed: int, sampler: str) -> "OnIteration":
+        return OnIteration(self.sampler.model, replace(self.settings, seed=seed))
 
     @lazy
     def _risks(self) -> Array:
         return self._run.risks_by_count()
 
     @lazy
-    def _outcome(self) -> Array:
+    def outcome(self) -> Array:
         return self.sampler.joined(block[0] for block in self._run.blocks([self._rule], with_oracles=False))
 
     @lazy
@@ -101,29 +123,22 @@ class OnIteration:
     def best_error(self, norm: str) -> float:
         return standard_error(self._run.losses_at(self.best.times[norm])[NORMS.index(norm)])
 
-    def losses(self, norm: str) -> Array:
-        return self._outcome[2 + NORMS.index(norm)]
-
     def paired(self, norm: str) -> tuple[float, float]:
-        return float(self.losses(norm).mean()), self.best.risks[norm]
+        return float(self.outcome[2 + NORMS.index(norm)].mean()), self.best.risks[norm]
 
     def exact(self, norm: str) -> float | None:
         return None
 
-    def search(self) -> Searched:
-        return self._run.search(self._rule, self._outcome[[0, 2, 3]])
+    def search(self, known: Array | None = None, is_enough: Enough = is_settled) -> Searched:
+        return self._run.search(self._rule, self.outcome[[0, 2, 3]], is_enough)
 
     def sample(self, replicates: int, modes: Array) -> CountSample:
-        return CountSample(self._risks, self._outcome[0, :replicates], modes)
+        return CountSample(self._risks, self.outcome[0, :replicates], modes)
 
 
 AgainstBest = OnFilter | OnIteration
 
 
 def against_best(model: DiagonalModel, settings: Settings) -> AgainstBest:
-    method = as_method(settings.method)
-    return (
-        OnFilter(model, settings)
-        if isinstance(method, FilterMethod)
-        else OnIteration(model, settings, method)
-    )
+    has_filter = isinstance(as_method(settings.method), FilterMethod)
+    return OnFilter(Run(model, settings)) if has_filter else OnIteration(model, settings)

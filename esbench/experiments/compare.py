@@ -58,14 +58,14 @@ class Comparison(Tabular):
     rows: tuple[Score, ...]
 
 
-def _several(given: Item | Iterable[Item], kind: str) -> list[Item]:
+def several(given: Item | Iterable[Item], kind: str) -> list[Item]:
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not items:
         raise InputError(f"give at least one {kind}.")
     return list({id(item) if callable(item) else item: item for item in items}.values())
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str]) -> list[str]:
     return [
         f"{name}#{names[: k + 1].count(name)}" if names.count(name) > 1 else name
         for k, name in enumerate(names)
@@ -77,9 +77,9 @@ def _parsed(rules: RuleLike | Iterable[RuleLike] | Mapping[str, RuleLike] | None
     if isinstance(rules, Mapping) and rules:
         parsed = [replace(as_rule(rule), name=str(name)) for name, rule in rules.items()]
     else:
-        specs: list[RuleLike] = _several(list(RULES) if rules is None else rules, "rule")
+        specs: list[RuleLike] = several(list(RULES) if rules is None else rules, "rule")
         parsed = [as_rule(spec) for spec in specs]
-    names = _distinct([rule.name for rule in parsed])
+    names = distinct([rule.name for rule in parsed])
     return [replace(rule, name=name) for rule, name in zip(parsed, names, strict=True)]
 
 
@@ -104,10 +104,10 @@ def _config(
     problems: list[dict[str, Any]] = [
         describe(model) | {"kappa": threshold(model, settings.kappa)} for model in models
     ]
-    names = _distinct([problem["problem"] for problem in problems])
+    names = distinct([problem["problem"] for problem in problems])
     return {
         "problems": [problem | {"problem": name} for problem, name in zip(problems, names, strict=True)],
-        "filters": _distinct([method.label for method in methods]),
+        "filters": distinct([method.label for method in methods]),
         "rules": [rule.name for rule in rules],
         "noise": settings.noise.label,
         "t0": settings.t0,
@@ -225,6 +225,6 @@ def compare(
         threads=threads,
         progress=progress,
     )
-    models: list[Problem] = _several(problems, "problem")
-    methods: list[FilterLike] = _several(filters, "filter")
+    models: list[Problem] = several(problems, "problem")
+    methods: list[FilterLike] = several(filters, "filter")
     return _compared(models, methods, _parsed(rules), settings)

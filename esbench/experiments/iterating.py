@@ -27,7 +27,7 @@ from ..solvers.route import Route, need_of
 from ..solvers.stops.auto import AlongRecurrence
 from ..solvers.stops.by_need import run_along
 from ..solvers.vectors import Diagonal, Vector
-from .rare.search import Searched
+from .rare.search import Enough, Searched, is_settled
 from .sampling import Given, Sampler
 from .searching import Subject, searched
 from .settings import Settings
@@ -215,8 +215,8 @@ class IteratedRun:
                 return np.divide(sums, self.sampler.replicates)
             last *= 4
 
-    def search(self, rule: Rule, known: Array | None) -> Searched:
+    def search(self, rule: Rule, known: Array | None, is_enough: Enough = is_settled) -> Searched:
         def outcome(sampler: Sampler, rule: Rule, numbers: range) -> Array:
             return self._each(partial(self._rows, sampler, [rule], False), numbers)[0]
 
-        return searched(Subject(self.sampler, None, outcome, self._threads([rule])), rule, known)
+        return searched(Subject(self.sampler, None, outcome, self._threads([rule])), rule, known, is_enough)

@@ -1,5 +1,6 @@
 """The gate on a rule's efficiency, and what a gate says about rare failures."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,9 +30,10 @@ def checked_minima(minima: Mapping[str, Any] | None) -> dict[str, float]:
     }
 
 
-def _limits(found: SearchedRisk, best: float) -> tuple[float, float]:
-    low, high = found.limits(ERRORS)
-    return efficiency(high, best), efficiency(low, best)
+def _limits(found: SearchedRisk, best: float, best_error: float = 0.0) -> tuple[float, float]:
+    """`best_error` is the relative standard error of the least risk."""
+    reach = math.exp(ERRORS * math.hypot(found.relative_error, best_error))
+    return efficiency(found.risk * reach, best), efficiency(found.risk / reach, best)
 
 
 def is_decided(found: SearchedRisk, best: float, least: float) -> bool:
@@ -46,7 +48,7 @@ def not_excluded(loss: Loss) -> str:
         return "Exact for this signal and Gaussian noise. Not excluded: failures on others."
     assert loss.search
     rarity = rough(max(loss.search.ordinary / 3, 1))
-    return f"Not excluded: failures rarer than 1 in {rarity} that no mode or band sets off."
+    return f"Not excluded: failures rarer than 1 in {rarity} that the search has missed."
 
 
 def caveats(loss: Loss) -> list[str]:
@@ -79,7 +81,7 @@ def efficiency_check(norm: str, least: float, measured: Measured) -> Check:
         assert loss.search
         observed = loss.known_efficiency
         replicates = loss.search.replicates
-        low, high = _limits(loss.search, loss.best_risk)
+        low, high = _limits(loss.search, loss.best_risk, measured.best_errors.get(norm, 0.0))
         passes = low >= least
         if low < least <= high:
             sentences.append(

@@ -10,9 +10,9 @@ BLOCKS = 1000
 LARGEST = 50
 
 
-def block_means(losses: Array) -> str:
-    """The means of up to 1000 runs of consecutive replicates: the upper half of each double, in base 64."""
-    count = min(losses.size, BLOCKS)
+def block_means(losses: Array, most: int = BLOCKS) -> str:
+    """The means of so many runs of consecutive replicates: the upper half of each double, in base 64."""
+    count = min(losses.size, most)
     edges = np.arange(count + 1) * losses.size // count
     means = np.abs(np.add.reduceat(losses, edges[:-1]) / np.diff(edges))
     halves = (means.view(np.uint64) + np.uint64(2**31)) >> np.uint64(32)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from .._base.arrays import Array
-from ..experiments.montecarlo import Run
+from ..experiments.against_best import AgainstBest
 from ..experiments.rare.estimate import SearchedRisk
 from ..experiments.statistics import efficiency, standard_error
 from ..model.oracles import Oracles
@@ -31,7 +31,7 @@ class Loss:
         return efficiency(self.search.risk, self.best_risk) if self.search else self.efficiency
 
 
-def summarise_loss(samples: Array, best: float, risk: float | None) -> Loss:
+def summarise_loss(samples: Array, best: float, risk: float | None, blocks: int = fingerprint.BLOCKS) -> Loss:
     mean = float(samples.mean())
     return Loss(
         mean,
@@ -40,17 +40,24 @@ def summarise_loss(samples: Array, best: float, risk: float | None) -> Loss:
         efficiency(mean, best),
         risk,
         None if risk is None else efficiency(risk, best),
-        fingerprint.block_means(samples),
+        fingerprint.block_means(samples, blocks),
         fingerprint.largest(samples),
     )
 
 
 @dataclass(frozen=True)
 class Measured:
-    run: Run
-    oracles: Oracles
+    subject: AgainstBest
     losses: dict[str, Loss]  # by norm
     best_times: dict[str, float]  # the best fixed stops, by norm
     tau: Array
+    best_errors: dict[str, float] = field(default_factory=dict)  # relative, where the least risk is simulated
+
+
+@dataclass(frozen=True)
+class Verified:
+    """What `verify` adds to that."""
+
+    oracles: Oracles
     checks: tuple[Check, ...]
     tells_of_the_rule: bool  # some verdict would differ for a rule that is useless

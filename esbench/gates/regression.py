@@ -8,16 +8,15 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
-from ..experiments.montecarlo import Run
+from ..experiments.against_best import AgainstBest
 from ..experiments.rare.estimate import SETTLED, SearchedRisk
 from ..experiments.rare.search import Enough, Searched, is_settled
-from ..experiments.searching import searched_on
 from ..experiments.statistics import NORMS, standard_error
 from ..model.oracles import Oracles
-from .baseline import Baseline, StoredLoss, same
+from .baseline import Baseline, StoredLoss, StoredRun, same
 from .efficiency import ERRORS, caveats, not_excluded
 from .fingerprint import decoded
-from .losses import Loss, Measured, summarise_loss
+from .losses import Loss, Measured, Verified, summarise_loss
 from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
 
 _SLACK = 1e-3  # a rise of the mean loss by this share is no regression
@@ -30,7 +29,7 @@ def _row(id: str, statement: str, complaints: list[str]) -> Check:
 
 def _limit(old: StoredLoss, new: Loss, replicates: int) -> float:
     """The most that the mean may be on independent noise, by Welch's test."""
-    reach = student_quantile(replicates) * math.hypot(old.standard_error, new.standard_error)
+    reach = student_quantile(replicates, old.alpha) * math.hypot(old.standard_error, new.standard_error)
     return old.mean * (1 + _SLACK) + reach
 
 
@@ -41,7 +40,7 @@ def _paired_limit(old: StoredLoss, new: Loss, replicates: int) -> float:
     if not old.block_means:
         return limit
     rises = decoded(new.block_means) - decoded(old.block_means)
-    reach = student_quantile(rises.size) * standard_error(rises)
+    reach = student_quantile(rises.size, old.alpha) * standard_error(rises)
     return min(limit, (new.mean - float(rises.mean())) * (1 + _SLACK) + reach)
 
 
@@ -52,7 +51,7 @@ def _tail_complaint(old: StoredLoss, new: Loss) -> str:
         if rank <= len(old.largest):
             edge = np.sort([*old.largest, *new.largest])[-rank - 1]
             count = int(np.sum(np.array(new.largest) > edge * (1 + _SLACK)))
-            if special.bdtrc(count - 1, rank, 0.5) <= ALPHA:
+            if special.bdtrc(count - 1, rank, 0.5) <= old.alpha:
                 return f"{count} of the {rank} largest losses of both runs are new ones."
     return ""
 
@@ -89,29 +88,31 @@ def judge_loss(
     return check
 
 
-def _risk_limit(old: tuple[float, float], error: float) -> float:
+def _risk_limit(old: StoredLoss, error: float) -> float:
     """As for the mean, today's relative error counts only as far as the baseline's. But an exact risk has
     none, so it counts up to that of a settled search."""
-    risk, old_error = old
-    return risk * (1 + _SLACK) * math.exp(ERRORS * math.hypot(old_error, min(error, old_error or SETTLED)))
+    assert old.risk
+    risk, old_error = old.risk
+    errors = ERRORS + float(special.ndtri(ALPHA) - special.ndtri(old.alpha))
+    return risk * (1 + _SLACK) * math.exp(errors * math.hypot(old_error, min(error, old_error or SETTLED)))
 
 
-def search_for(baseline: Baseline) -> Enough | None:
+def search_for(baseline: StoredRun) -> Enough | None:
     """How far to search: until each risk is as precise as the baseline's, or plainly above it."""
-    stored = {norm: loss.risk for norm, loss in baseline.losses.items() if loss.risk}
+    stored = {norm: loss for norm, loss in baseline.losses.items() if loss.risk}
 
-    def suffices(old: tuple[float, float], new: SearchedRisk) -> bool:
-        is_precise = new.is_settled or new.relative_error <= old[1]
+    def suffices(old: StoredLoss, new: SearchedRisk) -> bool:
+        assert old.risk
+        is_precise = new.is_settled or new.relative_error <= old.risk[1]
         return is_precise or new.limits(ERRORS)[0] > _risk_limit(old, new.relative_error)
 
     return (lambda found: all(suffices(old, found[norm]) for norm, old in stored.items())) if stored else None
 
 
-def judge_risk(
-    norm: str, old: tuple[float, float], new: Loss, replay: Callable[[], SearchedRisk] | None
-) -> Check:
+def judge_risk(norm: str, old: StoredLoss, new: Loss, replay: Callable[[], SearchedRisk] | None) -> Check:
     """The risk with its rare failures. A search can miss what another finds, so a rise counts only if
     `replay`, the search on the baseline's seed, has it too. That is None if `new` is on that seed."""
+    assert old.risk
     found = new.search
     if new.exact_risk is not None:
         risk = new.exact_risk
@@ -130,7 +131,7 @@ def judge_risk(
     return Check(
         f"baseline:{norm}",
         PASS if risk <= limit else FAIL,
-        f"the {norm} risk is no higher than {old[0]:.4g}, within sampling error",
+        f"the {norm} risk is no higher than {old.risk[0]:.4g}, within sampling error",
         risk,
         limit,
         reason=" ".join(filter(None, [*sentences, *caveats(new)])),
@@ -158,42 +159,47 @@ def _worsened(baseline: Baseline, checks: tuple[Check, ...], other_noise: bool) 
     return worse
 
 
-def against(baseline: Baseline, measured: Measured) -> tuple[Check, ...]:
-    """One check for the indices, one for the verdicts, and one for each loss."""
-    run = measured.run
-    other_noise = (run.sampler.seed, run.sampler_used) != (baseline.seed, baseline.sampler)
+def _is_other_noise(baseline: StoredRun, subject: AgainstBest) -> bool:
+    return (subject.sampler.seed, subject.sampler_used) != (baseline.seed, baseline.sampler)
 
-    def on_the_baselines_noise() -> Run:
-        return run.with_sampler(seed=baseline.seed, kind=baseline.sampler)
+
+def losses_against(baseline: StoredRun, measured: Measured) -> list[Check]:
+    """One check for each norm."""
+    subject = measured.subject
+    other_noise = _is_other_noise(baseline, subject)
 
     @cache
-    def replayed() -> dict[str, Loss]:
-        rows = on_the_baselines_noise().outcome()[2:]
-        return {
-            norm: summarise_loss(row, measured.losses[norm].best_risk, None)
-            for norm, row in zip(NORMS, rows, strict=True)
-        }
+    def on_its_noise() -> AgainstBest:
+        return subject.on_noise(baseline.seed, baseline.sampler)
+
+    def replayed(norm: str) -> Loss:
+        blocks = decoded(measured.losses[norm].block_means).size
+        row = on_its_noise().outcome[2 + NORMS.index(norm)]
+        return summarise_loss(row, measured.losses[norm].best_risk, None, blocks)
 
     @cache
     def searched_again() -> Searched:
-        return searched_on(
-            on_the_baselines_noise(), run.settings.rule, None, search_for(baseline) or is_settled
-        )
+        return on_its_noise().search(None, search_for(baseline) or is_settled)
 
     def judged(norm: str) -> Check:
         old = baseline.losses[norm]
         new = measured.losses[norm]
-        replay = (lambda: replayed()[norm]) if other_noise else None
-        on_replicates = partial(judge_loss, norm, old, new, run.sampler.replicates, replay)
+        replay = partial(replayed, norm) if other_noise else None
+        on_replicates = partial(judge_loss, norm, old, new, subject.sampler.replicates, replay)
         if not old.risk:
             return on_replicates()
-        if new.exact_risk is not None and new.exact_risk > _risk_limit(old.risk, 0.0):
+        if new.exact_risk is not None and new.exact_risk > _risk_limit(old, 0.0):
             new = replace(new, search=searched_again()[norm])  # to describe the failure
-        check = judge_risk(norm, old.risk, new, (lambda: searched_again()[norm]) if other_noise else None)
+        check = judge_risk(norm, old, new, (lambda: searched_again()[norm]) if other_noise else None)
         return check if check.status == FAIL or (plain := on_replicates()).status == PASS else plain
 
-    return (
-        _row("oracles", "no oracle index has moved", _moved(baseline, measured.oracles)),
-        _row("verdicts", "no verdict is worse", _worsened(baseline, measured.checks, other_noise)),
-        *map(judged, NORMS),
-    )
+    return [judged(norm) for norm in NORMS]
+
+
+def verdicts_against(baseline: Baseline, measured: Measured, verified: Verified) -> list[Check]:
+    """One check for the indices, and one for the verdicts."""
+    other_noise = _is_other_noise(baseline.run, measured.subject)
+    return [
+        _row("oracles", "no oracle index has moved", _moved(baseline, verified.oracles)),
+        _row("verdicts", "no verdict is worse", _worsened(baseline, verified.checks, other_noise)),
+    ]

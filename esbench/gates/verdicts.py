@@ -89,9 +89,9 @@ def uninformative(check: Check, why: str) -> Check:
     return replace(check, uninformative=True, reason=f"Uninformative: {why}. {check.reason}".strip())
 
 
-def student_quantile(samples: int) -> float:
+def student_quantile(samples: int, alpha: float = ALPHA) -> float:
     """How many standard errors a mean's one-sided limit lies from it."""
-    return -float(special.stdtrit(samples - 1, ALPHA))
+    return -float(special.stdtrit(samples - 1, alpha))
 
 
 def _judged(

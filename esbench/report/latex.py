@@ -93,4 +93,4 @@ def to_latex(document: Document) -> str:
             parts.append(rf"\noindent\textbf{{{escaped(block.text)}}}")
         else:
             parts.append(rf"\noindent {escaped(block.text)}")
-    return "\n\n".join(parts) + "\n"
+    return "\n\n\\medskip\n".join(parts) + "\n"

@@ -149,7 +149,7 @@ def details(result: Verification, strict: bool) -> Document:
     ]
 
 
-def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
+def to_junit(name: str, checks: Sequence[Check], strict: bool, command: str = "verify") -> str:
     """A check that neither passed nor failed is a skipped test."""
     bad = failing(checks, strict)
     skipped = [check for check in checks if check.status != PASS and check not in bad]
@@ -165,7 +165,9 @@ def to_junit(name: str, checks: Sequence[Check], strict: bool) -> str:
         for id in idle:
             ElementTree.SubElement(properties, "property", name="uninformative", value=id)
     for check in checks:
-        case = ElementTree.SubElement(suite, "testcase", classname="esbench.verify", name=check.id)
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=f"esbench.{command}", name=printable(check.id)
+        )
         known = "" if check.exact is None else f"exact {number(check.exact)}, "
         figures = (
             ""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..ci.gate import GateResult
 from ..errors import import_extra
 from ..experiments.compare import Comparison
 from ..experiments.rare.search import Searched
@@ -22,6 +23,7 @@ from . import path_plots
 from .comparison import comparison_document, grouped, ranked
 from .document import Document, Heading, Table, iterations, number, printable
 from .figures import for_notebooks
+from .gate import gate_document, gate_figure, gate_rows
 from .indices import INDICES, problem_line
 from .law import density_figure
 from .leaderboard import NORMS, efficiency
@@ -29,7 +31,7 @@ from .overview import overview_document
 from .paper import rates_document, rates_rows
 from .paper_plots import rates_figure
 from .plots import comparison_figure, solution_figure
-from .render import to_html
+from .render import to_html, to_text
 from .stops_plot import stops_plot as stops_plot
 from .verification import efficiency_of, summary
 from .worst import value_text, worst_document, worst_figure
@@ -39,7 +41,7 @@ _MOST_LINES = 8
 
 
 class _View(NamedTuple):
-    lines: Callable[[Any], Lines]
+    lines: Callable[[Any], Lines] | None  # without them it prints as its document
     figure: Callable[[Any], Any]
     table: Callable[[Any], Any] | None = None  # what a data frame is made from
     document: Callable[[Any], Document] | None = None  # for a notebook, if that is more than the lines
@@ -134,6 +136,7 @@ def _rates(result: Rates) -> Lines:
 
 
 _VIEWS = {
+    GateResult: _View(None, gate_figure, gate_rows, gate_document),
     Verification: _View(
         _verification,
         path_plots.verification_figure,
@@ -175,6 +178,9 @@ def _view(result: Any) -> tuple[str, _View]:
 
 def text(result: Any) -> str:
     name, view = _view(result)
+    if not view.lines:
+        assert view.document
+        return to_text(view.document(result)).rstrip()
     lines = view.lines(result)
     width = max(map(len, lines))
     return "\n".join([name, *(printable(f"  {key:>{width}}: {value}") for key, value in lines.items())])
@@ -184,6 +190,7 @@ def notebook(result: Any) -> str:
     name, view = _view(result)
     if view.document:
         return to_html(view.document(result), inline=True)
+    assert view.lines
     return to_html([Heading(name), Table([], list(view.lines(result).items()), "ll")], inline=True)
 
 

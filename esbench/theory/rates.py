@@ -163,7 +163,7 @@ def _measured_point(s: Scenario, dim: int, settings: Settings) -> Point:
     least = []
     for name, problem in hard_problems(s, dim, anywhere=True).items():
         run = against_best(problem, replace(settings, sampler=COMPRESSED))
-        losses = run.losses("strong")
+        losses = run.outcome[2]
         risks.append((float(losses.mean()), standard_error(losses), name))
         exact.append(run.exact("strong"))
         least.append(run.best.risks["strong"])

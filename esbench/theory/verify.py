@@ -12,11 +12,12 @@ import numpy as np
 
 from .._base.threads import Progress
 from ..errors import InputError, unknown
+from ..experiments.against_best import OnFilter
 from ..experiments.montecarlo import Run, StopSample
 from ..experiments.settings import MODES, Settings
-from ..gates.assembly import Gates
+from ..gates.assembly import Gates, with_search
 from ..gates.efficiency import checked_minima
-from ..gates.losses import Loss, Measured, summarise_loss
+from ..gates.losses import Loss, Measured, Verified, summarise_loss
 from ..gates.verdicts import FAIL, PASS, Check
 from ..model.diagonal import checked_model
 from ..model.filters import FilterLike
@@ -174,7 +175,7 @@ def prepare(problem: Problem, settings: Settings) -> tuple[Run, dict[str, Any]]:
     }
 
 
-def _measured(i: Instance, gates: Gates) -> Measured:
+def _measured(i: Instance, gates: Gates) -> tuple[Measured, Verified]:
     samples = i.samples
     statements = select(i.run.settings.checks)
     checks = tuple(statement.check(i) for statement in statements)
@@ -183,13 +184,13 @@ def _measured(i: Instance, gates: Gates) -> Measured:
         "weak": summarise_loss(samples.weak_loss, i.best.risks["weak"], i.exact.weak_risk),
     }
     known = np.array([samples.tau, samples.strong_loss, samples.weak_loss])
-    for norm, found in gates.searched(i.run, losses, known).items():
-        losses[norm] = replace(losses[norm], search=found)
+    measured = Measured(OnFilter(i.run), losses, i.best.times, samples.tau)
+    measured = with_search(measured, known, gates.minima, gates.for_baseline)
     tells_of_the_rule = i.exact.is_papers_rule or any(
         statement.judges_rule and check.status in (PASS, FAIL) and not check.uninformative
         for statement, check in zip(statements, checks, strict=True)
     )
-    return Measured(i.run, i.oracles, losses, i.best.times, samples.tau, checks, tells_of_the_rule)
+    return measured, Verified(i.oracles, checks, tells_of_the_rule)
 
 
 def conclude(run: Run, config: dict[str, Any], gates: Gates) -> Verification:
@@ -197,7 +198,7 @@ def conclude(run: Run, config: dict[str, Any], gates: Gates) -> Verification:
     if gates.baseline:
         gates.baseline.require(config)
     i = Instance(run)
-    measured = _measured(i, gates)
+    measured, verified = _measured(i, gates)
     quantiles = np.quantile(measured.tau, QUANTILES).tolist()
     result = Verification(
         config=config,
@@ -207,9 +208,9 @@ def conclude(run: Run, config: dict[str, Any], gates: Gates) -> Verification:
         tau_quantiles=dict(zip(map(str, QUANTILES), quantiles, strict=True)),
         losses=measured.losses,
         constants=_constants(i),
-        checks=measured.checks,
+        checks=verified.checks,
         sampler=run.sampler_used,
-        gate=gates.judge(measured),
+        gate=gates.judge(measured, verified),
     )
     return with_drawn(result, StopSample(i.model, i.engine.filter, i.oracles, measured.tau))
 
@@ -246,9 +247,7 @@ def verify(
     seed : int
         Fixes the noise.
     rule : str or function
-        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own function, which takes
-        an observation and returns a time. The observation has `y`, `singular_values`, `noise_level`, `kappa`,
-        `t0` and `residual2(t)`.
+        A name such as "auto" or "lepski:5"; `esbench list rules` has all. Or your own, as for `simulate`.
     t0 : float or "circ"
         The earliest stop, as a time. "circ" is the paper's t∘, or 0 where that does not exist.
     kappa : float, optional

@@ -207,7 +207,8 @@ def test_a_crash_is_not_taken_for_a_failed_check(run, monkeypatch):
     ],
 )
 def test_the_least_efficiency(run, flags, status):
-    outcome = run(f"verify --problem rough --check eq-1.* --replicates 100 {flags}")
+    replicates = "" if "--replicates" in flags else "--replicates 100"
+    outcome = run(f"verify --problem rough --check eq-1.* {replicates} {flags}")
     assert outcome.status == status and ("FAILED (efficiency:" in outcome.out) == status
 
 
@@ -319,3 +320,45 @@ def test_a_base_that_fails_a_check_does_not_block_the_workflow(tmp_path, base_st
     names = {"RUNNER_TEMP": str(tmp_path), "GITHUB_STEP_SUMMARY": "summary", "PATH": f"bin:{os.defpath}"}
     done = subprocess.run(["bash", "-e", "-c", textwrap.dedent(step[1])], cwd=tmp_path, env=names)
     assert done.returncode == status
+
+
+def test_a_repeated_option_is_refused_under_a_gate_and_warned_of_elsewhere(run):
+    line = "verify --problem gravity --problem smooth --dim 50 --check eq-1.20"
+    assert run(f"{line} --min-efficiency strong=0.8").refused("--problem takes one value", "esbench gate")
+    for outcome in (run(line), run("oracles --dim 9 --dim=50")):
+        assert outcome.status == 0 and "The last one counts" in outcome.err
+    assert "warning" not in run("oracles --dim 50 --dim 50").err
+
+
+def test_a_failure_at_t_circ_says_that_it_would_pass_from_0(run):
+    line = "verify --problem gravity --check eq-1.20 --min-efficiency strong=0.8 --format json --rule"
+    reasons = [run(f"{line} {rule}").json["gate"][0]["reason"] for rule in ("auto", "discrepancy")]
+    assert ["starts at t∘" in reason and "--t0 0" in reason for reason in reasons] == [True, False]
+
+
+def test_a_failing_run_leaves_its_baseline_alone(run, monkeypatch):
+    line = "verify --dim 200 --t0 0 --check eq-1.14 --rule user_code:changing --replicates 200 --format json"
+    run(f"{line} --output b.json")
+    stored = Path("b.json").read_bytes()
+    line += " --baseline b.json --output ./b.json"
+    monkeypatch.setenv("TEST_RULE_CHANGE", "early")
+    assert [run(line).status, run(line).status] == [1, 1] and Path("b.json").read_bytes() == stored
+    monkeypatch.delenv("TEST_RULE_CHANGE")
+    assert run(f"{line} --seed 1").status == 0 and Path("b.json").read_bytes() != stored
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "worst --save w.json --output w.json",
+        "law --output a.png --plot ./a.png",
+        "verify --baseline b --output b",
+    ],
+)
+def test_two_files_may_not_share_a_path(run, line):
+    assert run(line).refused("both name")
+
+
+def test_a_limit_and_what_exceeds_it_differ_in_print(run):
+    assert run("verify --replicates 10000001").refused("at most 10000000, not 10000001")
+    assert run("oracles --filter landweber:1.0000001").refused("1.0000001 exceeds 1/λ₁² = 1,")

@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import replace
-from functools import partial
 from types import SimpleNamespace
 
 import naive
@@ -388,7 +387,8 @@ def test_rates_show_adaptation_and_its_ends():
 def test_the_rate_checks_can_fail(run, monkeypatch):
     levels = np.geomspace(1e-2, 1e-8, 7)
     wobble = 1 + 0.01 * np.cos(np.arange(7))
-    monkeypatch.setattr(rates, "Settings", partial(Settings, rule=as_rule(lambda o: 0.0)))
+    monkeypatch.setattr(rates, "_is_papers", lambda settings: True)
+    monkeypatch.setattr(rates, "as_rule", lambda spec: as_rule(lambda o: 0.0))
     outcome = run("rates --beta 1 --dim 1000 --replicates 20")
     assert outcome.status == 1 and "prop-2.1:oracle" in outcome.out.split("FAILED")[1]
     assert rates.growth_check(levels, levels**0.05 * wobble).status == "fail"
@@ -484,3 +484,11 @@ def test_the_default_filter_is_landweber():
     assert es.stopping_law(p).filter == "landweber"
     assert es.simulate(p, replicates=2).tau.tolist() == es.simulate(p, "landweber", 2).tau.tolist()
     assert es.verify(p, replicates=2, checks="eq-1.14").config["filter"] == "landweber"
+
+
+@pytest.mark.parametrize("dim", [10**6, 10**9, 10**15])
+def test_a_block_is_not_lost_between_two_huge_tails(dim):
+    """The largest ratio is at k = 1, where both sides are 2^0.2."""
+    p = es.Problem.named("smooth", dim, spectrum="polynomial:0.1")
+    (check,) = es.verify(p, replicates=2, checks="lemma-5.1:block").checks
+    assert check.status == "pass" and check.observed == pytest.approx(2**0.2, rel=1e-12)

@@ -111,7 +111,7 @@ def test_a_stored_problem_of_schema_1_opens():
         ("--check prop-3.1 --min-efficiency strong=0.5", "omit the norm"),
         ("--norm weak --min-efficiency strong=0.5", "one norm"),
         ("--within besov", "sobolev, sparse"),
-        ("--filter cgls", "cgls"),
+        ("--filter cgls --check prop-3.1", "cgls"),
         ("--save w.npz", "w.json"),
     ],
 )

@@ -1,0 +1,1 @@
+"""`esbench gate`: one rule on a table of problems, with its configuration and its baseline."""

@@ -1,0 +1,222 @@
+"""The gate as a function, and its result."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._base import validate
+from .._base.threads import Progress
+from ..errors import InputError
+from ..experiments.compare import several
+from ..experiments.settings import Settings
+from ..io.atomic import check_target
+from ..model.filters import FilterLike
+from ..model.noise import as_noise
+from ..model.oracles import Start
+from ..problems.problem import Problem, describe
+from ..result import Tabular
+from ..rules.registry import RuleLike, as_rule
+from . import baseline_file
+from .configuration import configured
+from .table import GateRow, GateTable, named_problems
+
+
+@dataclass(frozen=True, repr=False)
+class GateResult(Tabular):
+    """The verdicts of `gate`. It prints as its table, with each failure explained.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether no check failed.
+    rows : tuple
+        One for each problem and method. Each has its `problem` and `filter`, the `strong_efficiency` and the
+        `weak_efficiency`, the times `median_t` and `best_t`, its `checks`, and `ok`.
+    notes : tuple of str
+        Which problems are new or gone, and whether the baseline was written.
+    config : dict
+        The settings of the run.
+    seed : int
+        Its seed.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> result = es.gate("discrepancy", ["smooth", "rough"], min_efficiency={"strong": 0.9})
+    >>> result.ok, round(result.rows[0].strong_efficiency, 3)
+    (True, 0.947)
+    """
+
+    config: dict[str, Any]
+    seed: int
+    notes: tuple[str, ...]
+    rows: tuple[GateRow, ...]
+
+    @property
+    def ok(self) -> bool:
+        return all(row.ok for row in self.rows)
+
+    def __bool__(self) -> bool:
+        """So that an assertion cannot pass for lack of `.ok`."""
+        return self.ok
+
+
+def _settings(
+    rule: RuleLike, noise: str = "gaussian", t0: Start = 0.0, kappa: float | None = None, **others: Any
+) -> Settings:
+    settings = Settings(
+        rule=as_rule(rule),
+        noise=as_noise(noise),
+        t0=t0 if t0 == "circ" else validate.number("t0 (a time, or 'circ')", t0, 0.0),
+        kappa=None if kappa is None else validate.positive("kappa", kappa),
+        **others,
+    )
+    if settings.kappa and settings.rule.ignored_kappa:
+        warnings.warn(settings.rule.ignored_kappa, UserWarning, stacklevel=4)
+    return settings
+
+
+def _updated(path: Path, table: GateTable, rows: list[GateRow]) -> str:
+    if not all(row.ok for row in rows):
+        return f"The baseline {path} was not written, as the gate has failed."
+    baseline_file.write(path, table.config, table.settings.seed, table.entries)
+    return f"The baseline {path} was written."
+
+
+def run_gate(
+    rule: RuleLike | None = None,
+    problems: Any = None,
+    filters: Any = "landweber",
+    min_efficiency: Mapping[str, Any] | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    update: bool = False,
+    worst: bool = False,
+    dim: int | None = None,
+    noise_level: float | None = None,
+    spectrum: str | None = None,
+    progress: Progress | None = None,
+    **others: Any,
+) -> GateResult:
+    """`gate`, once the project's configuration has been read."""
+    if rule is None:
+        raise InputError(
+            "name a rule, as in `esbench gate auto`, or in pyproject.toml's [tool.esbench.gate]."
+        )
+    if update and not baseline:
+        raise InputError("--update writes the baseline, so name that with --baseline FILE.")
+    if baseline and update:
+        check_target(Path(baseline))
+    settings = _settings(rule, **others)
+    named = named_problems(problems, dim, noise_level, spectrum)
+    table = GateTable(settings, named, several(filters, "filter"), min_efficiency, worst)
+    notes = table.read_baseline(Path(baseline)) if baseline and not update else []
+    if not (update or table.has_demands):
+        raise InputError(
+            "there is nothing to gate on. Give --min-efficiency strong=0.8, or a --baseline of these rows."
+        )
+    rows = []
+    for row in table.rows(rule):
+        rows.append(row)
+        if progress:
+            progress(len(rows), len(table.keys) + len(table.searches))
+    if baseline and update:
+        notes.append(_updated(Path(baseline), table, rows))
+    config = {
+        "rule": settings.rule.name,
+        **table.config,
+        "sampler": settings.sampler,
+        "baseline": baseline and str(baseline),
+        "problems": [describe(problem) | {"problem": name} for name, problem in named.items()],
+    }
+    return GateResult(config, settings.seed, tuple(notes), tuple(rows))
+
+
+def gate(
+    rule: RuleLike | None = None,
+    problems: str | Problem | Iterable[str | Problem] | Mapping[str, str | Problem] | None = None,
+    filters: FilterLike | Iterable[FilterLike] | None = None,
+    *,
+    min_efficiency: Mapping[str, Any] | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    update: bool = False,
+    worst: bool | None = None,
+    dim: int | None = None,
+    noise_level: float | None = None,
+    spectrum: str | None = None,
+    noise: str | None = None,
+    t0: Start | None = None,
+    kappa: float | None = None,
+    whole: bool | None = None,
+    replicates: int | None = None,
+    sampler: str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> GateResult:
+    """Judge whether a rule is accurate enough, and no worse than it was. Its rare failures count.
+
+    Under pytest a result that is not `ok` is also printed, so that a failed assertion shows the cause.
+
+    Parameters
+    ----------
+    rule : str or function, optional
+        As for `simulate`. Without it, all that you omit is read from [tool.esbench.gate] in pyproject.toml.
+    problems : str, Problem, or a list or a dict of those, optional
+        By default the paper's three signals and the seven equations. A dict's keys name its problems.
+    filters : str, filter, function, or a list of those, optional
+        Filters or iterations; "landweber" by default. An iteration's yardstick is its best fixed count.
+    min_efficiency : dict, optional
+        As in {"strong": 0.8}. A problem may have its own, as in {"strong": 0.8, "heat": {"strong": 0.6}}.
+    baseline : path, optional
+        A file to compare the risks with.
+    update : bool
+        Write that file anew in place of judging by it, unless a least efficiency is missed.
+    worst : bool, optional
+        Add the problem "worst": the first problem's spectrum with the worst signal that `worst_case` finds.
+        Only a least efficiency judges it.
+    dim, noise_level, spectrum : optional
+        As for `Problem.named`, for all problems that are given by name.
+    noise : str, optional
+        The law of the noise; "gaussian" by default.
+    t0 : float or "circ", optional
+        The earliest stop, as a time; 0 by default.
+    kappa : float, optional
+        The threshold for the squared residual; Dδ² by default.
+    whole : bool, optional
+        Whether to stop at whole iterations only.
+    replicates : int, optional
+        How many data sets to simulate for each row; 1000 by default. The search adds its own.
+    sampler : {"modes", "compressed"}, optional
+        As for `simulate`.
+    seed : int, optional
+        Fixes the noise; 0 by default.
+    threads : int, optional
+        By default ESBENCH_THREADS, or else all cores. The result does not depend on it.
+    progress : function, optional
+        Called with the number of rows done, and their total.
+
+    Returns
+    -------
+    GateResult
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or there is nothing to gate on.
+
+    Examples
+    --------
+    >>> import esbench as es
+    >>> es.gate("auto", ["smooth", "gravity"], min_efficiency={"strong": 0.9}).ok
+    True
+    """
+    given = {name: value for name, value in locals().items() if value is not None}
+    result = run_gate(**(configured(given) if rule is None else given))
+    if not result.ok and "PYTEST_CURRENT_TEST" in os.environ:
+        print(result)  # pytest cuts a long text in an assertion, but shows all that was printed
+    return result

@@ -1,0 +1,113 @@
+import os
+from pathlib import Path
+from typing import Any
+
+import rich_click as click
+
+from . import options
+from .terminal import check_apart, check_targets, emit, say, working
+
+
+def _minima(given: tuple[str, ...]) -> dict[str, Any] | None:
+    """From strong=0.9 and gravity:strong=0.7."""
+    by_problem: dict[str, list[str]] = {}
+    for text in given:
+        problem, _, demand = text.rpartition(":")
+        by_problem.setdefault(problem, []).append(demand)
+    found = {problem: options.minima(tuple(demands)) for problem, demands in by_problem.items()}
+    return (found.pop("", {}) | found) or None
+
+
+def _add_to_job_summary(markdown: str) -> None:
+    """It is appended, as GitHub asks. Trouble with it is no reason to fail."""
+    if path := os.environ.get("GITHUB_STEP_SUMMARY"):
+        try:
+            with open(path, "a", encoding="utf-8") as summary:
+                summary.write(f"\n{markdown}")
+        except OSError as error:
+            say(f"esbench: warning: cannot write the job summary: {error.strerror}.")
+
+
+@click.command("gate")
+@click.argument("rule", required=False)
+@click.option(
+    "--problem",
+    multiple=True,
+    metavar="NAME",
+    show_default="the paper's signals and the equations",
+    help="See `esbench list problems`; a saved .json; or package.module:function. Repeatable.",
+)
+@click.option("--dim", metavar="D", show_default="each problem's", help="The number of modes.")
+@click.option("--noise-level", metavar="DELTA", show_default="each problem's", help="δ.")
+@click.option("--spectrum", metavar="NAME", help="For the problems that take one.")
+@click.option(
+    "--filter",
+    multiple=True,
+    metavar="NAME",
+    show_default="landweber",
+    help="See `esbench list filters`; or package.module:function. Repeatable.",
+)
+@options.stopping(t0=None, shown="0")
+@click.option("--whole/--no-whole", default=None, help="Stop at whole iterations only.")
+@click.option("--noise", metavar="NAME", show_default="gaussian", help="See `esbench list noises`.")
+@click.option("--replicates", metavar="N", show_default="1000", help="Simulated data sets.")
+@click.option("--sampler", metavar="NAME", show_default="modes", help="'modes' or 'compressed'.")
+@click.option("--seed", type=int, show_default="0", help="Fixes the noise.")
+@options.threads
+@click.option(
+    "--min-efficiency",
+    multiple=True,
+    metavar="NORM=E",
+    help="Fail if the efficiency may be below this, as in strong=0.9 or gravity:strong=0.7. Repeatable.",
+)
+@click.option(
+    "--worst/--no-worst", default=None, help="Add the worst signal for the first problem's spectrum."
+)
+@click.option("--baseline", type=options.FILE, metavar="FILE", help="Fail on a regression from this file.")
+@click.option("--update", is_flag=True, help="Write the baseline anew, and do not judge by it.")
+@options.formats("json", "junit", "markdown", "html")
+@options.output
+def command(
+    problem: tuple[str, ...],
+    filter: tuple[str, ...],
+    min_efficiency: tuple[str, ...],
+    format: str,
+    output: Path | None,
+    **given: Any,
+) -> int:
+    """Fail if a rule is not accurate enough, or has got worse.
+
+    RULE is a name from `esbench list rules`, or package.module:function. What you omit is read from the table
+    tool.esbench.gate in pyproject.toml.
+    """
+    from ..ci.configuration import configured
+    from ..ci.gate import run_gate
+    from ..io.records import plain
+    from ..report.gate import gate_document, gate_junit, gate_verdict
+    from ..report.page import html_page
+    from ..report.render import to_markdown
+
+    check_targets(output)
+    given |= {
+        "problems": problem or None,
+        "filters": filter or None,
+        "min_efficiency": _minima(min_efficiency),
+    }
+    arguments = configured(given)
+    check_apart(baseline=arguments.get("baseline"), output=output)
+    with working("gate") as progress:
+        result = run_gate(**arguments, progress=progress)
+    document = gate_document(result)
+    emit(
+        format,
+        output,
+        document,
+        "gate",
+        plain(result) | {"ok": result.ok},
+        junit=lambda: gate_junit(result),
+        html=lambda: html_page("esbench gate", document, list, []),
+    )
+    _add_to_job_summary(to_markdown(document))
+    if output:
+        say(gate_verdict(result).text)
+    return int(not result.ok)

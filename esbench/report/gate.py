@@ -1,0 +1,122 @@
+"""The table of `esbench gate`, with its failures explained."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..ci.gate import GateResult
+from ..ci.table import GateRow
+from ..gates.verdicts import FAIL, PASS, Check
+from .document import DASH, Document, Heading, Note, Table, interval, iterations, number
+from .figures import COLOURS, literal, new_figure
+from .indices import seed_text
+from .leaderboard import NORMS
+from .verification import to_junit
+
+_LEGEND = (
+    "strong, weak: the efficiency √(least risk/risk), with the least that is demanded. stop: the median"
+    " iteration. best: the best fixed one."
+)
+_LIMITS = "A pass is no proof: the search for rare failures can miss one."
+
+
+def _check(row: GateRow, id: str) -> Check | None:
+    return next((check for check in row.checks if check.id == id), None)
+
+
+def _efficiency(row: GateRow, norm: str) -> str:
+    value = getattr(row, f"{norm}_efficiency")
+    text = DASH if value is None else f"{value:.3f}"
+    demand = _check(row, f"efficiency:{norm}")
+    return f"{text} ({demand.bound:g})" if demand else text
+
+
+def _against_baseline(row: GateRow) -> str:
+    statuses = [check.status for check in row.checks if check.id.startswith("baseline:")]
+    if not statuses:
+        return DASH
+    return "worse" if FAIL in statuses else "no worse"
+
+
+def _explained(check: Check) -> str:
+    kind, _, norm = check.id.partition(":")
+    if kind == "baseline":
+        figures = f"loss has risen to {number(check.observed)}, and the baseline allows {number(check.bound)}"
+    elif check.exact is not None or check.low == check.high:
+        value = check.observed if check.exact is None else check.exact
+        figures = f"efficiency is exactly {number(value, 3)}, and {check.bound:g} is demanded"
+    else:
+        figures = f"efficiency is in {interval(check.low, check.high)}, and {check.bound:g} is demanded"
+    return f"The {norm} {figures}. {check.reason}"
+
+
+def gate_verdict(result: GateResult) -> Note:
+    judged = [row for row in result.rows if row.checks]
+    if failed := sum(not row.ok for row in judged):
+        return Note(f"FAILED: {failed} of {len(judged)} row(s).", FAIL, apart=True)
+    idle = len(result.rows) - len(judged)
+    rest = f", and {idle} had nothing to meet" if idle else ""
+    return Note(f"OK: {len(judged)} row(s) pass{rest}.", PASS, apart=True)
+
+
+def _table(rows: list[GateRow], has_baseline: bool) -> Table:
+    columns = ["problem", *NORMS, "stop", "best", *(["baseline"] if has_baseline else []), "verdict"]
+    cells = [
+        [
+            row.problem,
+            *(_efficiency(row, norm) for norm in NORMS),
+            iterations(row.median_t, 3),
+            iterations(row.best_t, 3),
+            *([_against_baseline(row)] if has_baseline else []),
+            (PASS if row.ok else FAIL) if row.checks else DASH,
+        ]
+        for row in rows
+    ]
+    return Table(columns, cells, "lllrr".ljust(len(columns), "l"))
+
+
+def gate_document(result: GateResult) -> Document:
+    config = result.config
+    has_baseline = any(_against_baseline(row) != DASH for row in result.rows)
+    document: Document = []
+    for method in dict.fromkeys(row.filter for row in result.rows):
+        rows = [row for row in result.rows if row.filter == method]
+        document += [Heading(f"{config['rule']} with {method}"), _table(rows, has_baseline)]
+        for row in rows:
+            failed = (check for check in row.checks if check.status == FAIL)
+            document += [Note(f"{row.problem}: {_explained(check)}", FAIL, apart=True) for check in failed]
+    seed = seed_text(result.seed, config["sampler"])
+    document.append(
+        Note(f"{config['replicates']:,} replicates of {config['noise']} noise, {seed}. {_LEGEND}", apart=True)
+    )
+    if result.ok and any(check.exact is None for row in result.rows for check in row.checks):
+        document.append(Note(_LIMITS))
+    return [*document, *map(Note, result.notes), gate_verdict(result)]
+
+
+def gate_junit(result: GateResult) -> str:
+    checks = [
+        replace(check, id=f"{row.problem}, {row.filter}: {check.id}")
+        for row in result.rows
+        for check in row.checks
+    ]
+    return to_junit(result.config["rule"], checks, strict=False, command="gate")
+
+
+def gate_rows(result: GateResult) -> list[dict[str, Any]]:
+    return [
+        {key: x for key, x in vars(row).items() if key != "checks"} | {"ok": row.ok} for row in result.rows
+    ]
+
+
+def gate_figure(result: GateResult) -> Any:
+    rows = result.rows[::-1]
+    figure, axes = new_figure(1, 2, (10, 1.2 + 0.28 * len(rows)))
+    for ax, norm in zip(axes, NORMS, strict=True):
+        for place, row in enumerate(rows):
+            ax.barh(place, getattr(row, f"{norm}_efficiency") or 0.0, color=COLOURS[0 if row.ok else 1])
+            if demand := _check(row, f"efficiency:{norm}"):
+                ax.vlines(demand.bound, place - 0.5, place + 0.5, color="black")
+        labels = [literal(f"{row.problem}, {row.filter}") if norm == "strong" else "" for row in rows]
+        ax.set_yticks(range(len(rows)), labels, fontsize=8)
+        ax.set_title(f"The {norm} efficiency, and any least that is demanded", fontsize=10)
+    return figure
