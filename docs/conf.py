@@ -18,7 +18,13 @@ html_show_copyright = False
 html_copy_source = False
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "examples/tutorial.ipynb"]
+include_patterns = [
+    "README.md",
+    "docs/*.md",
+    "docs/*.rst",
+    "examples/tutorial.ipynb",
+    "examples/project/README.md",
+]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
