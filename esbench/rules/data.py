@@ -37,6 +37,25 @@ def known_on(context: RuleContext, basis: Basis, counts: Array) -> Known:
     return Known(makers, units)
 
 
+def _filter_at(basis: Basis, times: Array) -> Array:
+    if times.size * basis.lam.size > _MOST_VALUES:
+        raise InputError(
+            f"the filter at {times.size:,} times on {basis.lam.size:,} modes is too large an array."
+            " Use `d.sum`, or fewer modes."
+        )
+    gamma = np.empty((times.size, basis.lam.size))
+    for part in basis.chunks(times.size):
+        gamma[part] = basis.filter.factors(basis.rates, times[part])[1]
+    return gamma
+
+
+def _filter_on_the_grid(inputs: RuleInputs) -> Array:
+    gammas = inputs.context.gammas
+    if inputs.basis not in gammas:
+        gammas[inputs.basis] = read_only(_filter_at(inputs.basis, inputs.context.grid))
+    return gammas[inputs.basis]
+
+
 class RuleData(Known):
     """`esbench.rule` describes it. A sum over the modes is a weighted sum over the nodes."""
 
@@ -50,27 +69,25 @@ class RuleData(Known):
     def __init__(self, inputs: RuleInputs) -> None:
         context = inputs.context
         units = context.units
+        reads: set[bool] = set()
+
+        def data() -> RuleInputs:
+            reads.add(True)
+            return inputs
+
         self._inputs = inputs
-        self._has_read_data = False
+        self._data = data
+        self._reads = reads  # empty until the rule has read the data
+        # No maker may refer to `self`: that circle would keep each batch until the collector runs.
         makers: dict[str, Maker] = {
-            "y2": lambda: _scaled(self._data().y2, units.y**2),
-            "outside2": lambda: _scaled(self._data().outside2, units.y**2),
+            "y2": lambda: _scaled(data().y2, units.y**2),
+            "outside2": lambda: _scaled(data().outside2, units.y**2),
             "times": lambda: _scaled(context.grid, units.t),
-            "gamma": self._gamma,
+            "gamma": lambda: _filter_on_the_grid(inputs),
             "t_half": lambda: (context.engine.first_half * units.t, context.engine.span.half * units.t),
             "surplus": lambda: context.surplus,
         }
         super().__init__(known_on(context, inputs.basis, inputs.counts)._makers | makers, units)
-
-    def _data(self) -> RuleInputs:
-        self._has_read_data = True
-        return self._inputs
-
-    def _gamma(self) -> Array:
-        gammas = self._inputs.context.gammas
-        if self._inputs.basis not in gammas:
-            gammas[self._inputs.basis] = read_only(self.filter(self.times))
-        return gammas[self._inputs.basis]
 
     def _times(self, t: ArrayLike) -> Array:
         return validate.times(t)[0] / self._units.t
@@ -94,7 +111,7 @@ class RuleData(Known):
         def without_data(inputs: RuleInputs) -> T:
             d = RuleData(inputs)
             result = compute(d)
-            if d._has_read_data:
+            if d._reads:
                 raise InputError(
                     "the function of `d.once` serves all replicates, so it cannot read the data."
                 )
@@ -105,16 +122,7 @@ class RuleData(Known):
     def filter(self, t: ArrayLike) -> Array:
         """γ on the nodes, with a row for each time."""
         basis = self._inputs.basis
-        times = self._times(t)
-        if times.size * basis.lam.size > _MOST_VALUES:
-            raise InputError(
-                f"the filter at {times.size:,} times on {basis.lam.size:,} modes is too large an array."
-                " Use `d.sum`, or fewer modes."
-            )
-        gamma = np.empty((times.size, basis.lam.size))
-        for part in basis.chunks(times.size):
-            gamma[part] = basis.filter.factors(basis.rates, times[part])[1]
-        return gamma.reshape(*np.shape(t), basis.lam.size)
+        return _filter_at(basis, self._times(t)).reshape(*np.shape(t), basis.lam.size)
 
     def residual2(self) -> Array:
         """R_t² at `times`, with a row for each replicate."""

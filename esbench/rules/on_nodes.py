@@ -63,7 +63,7 @@ class NodeRule(Rule):
             raise InputError(
                 f"the rule {self.name} returned a {type(answer).__name__}; it must return times."
             )
-        if times.shape != (rows,) and (times.ndim or (d._has_read_data and rows > 1)):
+        if times.shape != (rows,) and (times.ndim or (d._reads and rows > 1)):
             raise InputError(
                 f"the rule {self.name} returned the shape {times.shape}; it must return a time for each of"
                 f" the {rows} rows of d.y2."
@@ -85,7 +85,7 @@ class NodeRule(Rule):
         )
         if not has_looked:
             return Choice(t, data.filled(math.nan))
-        d._has_read_data = False  # one time may do for how far it looked
+        d._reads.clear()  # one time may do for how far it looked
         return Choice(t, np.maximum(self._times(answer[1], d, rows) / context.units.t, t))
 
     def _try(self, data: RuleInputs, t: Array) -> None:

@@ -1,5 +1,6 @@
 """Users' rules on the interface of the built-in ones."""
 
+import gc
 import inspect
 import math
 import pickle
@@ -13,6 +14,7 @@ from user_code import fixed, level, smoothed, ure
 
 import esbench as es
 from esbench.problems.fredholm import EQUATIONS
+from esbench.rules.node_data import RuleInputs
 from esbench.rules.registry import RULES
 
 SMOOTH = es.Problem.named("smooth")
@@ -321,3 +323,18 @@ def test_the_worst_case_of_an_iteration_is_against_its_best_fixed_count():
     assert found.low < found.value < found.high and len(pickle.loads(pickle.dumps(found)).plot().axes) == 3
     with pytest.raises(es.InputError, match="not a linear filter"):
         es.worst_case(p, "cgls", check="prop-3.1")
+
+
+@pytest.mark.parametrize("rule", ["gcv", "balanced", "auto", es.rule(lambda d: d.first_crossing(d.kappa))])
+def test_a_batch_is_freed_without_the_collector(rule):
+    def batches():
+        return sum(isinstance(item, RuleInputs) for item in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = batches()
+        es.simulate(es.Problem.named("smooth", 30), "landweber", 5, rule=rule)
+        assert batches() == before
+    finally:
+        gc.enable()
