@@ -219,7 +219,8 @@ def test_the_lower_limit_of_an_efficiency_decides():
     )
     (gate,) = found.gate
     assert found.ok and gate.low < gate.observed < gate.high
-    unsure = {"weak": (gate.low + gate.observed) / 2}
+    # While the verdict is open, the search adds replicates. So the demand is the estimate itself.
+    unsure = {"weak": gate.observed}
     found = es.verify(p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency=unsure)
     assert not found.ok and "more replicates" in found.gate[0].reason
 
