@@ -71,6 +71,8 @@ def with_mask(values: Any) -> np.ndarray:
     xarray and astropy mark a missing entry by NaN, too."""
     if isinstance(values, list | tuple) and any(hasattr(kind, "mask") for kind in set(map(type, values))):
         values = np.ma.asarray([with_mask(row) for row in values])
+    if hasattr(values, "detach") and hasattr(values, "cpu"):  # a tensor, which may have a gradient
+        values = values.detach().cpu().resolve_conj().numpy()
     is_wrapper = not hasattr(values, "__array__") and isinstance(getattr(values, "data", None), np.ndarray)
     array = np.asanyarray(values.data if is_wrapper else values)
     if not np.ma.isMaskedArray(array):

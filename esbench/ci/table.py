@@ -25,7 +25,7 @@ from ..problems.fredholm import EQUATIONS
 from ..problems.problem import Problem, describe
 from ..rules.registry import RuleLike
 from ..solvers.methods import as_method
-from ..solvers.route import need_of
+from ..solvers.plan import need_of
 from ..worst.search import worst_case
 from . import baseline_file
 

@@ -99,7 +99,8 @@ def command(
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
-    from ..solvers.solve import defaults, solve
+    from ..solvers.request import defaults
+    from ..solvers.solve import solve
     from . import solve_files
 
     if bool(matrix) == bool(psf):

@@ -44,15 +44,15 @@ class Inputs:
         """Without the unknowns beyond the frame."""
         return x.reshape(-1)[: math.prod(self.shape)].reshape(self.shape)
 
-    def residual(self, x: np.ndarray, noise: NoiseModel | None) -> np.ndarray | None:
+    def residual(self, x: np.ndarray, noise: NoiseModel) -> np.ndarray | None:
         """In the shape of the data, if they have that of the solution."""
         if self.data is None:
             return None
-        known = noise._known(self.data.shape) if noise else None
+        known = noise._known(self.data.shape)
         return self.data - (self.operator @ x).reshape(self.shape) - (0 if known is None else known)
 
 
-def noise_model(text: str | None) -> NoiseModel | None:
+def noise_model(text: str | None) -> NoiseModel:
     if text is None or family(text) in NOISE_MODELS:
         return as_noise_model(text)
     try:

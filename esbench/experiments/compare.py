@@ -20,7 +20,7 @@ from ..rules.registry import RULES, RuleLike, as_rule
 from ..rules.rule import Rule
 from ..solvers.methods import as_method
 from ..solvers.methods.method import Method
-from ..solvers.route import rules_of, serves
+from ..solvers.plan import rules_of, serves
 from .sampling import Sampler
 from .scores import Score, scores
 from .settings import MODES, Settings

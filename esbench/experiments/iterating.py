@@ -23,8 +23,8 @@ from ..rules.users import ask
 from ..solvers.krylov.bidiagonal import OutOfSteps
 from ..solvers.methods import Method
 from ..solvers.methods.cgls import Cgls
-from ..solvers.route import Route, need_of
-from ..solvers.stops.auto import AlongRecurrence
+from ..solvers.noise.model import Noise
+from ..solvers.plan import need_of, plan_for
 from ..solvers.stops.by_need import run_along
 from ..solvers.vectors import Diagonal, Vector
 from .rare.search import Enough, Searched, is_settled
@@ -112,11 +112,9 @@ class _Replicate:
         y = np.append(self._y, math.sqrt(sampler.outside2(range(number, number + 1)).item()))
         variance = sampler.model.noise_level**2
         seed = (sampler.seed, number)
-        route = Route(self._method, rule, self._operator, y, variance, seed, max_iter=MAX_ITERATIONS)
-        route.first = self._method.count(self._t0)
-        run = run_along(route)
-        # The search on the method's own recurrence also tells the best point between two iterates.
-        count = run.stop.search.count if isinstance(run.stop, AlongRecurrence) else run.end.iterations
+        plan = plan_for(self._method, rule, self._operator, y, seed, MAX_ITERATIONS, Noise())
+        run = run_along(replace(plan, variance=variance, first=self._method.count(self._t0)))
+        count = run.end.iterations if run.end.seen.between is None else run.end.seen.between
         return math.sqrt(count), math.sqrt(run.counts[-1])
 
     def choose(self, rule: Rule) -> tuple[float, float]:

@@ -36,7 +36,7 @@ class Modes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class Recipe:
     entry: "Entry"
     dim: int
     spectrum: str | None
@@ -47,7 +47,7 @@ class Request:
 @dataclass(frozen=True)
 class Entry:
     summary: str
-    build: Callable[[Request], Modes | Formula]
+    build: Callable[[Recipe], Modes | Formula]
     default_dim: int | Callable[..., int] = 10_000  # or that as a function of the parameters
     max_dim: int = validate.MAX_DIM
     parameters: int = 0
@@ -79,7 +79,7 @@ def matrix_modes(matrix: Any, signal: Array) -> Modes:
     return _without_null_modes(system.values, np.abs(system.right @ signal), signal, matrix.shape[0])
 
 
-def _sequence(signal: Callable[..., dict[str, Any]], request: Request) -> Formula:
+def _sequence(signal: Callable[..., dict[str, Any]], request: Recipe) -> Formula:
     lam = spectrum_formula(request.spectrum or DEFAULT_SPECTRUM, request.dim)
     return Formula(lam, **signal(request.dim, *request.parameters))
 
@@ -92,11 +92,11 @@ def _equation_modes(name: str, dim: int) -> Modes:
         return matrix_modes(*EQUATIONS[name](dim))
 
 
-def _equation(name: str, request: Request) -> Modes:
+def _equation(name: str, request: Recipe) -> Modes:
     return _equation_modes(name, request.dim)
 
 
-def _deblur(request: Request) -> Modes:
+def _deblur(request: Recipe) -> Modes:
     """an image under Gaussian blur, by the DCT; deblur:w sets the width in pixels (default 1.5)"""
     image = phantom(math.isqrt(request.dim)) if request.image is None else request.image
     width = (
@@ -107,12 +107,12 @@ def _deblur(request: Request) -> Modes:
     return _without_null_modes(lam[seen], coefficients[seen], image, image.size)
 
 
-def _random(request: Request) -> Modes:
+def _random(request: Recipe) -> Modes:
     """a random spectrum, signal, D and δ; random:SEED names one, and random:A..B all from A to B"""
     return Modes(*random_modes(request.dim, *request.parameters))
 
 
-def _users(spec: str, request: Request) -> Modes:
+def _users(spec: str, request: Recipe) -> Modes:
     function = import_function("problem", spec)
     try:
         operator, signal = function(request.dim)
@@ -143,7 +143,7 @@ def _saved(path: Path) -> Entry:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is no whole problem: {cause}") from None
 
-    def build(request: Request) -> Modes:
+    def build(request: Recipe) -> Modes:
         if request.dim != lam.size:
             raise InputError(f"{path} has {lam.size:,} modes; omit the dimension.")
         return modes
@@ -207,7 +207,7 @@ def entry_for(name: str) -> tuple[Entry, list[float]]:
     return entry, at_most(entry.parameters, numbers, "problem", name)
 
 
-def request_for(name: str, dim: int | None, spectrum: str | None, image: Any = None) -> Request:
+def request_for(name: str, dim: int | None, spectrum: str | None, image: Any = None) -> Recipe:
     """Check all that can be checked without building the problem."""
     entry, numbers = entry_for(name)
     if spectrum is not None and not entry.takes_spectrum:
@@ -223,4 +223,4 @@ def request_for(name: str, dim: int | None, spectrum: str | None, image: Any = N
     dim = validate.whole(f"dim (for {name})", default if dim is None else dim, 1, entry.max_dim)
     if entry.takes_spectrum and spectrum is None:
         spectrum = DEFAULT_SPECTRUM
-    return Request(entry, dim, spectrum, tuple(numbers), image)
+    return Recipe(entry, dim, spectrum, tuple(numbers), image)

@@ -27,11 +27,12 @@ _auto = partial(
     aims_at="solution",
     adapts=True,
 )
-_fit = partial(Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.TWIN))
-AUTO_BLIND = _auto(auto.auto_blind, blind=True)  # `auto` turns to it when the data contradict the level
+_fit = partial(
+    Rule, sequential=False, parameters=(_FACTOR,), needs=(Need.SPECTRUM, Need.RECURRENCE, Need.TWIN)
+)
 RULES = {
     "auto": _auto(auto.auto),
-    "auto-blind": AUTO_BLIND,
+    "auto-blind": _auto(auto.auto_blind, blind=True),
     "discrepancy": _threshold(thresholds.discrepancy),
     "discrepancy-circ": _threshold(thresholds.discrepancy_circ, from_circ=True, needs=(Need.CIRC,)),
     "discrepancy-margin": _threshold(thresholds.discrepancy_margin, parameters=(_DEVIATIONS,)),

@@ -60,7 +60,9 @@ class Rule:
     from_circ: bool = False  # it reads t∘
     is_threshold: bool = False
     reads_kappa: bool = False
-    adapts: bool = False  # in `solve` it starts over if its residual shows correlated noise
+    adapts: bool = (
+        False  # in `solve` it goes by the noise that the data show, where they refute what was given
+    )
     waits_for_quiet: bool = False  # for a residual within noise of nσ², and not for κ
     needs: tuple[Need, ...] = (Need.SPECTRUM,)  # any one will do, and the first is best
     aims_at: Literal["fit", "solution"] = "fit"  # what a twin run is to judge

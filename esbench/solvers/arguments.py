@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._base import validate
 from ..errors import InputError
+from .functions import FunctionPair
 from .vectors import Vector
 
 Shape = tuple[int, ...]
@@ -187,5 +188,5 @@ def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
         shaped_start = finite("x0", x0)
         start = _fitted("x0", shaped_start, columns, x_grid, "column of A")
         x_grid = x_grid or shaped_start.shape
-    x_shape = tuple(x_grid) if is_shaped and x_grid else (columns,)
+    x_shape = tuple(x_grid) if x_grid and (is_shaped or isinstance(A, FunctionPair)) else (columns,)
     return Arguments(np.asarray(data), start, levels, kept, x_shape, tuple(y_grid or (rows,)))

@@ -11,6 +11,7 @@ from .._base import validate
 from .._base.lazy import lazy
 from ..errors import InputError
 from ..model import svd
+from .functions import in_either_precision
 from .krylov.bidiagonal import Bidiagonalisation
 from .krylov.norm import Lanczos
 from .vectors import LinearMap, Vector, dot, exponent_of, norm2, scaled
@@ -20,12 +21,12 @@ _DOT_TOLERANCE = 2e-5  # parts of an operator may be in single precision, whatev
 
 class Counted(LinearMap):
     products = 0  # with A and with its adjoint
-    on_product: Callable[[int], None] | None = None
+    on_products: Callable[[int], None] | None = None
 
     def _count(self, products: int = 1) -> None:
         self.products += products
-        if self.on_product:
-            self.on_product(self.products)
+        if self.on_products:
+            self.on_products(products)
 
 
 class Operator(Counted):
@@ -171,12 +172,15 @@ def product(A: Any, name: str, v: Vector, length: int) -> Vector:
     try:
         if not hasattr(A, name):
             raise NotImplementedError
-        result = getattr(A, name)(v)
+        is_single = getattr(A, "dtype", None) in (np.float32, np.complex64)
+        result = in_either_precision(getattr(A, name), v) if is_single else getattr(A, name)(v)
     except NotImplementedError:
         raise InputError("the operator has no adjoint. Give it an rmatvec.") from None
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"the operator does not fit its shape {A.shape}: {error}") from error
-    flat = np.asarray(validate.unmasked(f"the result of {name}", result)).ravel()
+    flat = np.asarray(validate.unmasked(f"the result of {name}", validate.with_mask(result))).ravel()
     if flat.size != length:
         raise InputError(f"the operator does not fit its shape {A.shape}: {name} gives {flat.size} entries.")
     return flat

@@ -11,63 +11,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import validate
-from ..errors import InputError
 from ..model.filters import FilterLike
 from ..model.oracles import Start
-from ..rules.registry import AUTO, RULES, RuleLike, as_rule
-from ..rules.rule import Rule
+from ..rules.registry import RuleLike, as_rule
 from .arguments import checked, plain_level, split_columns
-from .final_run import Callback, Options
-from .methods import DEFAULTS, Iteration, Method, ProjectedGradients, UsersMethod, as_method
-from .noise.model import NoiseModel
+from .attempt import Column, Job
+from .flow import solved
+from .methods import Iteration, UsersMethod
+from .noise.model import WHITE, NoiseModel
 from .noise.registry import as_noise_model
-from .pilot_runs import Job
-from .route import need_of, serves
+from .request import Callback, Request, accepted, asks_for_estimate, defaults, with_rule
 from .solution import Solution
 
 
-def _with_rule(method: Method, rule: Rule | None, knows_noise: bool, has_model: bool) -> Rule:
-    rule = rule or as_rule(AUTO[knows_noise] if has_model else method.default_rule(knows_noise))
-    need_of(method, rule)
-    if not (rule.blind or knows_noise):
-        others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, entry))
-        raise InputError(
-            f"the rule {rule.name} needs the noise level. Give it, or 'auto' to have it estimated; or take"
-            f" one of {others}."
-        )
-    return rule
-
-
-def defaults(
-    noise_level: Any,
-    spec: FilterLike | None,
-    rule: RuleLike | None,
-    nonnegative: bool,
-    noise: Any,
-    prior: Any,
-) -> tuple[FilterLike | None, Method, Rule]:
-    """The method's name, which is None for projected gradients; the method; and the rule."""
-    model = as_noise_model(noise)
-    given = None if rule is None else as_rule(rule)
-    knows_noise = noise_level is not None or bool(model and model._tells_level)
-    has_model = bool(model or prior)
-    if nonnegative and spec is not None:
-        raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
-    if spec is None and not nonnegative:
-        names = [*([model._method] if model else []), *DEFAULTS[knows_noise and not has_model]]
-        spec = next(name for name in names if given is None or serves(as_method(name), given))
-    method = ProjectedGradients() if spec is None else as_method(spec)
-    return spec, method, _with_rule(method, given, knows_noise, has_model)
-
-
-def _solve(job: Job, y: Any, x0: Any, level: Any) -> Solution:
+def _solve(request: Request, A: Any, y: Any, x0: Any, level: Any) -> Solution:
+    job = Job(accepted(request, level), request.method.operator(A, y))
     level = plain_level(level, y)
+    y = validate.with_mask(y) if hasattr(y, "detach") else y
     columns = split_columns(job.A, y, x0, level)
     parts: list[Solution] = []
     for column in columns or []:
         checked(job.A, *column)  # a fault in the last is told before the first is solved
     for k, column in enumerate(columns or [(y, x0, level)]):
-        part, warns = job.solution(*column)
+        part, warns = solved(job, Column(*column))
         parts.append(part)
         if warns:
             warnings.warn((f"y[..., {k}]: " if columns else "") + part.message, UserWarning, stacklevel=3)
@@ -164,19 +130,22 @@ def solve(
     >>> print(np.std(es.solve(A, y).x - x) < 0.03)
     True
     """
-    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, noise, prior)
     model = as_noise_model(noise)
-    estimates = isinstance(noise_level, str) and noise_level == "auto"
-    if kappa is not None and noise_level is None and not (model and model._tells_level):
-        raise InputError(
-            f"kappa has no effect on the rule {parsed.name}. Omit it, or give the noise level too."
-        )
-    if estimates and model and model._tells_level:
-        raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
-    kappa = None if kappa is None else validate.positive("kappa", kappa)
-    seed = validate.whole("the seed", seed, 0)
-    options = Options(parsed, max_iter, callback, seed, t0, kappa, check_adjoint, estimates, model)
-    return _solve(Job(chosen, chosen.operator(A), options, prior, progress), y, x0, noise_level)
+    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, prior)
+    request = Request(
+        method=chosen,
+        rule=parsed,
+        noise=model,
+        prior=prior,
+        t0=t0,
+        kappa=kappa,
+        max_iter=max_iter,
+        seed=seed,
+        check_adjoint=check_adjoint,
+        callback=callback,
+        progress=progress,
+    )
+    return _solve(request, A, y, x0, noise_level)
 
 
 def stop(
@@ -241,10 +210,10 @@ def stop(
     >>> print(np.std(es.stop(landweber, A, y, 0.05, rule="auto").x - x) < 0.03)
     True
     """
-    noise_level = None if isinstance(noise_level, str) and noise_level == "auto" else noise_level
+    level = None if asks_for_estimate(noise_level) else noise_level
     method = UsersMethod(Iteration(iterate), takes_operator=False)
     model = as_noise_model(noise)
-    knows_noise = noise_level is not None or bool(model and model._tells_level)
-    parsed = _with_rule(method, None if rule is None else as_rule(rule), knows_noise, bool(model))
-    options = Options(parsed, max_iter, callback, validate.whole("the seed", seed, 0), noise=model)
-    return _solve(Job(method, method.operator(A), options), y, None, noise_level)
+    given = None if rule is None else as_rule(rule)
+    parsed = with_rule(method, given, level is not None or model._tells_level, model is not WHITE)
+    request = Request(method, parsed, model, max_iter=max_iter, seed=seed, callback=callback)
+    return _solve(request, A, y, None, level)

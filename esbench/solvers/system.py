@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from .arguments import Arguments
+from .floor import NoiseEstimate
 from .noise.level import estimate_noise_level
 from .operator import Counted, Operator, own_dtype
 from .prior import smoothing
@@ -79,8 +80,8 @@ class Data:
         """Whether y itself is within κ, which is in the system's units."""
         return False
 
-    def estimated_noise_level(self, seed: int) -> list[float]:
-        """With its standard error, in the caller's units."""
+    def estimated_noise_level(self, seed: int) -> NoiseEstimate:
+        """In the caller's units."""
         raise InputError("your own iteration estimates the noise level as it goes. Omit the level.")
 
     def x(self, step: Vector) -> Vector:
@@ -125,9 +126,11 @@ class System(Data):
         y, exponent = self._given
         return scaled(norm2(y), 2 * (exponent - self._exponent)) <= kappa
 
-    def estimated_noise_level(self, seed: int) -> list[float]:
+    def estimated_noise_level(self, seed: int) -> NoiseEstimate:
         y, exponent = self._given
-        return scaled(np.array(estimate_noise_level(self.operator, y, seed)), exponent).tolist()
+        return NoiseEstimate(
+            *scaled(np.array(estimate_noise_level(self.operator, y, seed)), exponent).tolist()
+        )
 
     def smooth(self, order: float) -> None:
         """From now on the unknown is z, and x = x0 + Sz."""

@@ -24,7 +24,7 @@ from ..problems.spectra import spectrum_formula
 from ..rules.registry import RULES, as_rule
 from ..rules.rule import Rule
 from ..solvers.methods import as_method, linear_filter
-from ..solvers.route import rules_of, serves
+from ..solvers.plan import rules_of, serves
 from ..theory.verify import require_white, select
 from .sources import AXES as CODE_AXES
 from .sources import code_of

@@ -20,7 +20,7 @@ from esbench.solvers.krylov import bidiagonal
 from esbench.solvers.krylov.bidiagonal import Bidiagonalisation
 from esbench.solvers.methods import as_method
 from esbench.solvers.operator import Operator
-from esbench.solvers.route import serves
+from esbench.solvers.plan import serves
 
 CGLS_RULES = [rule for rule in RULES if serves(as_method("cgls"), RULES[rule])]
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import user_code
 from dense import system
-from released_pairs import chebyshev_spectrum
 from scipy import sparse, special
 from scipy.sparse.linalg import aslinearoperator
 
@@ -68,15 +67,7 @@ def test_simulate_has_the_same_polynomials(method):
 @pytest.mark.parametrize("rule", ["auto", "auto-blind", "discrepancy", "morozov:1.05", "ure-weak", "gcv"])
 @pytest.mark.parametrize("method", ITERATIONS)
 def test_each_iteration_takes_each_rule_that_it_can_serve(method, rule):
-    matrix = A
-    y = Y
-    if (method, rule) == ("cgls", "gcv"):
-        # On A rounding decides among stops from 6 to 16.
-        left, _, right = np.linalg.svd(A, full_matrices=False)
-        matrix = left * chebyshev_spectrum(120) @ right
-        y = Y + (matrix - A) @ X
-    both = matrix, aslinearoperator(matrix)
-    (one, seen), (other, also_seen) = (visits(B, y, LEVEL, method, rule=rule) for B in both)
+    (one, seen), (other, also_seen) = (visits(B, Y, LEVEL, method, rule=rule) for B in BOTH)
     assert one.stopped and one.iterations == other.iterations and len(seen) == len(also_seen)
     least = min(np.linalg.norm(x - X) for _, x, _ in seen)
     assert np.linalg.norm(one.x - X) < 1.6 * least

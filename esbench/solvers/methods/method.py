@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from ...errors import InputError
 from ...rules.rule import Need, Parameter
 from ..arguments import as_matrix, checked
+from ..functions import NEEDS_ADJOINT, FunctionPair, is_pair
 from ..noise.model import Noise
 from ..path import Path, whole_counts
 from ..system import Data, System
@@ -25,6 +27,7 @@ class Method:
     needs_own_basis = False  # it constrains the entries of x, so it cannot run on their coefficients
     takes_any_data = True  # if not, it cannot run on pure noise
     is_users = False  # it runs on one thread
+    stuck: tuple[int, str] | None = None  # how many entries of x it cannot move from 0, and why
 
     def __init__(self, *values: float) -> None:
         defaults = tuple(self.parameters.values())
@@ -36,9 +39,11 @@ class Method:
     def default_rule(self, knows_noise: bool) -> str:
         return self.default_rules[0 if knows_noise else 1]
 
-    def operator(self, A: Any) -> Any:
+    def operator(self, A: Any, y: Any) -> Any:
         """The caller's A, checked."""
-        return as_matrix(A)
+        if callable(A) and not hasattr(A, "matvec"):
+            raise InputError(NEEDS_ADJOINT)
+        return FunctionPair(A[0], A[1], y) if is_pair(A) else as_matrix(A)
 
     def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
         """`known` is a part of the data that x need not explain."""

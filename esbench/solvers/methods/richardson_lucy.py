@@ -13,6 +13,11 @@ from ..vectors import LinearMap, Vector
 from .method import Method
 
 
+def _rounding(operator: LinearMap) -> float:
+    """Below this share of its largest entry, a product is rounding. A matrix adds only positive terms."""
+    return 1e-25 if operator.is_matrix else 10 * operator.precision
+
+
 class _LucySteps(Steps):
     """Its x is the solution less x0, as everywhere."""
 
@@ -32,10 +37,11 @@ class _LucySteps(Steps):
     def step(self) -> None:
         method = self._method
         means = self.y - self.residual + self._method.offset
-        floor = self.operator.precision * max(float(means.max()), 1e-30)
-        if means.min() < -1e4 * floor * means.size**0.5:
+        largest = max(float(means.max()), 1e-10)
+        if means.min() < -1e4 * self.operator.precision * largest * means.size**0.5:
             raise InputError(_NEGATIVE)
-        back = self.operator.adjoint((self._data / np.maximum(means, 100 * floor)).astype(self.y.dtype))
+        floor = np.maximum(_rounding(self.operator) * largest, self.operator.precision * self._data)
+        back = self.operator.adjoint((self._data / np.maximum(means, floor)).astype(self.y.dtype))
         factors = np.divide(
             back.clip(0), method.sensitivity, out=np.ones_like(back), where=method.sensitivity > 0
         )
@@ -65,7 +71,14 @@ class RichardsonLucy(Method):
             raise InputError("richardson-lucy needs a start value without negative entries.")
         if sums.min() < -1e-4 * sums.max() or not sums.max() > 0:
             raise InputError(_NEGATIVE)
-        self.sensitivity = np.where(sums > 1e3 * system.operator.precision * sums.max(), sums, 0)
+        self.sensitivity = np.where(sums > _rounding(system.operator) * sums.max(), sums, 0)
+        if zeros := int(np.any(self.x0) and np.sum(np.asarray(self.x0) == 0)):
+            self.stuck = (
+                zeros,
+                "x0 is 0 there, and richardson-lucy only multiplies. Start above 0, or omit x0",
+            )
+        elif (lost := int(np.sum(sums > self.sensitivity))) and np.finfo(sums.dtype).bits == 32:
+            self.stuck = lost, "their share in the data is lost in rounding. Take double precision"
         return system
 
     def expect(self, noise: Noise) -> None:

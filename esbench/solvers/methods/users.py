@@ -14,6 +14,7 @@ from ..._base import validate
 from ...errors import InputError, function_name
 from ...model.filters import UNKNOWN_GAMMA
 from ..arguments import as_matrix, checked
+from ..functions import is_pair, like
 from ..krylov.bidiagonal import OutOfSteps
 from ..operator import Counted, product
 from ..path import Path, Steps
@@ -118,7 +119,7 @@ class _UsersSteps(Steps):
         super().__init__(operator, y)
 
     def rewind(self) -> None:
-        steps = self._method.iterate(*self.operator.as_given(self.y))
+        steps = self._method.iterates(*self.operator.as_given(self.y))
         if isinstance(steps, np.ndarray) or not isinstance(steps, Iterable):
             raise InputError(f"{self._method.label} must yield successive x, not return one.")
         self._steps = iter(steps)
@@ -127,7 +128,7 @@ class _UsersSteps(Steps):
     def step(self) -> None:
         if (x := next(self._steps, self)) is self and self.count:
             raise OutOfSteps
-        self.x = np.asarray(x)
+        self.x = np.asarray(validate.with_mask(x))
         if self.x.dtype.kind not in "iufc":
             raise InputError("the iteration must yield at least one x, and each must be an array of numbers.")
         if not np.isfinite(self.x).all():
@@ -146,10 +147,23 @@ class UsersMethod(Method):
     def __init__(self, iteration: Iteration, takes_operator: bool = True) -> None:
         self.label = function_name(iteration.iterate)
         iterate = iteration.iterate
-        self.iterate = iterate if takes_operator else lambda A, y: iterate(y)
+        self._iterate = iterate if takes_operator else lambda A, y: iterate(y)
+        self._like = like(None)
+        self._given: Any = None
 
-    def operator(self, A: Any) -> Any:
-        return A if callable(A) and not hasattr(A, "matvec") else as_matrix(A)
+    def operator(self, A: Any, y: Any) -> Any:
+        """It needs no adjoint. Where y is a tensor, the user's functions get tensors."""
+        self._like = like(y)
+        self._given = A if is_pair(A) or hasattr(A, "detach") else None
+        forward = A[0] if is_pair(A) else A
+        if callable(forward) and not hasattr(forward, "matvec"):
+            self._given = A
+            return lambda x: validate.with_mask(forward(self._like(x)))
+        return as_matrix(forward)
+
+    def iterates(self, A: Any, y: Any) -> Any:
+        """The user's function gets A as it was given."""
+        return self._iterate(A if self._given is None else self._given, self._like(y))
 
     def system(self, A: Any, y: Any, x0: Any, noise_level: Any, known: Any = None) -> Data:
         if x0 is not None:

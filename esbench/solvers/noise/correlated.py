@@ -49,6 +49,9 @@ class CorrelatedNoise(NoiseModel):
     'auto'
     """
 
+    _methods = ("cgls",)
+    _tells_level = True
+
     def __init__(self, sample: ArrayLike | None = None, *, covariance: Any = None) -> None:
         if (sample is None) == (covariance is None):
             raise InputError("give either a sample of the noise, or its covariance.")

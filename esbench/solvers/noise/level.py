@@ -6,8 +6,10 @@ import numpy as np
 from scipy import special
 
 from ...errors import InputError
+from ..floor import NoiseEstimate
 from ..krylov.bidiagonal import Bidiagonalisation, probes
-from ..krylov.reading import KrylovSearch, NoiseEstimate, Reading
+from ..krylov.reading import Reading
+from ..krylov.search import KrylovSearch
 from ..operator import Operator
 from ..vectors import Vector, norm2
 
@@ -62,18 +64,18 @@ def _by_krylov(operator: Operator, y: Vector, seed: int) -> NoiseEstimate:
     """Further than a stopping rule would look, and with more probes."""
     run = Bidiagonalisation(operator, y)
     signs = probes(operator, (seed,), _PROBES)
-    reading = KrylovSearch(signs, None).follow(run.reaching).reading
-    if reading and reading.tells_noise:
+    reading = KrylovSearch(signs, None, operator.rounding2).follow(run.reaching).reading
+    if reading and reading.floor.is_seen:
         data = run.reaching(gain=_FURTHER * run.recurrence.gains[reading.steps])
         deeper = Reading(data, len(data), signs)
         reading = (
             deeper
-            if deeper.tells_noise and deeper.noise.standard_error < 1.5 * reading.noise.standard_error
+            if deeper.floor.is_seen and deeper.noise.standard_error < 1.5 * reading.noise.standard_error
             else reading
         )
-    if reading is None or not reading.tells_noise:
+    if reading is None or not reading.floor.is_seen:
         raise _refusal(_INSEPARABLE)
-    _require_noise(reading.variance * y.size, y)
+    _require_noise(reading.floor.variance * y.size, y)
     return reading.noise
 
 

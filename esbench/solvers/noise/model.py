@@ -14,6 +14,8 @@ class Noise:
 
     variance: float | None = None  # on average, if the model tells it
     is_white = True
+    is_correlated = False
+    grows = False  # with the signal
     allows = frozenset(Need)  # the ways to serve a rule that hold under it
     misfit: Callable[[Vector], float] | None = None  # of a residual, if it is not its squared norm
 
@@ -25,8 +27,8 @@ class Noise:
 class NoiseModel:
     """What a user passes as `noise`. Its misfit and its probes are those of the `Noise` that it gives."""
 
-    _method = "cgls"  # the default
-    _tells_level = True
+    _methods: tuple[str, ...] = ()  # the defaults, where they differ
+    _tells_level = False
     _has_outliers = False
 
     def _known(self, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -37,6 +39,7 @@ class NoiseModel:
         return Noise()
 
 
+WHITE = NoiseModel()
 Colouring = Callable[[Vector], Vector]
 
 
@@ -44,6 +47,7 @@ class Coloured(Noise):
     """`colouring` takes white noise on all rows, observed or not, to noise of that `variance`."""
 
     is_white = False
+    is_correlated = True
     allows = frozenset({Need.MISFIT, Need.TWIN, Need.RECURRENCE, Need.NODES, Need.OBSERVATION})
 
     def __init__(self, system: Data, colouring: Colouring, variance: float | None) -> None:

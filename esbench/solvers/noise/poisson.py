@@ -11,7 +11,7 @@ from scipy import special
 from ..._base import validate
 from ...errors import InputError
 from ...rules.rule import Need
-from ..arguments import finite
+from ..arguments import finite, long_sides
 from ..system import Data
 from ..vectors import Vector
 from .model import Noise, NoiseModel
@@ -27,6 +27,7 @@ class Counts(Noise):
     """The data are unit·counts − offset, and the mean of the counts is (fit + offset)/unit."""
 
     is_white = False
+    grows = True
     allows = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     variance: float
 
@@ -47,6 +48,14 @@ class Counts(Noise):
         means = self.means(self._y - residual)
         expected = np.interp(means, _MEANS[:, 0], _EXPECTED, right=1.0).mean()
         return self.variance * float(2 * np.sum(special.kl_div(self.counts, means), dtype=float) / expected)
+
+    def stabilised(self, data: Vector, fit: Vector) -> Vector:
+        """The residual of roots, whose variance is 1 where the counts are not low. Its tails are light."""
+        roots = [np.sqrt(np.maximum(values + self.offset, 0) / self.unit + 1) for values in (data, fit)]
+        return 2 * (roots[0] - roots[1])
+
+    def with_gain(self, factor: float) -> Counts:
+        return Counts(self._y, factor * self.unit, self.offset)
 
     def folds(self, rng: np.random.Generator, count: int) -> Vector:
         """A row for each. Each photon goes into one at random, so the rows are independent."""
@@ -89,7 +98,8 @@ class PoissonNoise(NoiseModel):
     gain: float = 1.0
     background: ArrayLike = 0.0
     read_noise: float = 0.0
-    _method = "richardson-lucy"
+    _methods = ("richardson-lucy",)
+    _tells_level = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain", validate.positive("the gain", self.gain))
@@ -99,7 +109,9 @@ class PoissonNoise(NoiseModel):
 
     def _background(self, shape: tuple[int, ...]) -> np.ndarray:
         values = np.asarray(self.background, dtype=float)
-        if values.size not in (1, np.prod(shape)):
+        sides = long_sides(values.shape), long_sides(shape)
+        is_transposed = min(map(len, sides)) > 1 and sides[0] != sides[1]
+        if is_transposed or values.size not in (1, np.prod(shape)):
             raise InputError(f"the background has the shape {values.shape}, but the data {shape}.")
         return np.resize(values, shape)
 

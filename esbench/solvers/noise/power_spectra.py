@@ -8,15 +8,12 @@ from scipy import fft, ndimage
 
 from ..._base.arrays import Array
 from ...model import chi_square
+from .. import tuning
 from ..vectors import Vector
 from .model import Colouring
 
-_TERMS = 8  # cosines along each axis, for the logarithm of a spectrum
-_STIFFNESS = 0.5  # times k³: the precision of term k before any data
 _BINS = 400  # of frequencies
 _LEAST = 12  # frequencies in each
-_LEAK = 0.5
-_UNFITTED = 0.35  # of a probe's power: where less is left, the residual tells little of the noise
 
 
 def colouring(spectrum: Array) -> Colouring:
@@ -54,7 +51,7 @@ def of_sample(sample: Vector, shape: tuple[int, ...]) -> Array:
 
 def _cosines(side: int) -> Array:
     """A column for each term, on the frequencies of the cosine transform."""
-    return np.cos(np.outer(np.arange(side) * np.pi / side, np.arange(1, min(_TERMS, side // 4) + 1)))
+    return np.cos(np.outer(np.arange(side) * np.pi / side, np.arange(1, min(tuning.TERMS, side // 4) + 1)))
 
 
 def _binned(values: Array, widths: list[int]) -> Array:
@@ -64,10 +61,9 @@ def _binned(values: Array, widths: list[int]) -> Array:
     return values
 
 
-def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] | None:
-    """The spectrum, as a product over the axes; how much better it fits than a flat one, in standard
-    deviations; and the standard deviation of its logarithm, where it was seen.
-    None if too little is seen.
+def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float] | None:
+    """The spectrum, as a product over the axes, and how much better it fits than a flat one, in standard
+    deviations. None if too little is seen.
 
     A fit colours even white noise, so the residual is held against that of a white `probe`. The fit takes
     the lowest frequencies. But in an image each of them is still seen along with high ones of the other axis.
@@ -81,8 +77,8 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
         _binned(np.abs(fft.dctn(v, norm="ortho")) ** 2, widths) / counts for v in (residual, probe)
     )
     left = ndimage.uniform_filter(left, 3, mode="nearest")
-    seen = (left > _UNFITTED) & (powers > 0)
-    if seen.sum() < 5 or counts.min() < 4 or left.mean() < _UNFITTED / 3:
+    seen = (left > tuning.UNFITTED) & (powers > 0)
+    if seen.sum() < 5 or counts.min() < 4 or left.mean() < tuning.UNFITTED / 3:
         return None
     columns = [np.ones((seen.sum(), 1))]
     orders = [0.0]
@@ -92,15 +88,12 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
         orders = [*orders, *range(1, means.shape[1] + 1)]
     logs = np.log(powers[seen] / np.minimum(left[seen], 1))
     weights = (counts[seen] - 1) / 2
-    # Some signal is left where the fit has begun. So much of the excess there as it explains is no evidence.
-    leak = (fitted := 1 - np.minimum(left[seen], 1)) - np.average(fitted, weights=weights)
-    tested = logs - leak * np.clip(weights @ (leak * logs) / (weights @ leak**2 or 1.0), 0, _LEAK)
     design = np.hstack(columns)
     gram = design.T * weights @ design
-    inverse = np.linalg.inv(gram + np.diag(_STIFFNESS * np.array(orders) ** 3 + 1e-9))
+    inverse = np.linalg.inv(gram + np.diag(tuning.STIFFNESS * np.array(orders) ** 3 + 1e-9))
     terms = inverse @ (design.T @ (weights * logs))
-    rest = tested - design @ inverse @ (design.T @ (weights * tested))
-    gain = weights @ ((tested - np.average(tested, weights=weights)) ** 2 - rest**2)
+    rest = logs - design @ terms
+    gain = weights @ ((logs - np.average(logs, weights=weights)) ** 2 - rest**2)
     freedom = max(np.trace(inverse @ gram) - 1, 1.0)
     parts = np.split(terms[1:], np.cumsum([c.shape[1] for c in columns[1:]]))
     factors = [
@@ -108,9 +101,4 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float, float] |
         for side, part in zip(shape, parts, strict=False)
     ]
     deviations = chi_square.deviations_of(freedom, max(gain / freedom, 0.0))
-    # Most noise that is not white just falls with the frequency, which the first terms alone show best.
-    first = design @ (np.array(orders) == 1)
-    first -= np.average(first, weights=weights)
-    deviations = max(deviations, abs(weights @ (first * tested)) / math.sqrt(weights @ first**2 or 1.0))
-    spread = math.sqrt(max(gain - freedom, 0.0) / weights.sum())
-    return math.exp(terms[0]) * functools.reduce(np.multiply.outer, factors), deviations, spread
+    return math.exp(terms[0]) * functools.reduce(np.multiply.outer, factors), deviations

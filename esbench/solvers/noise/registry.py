@@ -3,22 +3,21 @@
 from collections.abc import Callable
 
 from ...errors import InputError, at_most, look_up
-from .model import NoiseModel
+from .model import WHITE, NoiseModel
 from .outliers import Outliers
 from .poisson import PoissonNoise
 
 # With how many parameters each takes.
-NOISE_MODELS: dict[str, tuple[Callable[..., NoiseModel | None], int]] = {
-    "white": (lambda: None, 0),
+NOISE_MODELS: dict[str, tuple[Callable[..., NoiseModel], int]] = {
+    "white": (lambda: WHITE, 0),
     "poisson": (PoissonNoise, 3),
     "outliers": (Outliers, 0),
 }
 
 
-def as_noise_model(spec: object) -> NoiseModel | None:
-    """None for white noise."""
+def as_noise_model(spec: object) -> NoiseModel:
     if spec is None or isinstance(spec, NoiseModel):
-        return spec
+        return spec or WHITE
     if not isinstance(spec, str):
         raise InputError(
             f"noise must be one of {', '.join(NOISE_MODELS)}, a PoissonNoise or a CorrelatedNoise(sample),"

@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Array
-from ...rules.registry import AUTO_BLIND
+from ...rules.registry import AUTO, RULES
 from ...rules.rule import Rule
+from .. import tuning
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.quadrature import Projected
-from ..krylov.reading import KrylovSearch
 from ..krylov.ritz import MOST_STEPS
+from ..krylov.search import KrylovSearch
 from ..path import Path
-from ..route import Route
+from ..plan import Plan
 from ..vectors import Diagonal, Vector
-from .basic import Fixed, RuleStop
-from .diagonal_rules import chosen_beforehand
+from .basic import Fixed, RuleStop, seen_by
+from .diagonal_rules import count_by_svd
+from .loop import End, Seen
 
 _PER_OCTAVE = 5  # iterates that are kept, which spares a second run
 
@@ -28,26 +30,25 @@ def _is_kept(count: int) -> bool:
 class AlongRecurrence(RuleStop):
     """For conjugate gradients. It keeps a few iterates, from its choice so far on."""
 
-    search: KrylovSearch
-
-    def __init__(self, route: Route, rule: Rule) -> None:
-        super().__init__(route)
-        self.search = route.search(rule.blind, *rule.values)
-        self._limit = max(min(route.limit, MOST_STEPS), min(route.first, route.limit))
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        super().__init__(plan)
+        self._search = plan.search(rule.blind, *rule.values)
+        self._limit = max(min(plan.limit, MOST_STEPS), min(plan.first, plan.limit))
         self._kept: dict[int, Vector] = {}
+        self._residuals: tuple[Vector, Vector] | None = None
 
     @property
     def _count(self) -> int:
-        return max(round(self.search.count), min(self.first, self._limit))
+        return max(round(self._search.count), min(self.first, self._limit))
 
     def met(self, path: Path) -> bool:
         assert path.recurrence is not None
         ended = path.converged or path.count >= self._limit
-        if ended or path.count >= max(self.search.due, self.first):
-            over = self.search.read(path.recurrence, min(len(path.recurrence), MOST_STEPS))
+        if ended or path.count >= max(self._search.due, self.first):
+            over = self._search.read(path.recurrence, min(len(path.recurrence), MOST_STEPS), ended)
             if over or ended:
                 self.cut_short = not ((over and path.count) or path.converged) and self._count >= path.count
-                self.residuals = path.residual.copy(), self.route.probe.residual
+                self._residuals = path.residual.copy(), self.plan.cache.probe.residual
                 return True
             self._kept = {count: x for count, x in self._kept.items() if count >= 0.92 * self._count}
         if _is_kept(path.count) and path.count:
@@ -57,85 +58,95 @@ class AlongRecurrence(RuleStop):
         return False
 
     def choice(self, path: Path) -> tuple[int, Vector]:
-        """An iterate within 8% of the count is as good, and is taken if it is at hand."""
-        wanted = self._count
+        """An iterate that is nearly as good as the best is taken if it is at hand."""
+        risks = self._search.risks()
+        first = min(self.first, path.count)
+        risks = np.pad(risks, (0, max(path.count + 1 - risks.size, 0)), "edge")
+        best = first + int(risks[first:].argmin())
         kept = self._kept | {path.count: path.x}
-        count = min(
-            (count for count in kept if count >= min(self.first, path.count)), key=lambda k: abs(k - wanted)
-        )
-        if abs(count - wanted) <= 0.08 * wanted:
+        count = min((count for count in kept if count >= first), key=risks.__getitem__)
+        if risks[count] <= tuning.AS_GOOD * risks[best]:
             return count, kept[count]
         self._kept = kept = {}
-        path.go_to(wanted)
-        return wanted, path.x
+        path.go_to(best)
+        return best, path.x
+
+    def seen(self, path: Path, end: End) -> Seen:
+        return seen_by(self._search)._replace(residuals=self._residuals, between=self._search.count)
 
 
-def _nearest(route: Route, factors: Array, last: int) -> int:
-    nodes, weights, _ = route.data.measure
+def _nearest(plan: Plan, factors: Array, last: int) -> int:
+    nodes, weights, _ = plan.cache.data.measure
     counts = np.unique(
-        np.rint(np.exp2(np.arange(-16, 8 * math.log2(max(last, 1))) / 8)).clip(route.first, None)
+        np.rint(np.exp2(np.arange(-16, 8 * math.log2(max(last, 1))) / 8)).clip(plan.first, None)
     )
     counts = np.append(counts[counts < last], last)
-    distances2 = (route.linear.factors(nodes, counts)[1] - factors) ** 2 @ (weights / nodes**2)
+    distances2 = (plan.linear.factors(nodes, counts)[1] - factors) ** 2 @ (weights / nodes**2)
     # Where the estimate no longer changes, the first such count.
     return int(counts[np.argmax(distances2 <= distances2.min() + 1e-16 * distances2[0])])
 
 
-def _nearest_of_filter(route: Route, found: KrylovSearch) -> Fixed:
-    """The count whose estimate is nearest to the search's, on nodes that serve it."""
-    data = route.data
-    count = route.first
-    last = max(route.first, 4)
+def _nearest_of_filter(plan: Plan, found: KrylovSearch) -> tuple[int, bool]:
+    """The count whose estimate is nearest to the search's, on nodes that serve it; and whether the limit
+    has cut it short."""
+    data = plan.cache.data
+    count = plan.first
+    last = max(plan.first, 4)
     if not isinstance(data, Projected):
-        return Fixed(route, _nearest(route, found.factors_at(data.measure.nodes), route.limit))
+        return _nearest(plan, found.factors_at(data.measure.nodes), plan.limit), False
     data.grow(found.reading.steps if found.reading else 0)
     while found.reading:
         try:
-            data.extend(min(last, route.limit))
+            data.extend(min(last, plan.limit))
         except OutOfSteps:
-            return Fixed(route, count, cut_short=True)
-        last = int(min(data.reach, route.limit))
-        reading = found.reading_of(route.bidiagonal.recurrence, data.measure.nodes.size or 1)
-        count = _nearest(route, found.factors(reading), last) if last else 0
-        if 1.2 * count <= last or last >= route.limit:
+            return count, True
+        last = int(min(data.reach, plan.limit))
+        reading = found.reading_of(plan.cache.bidiagonal.recurrence, data.measure.nodes.size or 1)
+        count = _nearest(plan, found.factors(reading), last) if last else 0
+        if 1.2 * count <= last or last >= plan.limit:
             break
         last = math.ceil(1.5 * last)
-    return Fixed(route, count, cut_short=count >= route.limit)
+    return count, count >= plan.limit
 
 
-def _nearest_of_iteration(route: Route, found: KrylovSearch) -> Fixed:
+def _nearest_of_iteration(plan: Plan, found: KrylovSearch) -> tuple[int, bool]:
     """The same for a method without a filter, which runs on the search's nodes for that."""
     if not found.reading:
-        return Fixed(route, route.first)
+        return plan.first, False
     nodes, weights, _ = found.reading.ritz.measure
     factors = found.factors(found.reading)
-    path = route.method.start(Diagonal(nodes), np.append(np.sqrt(weights), 0.0))
+    path = plan.method.start(Diagonal(nodes), np.append(np.sqrt(weights), 0.0))
     inverse = np.sqrt(weights) / nodes
     # So little, beside the posterior's own risk, is as good as none.
     enough = np.sum(factors * (1e-3 * (1 - factors) + 1e-12) * inverse**2)
     least = math.inf
-    best = route.first
-    while least > enough and path.count < min(3 * best + 16, route.limit):
-        path.go_to(max(path.count + 1, min(route.first, route.limit)))
+    best = plan.first
+    while least > enough and path.count < min(3 * best + 16, plan.limit):
+        path.go_to(max(path.count + 1, min(plan.first, plan.limit)))
         if (distance2 := np.sum((path.x - factors * inverse) ** 2)) < least:
             least = distance2
             best = path.count
-    return Fixed(route, best, cut_short=best >= route.limit)
+    return best, best >= plan.limit
 
 
-def on_nodes(route: Route, rule: Rule) -> RuleStop:
-    found = route.search(rule.blind, *rule.values).follow(route.bidiagonal.reaching)
-    route.probe.to_gain(route.bidiagonal.recurrence.gains[-1])
-    residuals = route.bidiagonal.residual, route.probe.residual
-    if route.by_svd and not found.cut and not (found.reading and found.reading.colour is not None):
-        stop: RuleStop = Fixed(
-            route,
-            chosen_beforehand(route, replace(AUTO_BLIND, values=rule.values) if found.doubt else rule).first,
-        )
-    elif route.has_filter:
-        stop = _nearest_of_filter(route, found)
-    else:
-        stop = _nearest_of_iteration(route, found)
-    stop.search = found
-    stop.residuals = residuals
-    return stop
+def _chosen(plan: Plan, rule: Rule, found: KrylovSearch) -> tuple[int, bool]:
+    is_plain = found.variance and not found.cut and not (found.reading and found.reading.colour is not None)
+    if plan.by_svd and is_plain:  # the diagonal form is exact, at the level that the search has settled on
+        known = replace(RULES[AUTO[True]], values=rule.values)
+        return count_by_svd(replace(plan, variance=found.variance), known), False
+    return (_nearest_of_filter if plan.has_filter else _nearest_of_iteration)(plan, found)
+
+
+class AfterSearch(Fixed):
+    """For any other method: the search runs first, on a bidiagonalisation."""
+
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        data = plan.cache.bidiagonal
+        probe = plan.cache.probe
+        found = plan.search(rule.blind, *rule.values).follow(data.reaching)
+        probe.to_gain(data.recurrence.gains[-1])
+        self._seen = seen_by(found)._replace(residuals=(data.residual, probe.residual))
+        super().__init__(plan, *_chosen(plan, rule, found))
+
+    def seen(self, path: Path, end: End) -> Seen:
+        return self._seen

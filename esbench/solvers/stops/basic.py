@@ -7,16 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from ...rules.known import without_spectrum
-from ...rules.rule import Rule, plain_threshold
+from ...rules.rule import Need, Rule, plain_threshold
+from .. import tuning
 from ..krylov.bidiagonal import OutOfSteps
-from ..krylov.reading import KrylovSearch, NoiseEstimate
 from ..krylov.ritz import MOST_STEPS, Recurrence
+from ..krylov.search import KrylovSearch
 from ..path import Path, whole_counts
-from ..route import Route
+from ..plan import Plan
 from ..vectors import Vector
-from .loop import End, Stop
-
-_REBOUND = 1.5
+from .loop import End, Seen, Stop
 
 
 class Limit(Stop):
@@ -49,14 +48,11 @@ class RuleStop(Stop):
     level: float | None = None  # a residual that levels off above this has stalled
     is_fixed = False  # `first` is its choice
     cut_short = False  # the choice is the last count, and a later one might have been better
-    search: KrylovSearch | None = None  # that has examined the data
-    noise: NoiseEstimate | None = None
-    residuals: tuple[Vector, Vector] | None = None  # of the data and of the signs, well past the signal
 
-    def __init__(self, route: Route) -> None:
-        self.route = route
-        self.first = route.first  # the run must visit it
-        self.limit = route.limit
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.first = plan.first  # the run must visit it
+        self.limit = plan.limit
         self._before, self._after = 0, 0
 
     def met(self, path: Path) -> bool:
@@ -80,13 +76,21 @@ class RuleStop(Stop):
         path.go_to(self._after)
         return End("max_iter" if self.cut_short else "", *self.choice(path))
 
-    def review(self, path: Path) -> "RuleStop | None":
+    def review(self) -> "RuleStop | None":
         """After a run that it ended. It may return a better stop, for a second run."""
         return None
 
-    def fits_noise(self, count: int) -> bool:
-        """Whether its own figures show that x is mostly noise at that count."""
-        return False
+    def seen(self, path: Path, end: End) -> Seen:
+        """After the last run. A level that was not given is looked for here, if the stop has not."""
+        plan = self.plan
+        if plan.variance or Need.NODES not in plan.method.gives:
+            return Seen(awaited=self.level)
+        found = plan.search(blind=True).follow(plan.cache.bidiagonal.reaching)
+        return Seen(level=found.level, awaited=self.level)
+
+
+def seen_by(search: KrylovSearch) -> Seen:
+    return Seen(search.level, search.refutes_level, bool(search.cut))
 
 
 class Fixed(RuleStop):
@@ -94,11 +98,11 @@ class Fixed(RuleStop):
 
     is_fixed = True
 
-    def __init__(self, route: Route, count: int, cut_short: bool = False) -> None:
-        super().__init__(route)
+    def __init__(self, plan: Plan, count: int, cut_short: bool = False) -> None:
+        super().__init__(plan)
         self.first = count
         self.cut_short = cut_short
-        if route.by_svd and route.max_iter is None:  # the SVD reaches any count at no cost
+        if plan.by_svd and not plan.has_max_iter:  # the SVD reaches any count at no cost
             self.limit = count
 
     def met(self, path: Path) -> bool:
@@ -114,7 +118,7 @@ def _rebounds(data: Recurrence, steps: int) -> bool:
         np.sum((residuals2[np.maximum(np.arange(late), early)] - residuals2[late]) ** 2 / gradients2[:late])
         for early, late in pairwise([0, *counts])
     ]
-    return len(moves2) > 3 and moves2[-1] > _REBOUND * min(moves2) < moves2[0]
+    return len(moves2) > 3 and moves2[-1] > tuning.REBOUND * min(moves2) < moves2[0]
 
 
 class ThresholdStop(RuleStop):
@@ -122,23 +126,25 @@ class ThresholdStop(RuleStop):
 
     level: float
 
-    def __init__(self, route: Route, rule: Rule) -> None:
-        super().__init__(route)
-        n = route.operator.shape[0]
-        t0 = math.sqrt(route.first)
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        super().__init__(plan)
+        n = plan.operator.shape[0]
+        t0 = math.sqrt(plan.first)
         known = without_spectrum(
-            n, route.level, route.kappa, t0, lambda: math.sqrt(route.circ or 0), route.units_for(rule)
+            n, plan.level, plan.kappa, t0, lambda: math.sqrt(plan.cache.circ or 0), plan.units_for(rule)
         )
         stop = plain_threshold(rule, known)
         self.level = stop.kappa
-        self.first = max(route.first, int(whole_counts(stop.t0**2)))
+        self.first = max(plan.first, int(whole_counts(stop.t0**2)))
 
     def met(self, path: Path) -> bool:
         return path.count >= self.first and path.misfit <= self.level
 
-    def review(self, path: Path) -> None:
+    def seen(self, path: Path, end: End) -> Seen:
         """Do the data bear out the level and the model? Only a suspect run costs products here."""
-        if data := path.recurrence:
+        if (data := path.recurrence) and not end.cause:
             steps = min(int(np.sum(np.array(data.residuals2) > self.level)), len(data), MOST_STEPS)
             if _rebounds(data, steps):
-                self.search = self.route.search(blind=False).follow(lambda _: data, steps)
+                found = self.plan.search(blind=False).follow(lambda _: data, steps)
+                return seen_by(found)._replace(awaited=self.level)
+        return super().seen(path, end)

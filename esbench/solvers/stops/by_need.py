@@ -10,32 +10,33 @@ from ...errors import InputError
 from ...rules.rule import Need, Rule
 from ..filtered import cheapest_path
 from ..path import Path
-from ..route import Route
-from .auto import AlongRecurrence, on_nodes
+from ..plan import Plan
+from .auto import AfterSearch, AlongRecurrence
 from .basic import Callback, Limit, RuleStop, ThresholdStop
 from .diagonal_rules import Following, chosen_beforehand
 from .loop import End, Stop, run_until
 from .stall import StallWatch
-from .twin import twin_for
+from .twin import FitByProbe, twin_for
 from .users_rule import asked
 
 
-def _threshold_stop(route: Route, rule: Rule) -> RuleStop:
+def _threshold_stop(plan: Plan, rule: Rule) -> RuleStop:
     """Only its call shows whether a user's threshold needs the nodes."""
     try:
-        return ThresholdStop(route, rule)
+        return ThresholdStop(plan, rule)
     except InputError:
-        if Need.SEEN not in route.method.gives & route.noise.allows:
+        if Need.SEEN not in plan.method.gives & plan.noise.allows:
             raise
-    return Following(route, rule)
+    return Following(plan, rule)
 
 
-_STOPS: dict[Need, Callable[[Route, Rule], RuleStop]] = {
+_ON_THE_RECURRENCE = {"solution": AlongRecurrence, "fit": FitByProbe}
+_STOPS: dict[Need, Callable[[Plan, Rule], RuleStop]] = {
     Need.MISFIT: _threshold_stop,
     Need.CIRC: ThresholdStop,
     Need.TWIN: twin_for,
-    Need.RECURRENCE: AlongRecurrence,
-    Need.NODES: on_nodes,
+    Need.RECURRENCE: lambda plan, rule: _ON_THE_RECURRENCE[rule.aims_at](plan, rule),
+    Need.NODES: AfterSearch,
     Need.SEEN: Following,
     Need.SPECTRUM: chosen_beforehand,
     Need.OBSERVATION: asked,
@@ -46,16 +47,18 @@ class FinishedRun(NamedTuple):
     end: End
     counts: np.ndarray
     misfits: Array
-    stop: RuleStop
 
 
-def run_along(route: Route, callback: Callable[[Path], object] | None = None) -> FinishedRun:
-    following: RuleStop | None = _STOPS[route.need](route, route.rule)
-    while stop := following:
-        stops: list[Stop] = [Callback(callback)] if callback else []
-        if stop.level and route.method.takes_any_data and not route.noise.misfit:
-            stops.append(StallWatch(route, stop.level))
-        path = cheapest_path(route, each_iterate=callback is not None)
-        run = FinishedRun(*run_until(path, [*stops, stop, Limit(stop.limit)]), stop)
-        following = None if run.end.cause else stop.review(path)
-    return run
+def run_along(
+    plan: Plan, callback: Callable[[Path], object] | None = None, stop: RuleStop | None = None
+) -> FinishedRun:
+    """By default to the stop of the plan's rule."""
+    stop = stop or _STOPS[plan.need](plan, plan.rule)
+    stops: list[Stop] = [Callback(callback)] if callback else []
+    if stop.level and plan.method.takes_any_data and not plan.noise.misfit:
+        stops.append(StallWatch(plan, stop.level))
+    path = cheapest_path(plan, each_iterate=callback is not None)
+    end, counts, misfits = run_until(path, [*stops, stop, Limit(stop.limit)])
+    if not end.cause and (better := stop.review()):
+        return run_along(plan, callback, better)
+    return FinishedRun(end._replace(seen=stop.seen(path, end)), counts, misfits)

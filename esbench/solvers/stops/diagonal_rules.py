@@ -18,19 +18,20 @@ from ...rules.trial import NeedsModes
 from ..krylov.bidiagonal import OutOfSteps
 from ..methods.filters import in_units
 from ..path import DIRECT_LIMIT, Path, whole_counts
-from ..route import Route
+from ..plan import Plan
 from ..vectors import Vector, norm2
 from .basic import Fixed, RuleStop
 from .hindsight import fits_noise
+from .loop import End, Seen
 
 WHOLE_PATH_STEPS = 200  # of bidiagonalisation, for a rule that needs the whole path
 _FURTHER = 1.4  # times the count, when a rule has to see more
 
 
-def _on_the_range(route: Route, rule: Rule) -> RuleInputs:
+def _on_the_range(plan: Plan, rule: Rule) -> RuleInputs:
     """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
-    values, y2, outside = route.data.measure
-    method = route.linear
+    values, y2, outside = plan.cache.data.measure
+    method = plan.linear
     unit = math.sqrt(method.unit)
     engine = Engine(Spectrum(values * unit), in_units(method.filter, 1 / unit))
     basis = engine.basis(DIRECT)
@@ -40,25 +41,25 @@ def _on_the_range(route: Route, rule: Rule) -> RuleInputs:
         exists = circ_exists(values.size, C_CIRC)
         return circ_on(basis, ones, values.size, engine.guess).item() if exists else 0.0
 
-    noise2 = route.level**2 * ones
+    noise2 = plan.level**2 * ones
     context = RuleContext(
         engine,
-        route.level,
-        route.given_kappa or noise2.sum(),
-        math.sqrt(route.first),
+        plan.level,
+        plan.given_kappa or noise2.sum(),
+        math.sqrt(plan.first),
         t_circ,
-        surplus=route.y.size - values.size,
-        units=route.units_for(rule),
+        surplus=plan.y.size - values.size,
+        units=plan.units_for(rule),
     )
     return RuleInputs(context, basis, y2[None], noise2, lambda: np.array([outside]))
 
 
-def _on_all_observations(route: Route, rule: Rule, last: float, counts: Array | None = None) -> RuleInputs:
+def _on_all_observations(plan: Plan, rule: Rule, last: float, counts: Array | None = None) -> RuleInputs:
     """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
-    data = route.data.measure
-    counting = route.counting.measure
-    method = route.linear
-    if route.by_svd:
+    data = plan.cache.data.measure
+    counting = plan.cache.counting.measure
+    method = plan.linear
+    if plan.by_svd:
         nodes = data.nodes
         y2 = data.weights
         modes = counting.weights
@@ -77,21 +78,21 @@ def _on_all_observations(route: Route, rule: Rule, last: float, counts: Array | 
     times = None if counts is None else np.sqrt(counts[: counts.searchsorted(span.end**2) + 1])
     context = RuleContext(
         engine,
-        route.level,
-        route.kappa,
-        math.sqrt(route.first),
-        lambda: math.sqrt(route.circ or 0),
+        plan.level,
+        plan.kappa,
+        math.sqrt(plan.first),
+        lambda: math.sqrt(plan.cache.circ or 0),
         times=times,
-        units=route.units_for(rule),
+        units=plan.units_for(rule),
     )
     y2 = spectrum.sort(np.append(y2, data.null))
     modes = spectrum.sort(np.append(modes, counting.null))
-    return RuleInputs(context, engine.basis(DIRECT), y2[None], modes * route.level**2, lambda: np.zeros(1))
+    return RuleInputs(context, engine.basis(DIRECT), y2[None], modes * plan.level**2, lambda: np.zeros(1))
 
 
-def _reach(route: Route, count: int, limit: int) -> int:
+def _reach(plan: Plan, count: int, limit: int) -> int:
     """Extend the measures to that count. Returns the largest count that they then serve."""
-    sources = [route.data, *route.counting.sources]
+    sources = [plan.cache.data, *plan.cache.counting.sources]
     for source in sources:
         source.extend(min(count, limit))
     return int(min(limit, *(source.reach for source in sources)))
@@ -103,18 +104,19 @@ def _count(t: Array) -> int:
 
 
 class _OnNodes(RuleStop):
-    def fits_noise(self, count: int) -> bool:
-        route = self.route
+    def seen(self, path: Path, end: End) -> Seen:
+        return super().seen(path, end)._replace(fits_noise=not end.cause and self._fits_noise(end.iterations))
+
+    def _fits_noise(self, count: int) -> bool:
+        plan = self.plan
         counts = np.append(np.ceil(count * np.geomspace(1e-16, 1, 107)[:-1]), float(count))
-        data = route.data.measure
-        modes = route.counting.measure
-        (q, gamma), (left, fitted) = (
-            route.linear.factors(measure.nodes, counts) for measure in (data, modes)
-        )
+        data = plan.cache.data.measure
+        modes = plan.cache.counting.measure
+        (q, gamma), (left, fitted) = (plan.linear.factors(measure.nodes, counts) for measure in (data, modes))
         residuals2 = q**2 @ data.weights + data.null
-        variance = route.variance or residuals2[-1] / max(left[-1] ** 2 @ modes.weights + modes.null, 1.0)
+        variance = plan.variance or residuals2[-1] / max(left[-1] ** 2 @ modes.weights + modes.null, 1.0)
         sizes2 = (gamma / data.nodes) ** 2 @ data.weights
-        return fits_noise(route.y.size, norm2(route.y), residuals2, fitted @ modes.weights, sizes2, variance)
+        return fits_noise(plan.y.size, norm2(plan.y), residuals2, fitted @ modes.weights, sizes2, variance)
 
 
 class _Chosen(Fixed, _OnNodes):
@@ -125,14 +127,14 @@ class Following(_OnNodes):
     """A rule that stops on the residual, or looks a little past it. It is asked again whenever the run
     passes the counts that the nodes serve, and selects among the counts that the method visits."""
 
-    def __init__(self, route: Route, rule: Rule) -> None:
-        super().__init__(route)
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        super().__init__(plan)
         self._rule = rule
         if rule.waits_for_quiet:
-            self.level = route.level**2 * adaptive.quiet_level(route.y.size, 0.0)
+            self.level = plan.level**2 * adaptive.quiet_level(plan.y.size, 0.0)
         else:
-            self.level = route.kappa
-            self.first = max(route.first, (route.circ or 0) if rule.from_circ else 0)
+            self.level = plan.kappa
+            self.first = max(plan.first, (plan.cache.circ or 0) if rule.from_circ else 0)
         self._served = -1
         self._chosen = 0
         self._looked = math.inf
@@ -141,21 +143,21 @@ class Following(_OnNodes):
     def _visited(self, last: int) -> Array:
         """For a recursion all counts up to 500, and then steps of 0.2%."""
         counts = [0]
-        route = self.route
+        plan = self.plan
         while (count := counts[-1]) < last:
-            following = count + max(count // 500 if route.method.is_stepwise else count, 1)
+            following = count + max(count // 500 if plan.method.is_stepwise else count, 1)
             counts.append(min(following, self.first if count < self.first else last))
-        return np.array([count for count in counts if count >= route.first], dtype=float)
+        return np.array([count for count in counts if count >= plan.first], dtype=float)
 
     def _choose(self, counts: Array) -> list[int]:
-        data = _on_all_observations(self.route, self._rule, self._served, counts)
+        data = _on_all_observations(self.plan, self._rule, self._served, counts)
         return [_count(t) for t in self._rule.choose(data)]
 
     def met(self, path: Path) -> bool:
-        if not path.is_stepwise and path.count >= self.route.first:
+        if not path.is_stepwise and path.count >= self.plan.first:
             self._shown.add(path.count)
         if self._looked == math.inf and path.count >= max(self._served, self.first):
-            self._served = last = _reach(self.route, max(math.ceil(_FURTHER * path.count), 4), self.limit + 1)
+            self._served = last = _reach(self.plan, max(math.ceil(_FURTHER * path.count), 4), self.limit + 1)
             chosen, looked = self._choose(self._visited(last))
             if looked < last:  # or else it may have been the end of the grid that stopped it
                 self._chosen = chosen
@@ -169,34 +171,38 @@ class Following(_OnNodes):
         return path.count, path.x
 
 
-def _whole_path(route: Route) -> int:
+def _whole_path(plan: Plan) -> int:
     """The last count that WHOLE_PATH_STEPS serve."""
-    last = _reach(route, 1, DIRECT_LIMIT)
-    while route.data.measure.nodes.size < WHOLE_PATH_STEPS and last < DIRECT_LIMIT:
-        last = _reach(route, math.ceil(_FURTHER * last), DIRECT_LIMIT)
+    last = _reach(plan, 1, DIRECT_LIMIT)
+    while plan.cache.data.measure.nodes.size < WHOLE_PATH_STEPS and last < DIRECT_LIMIT:
+        last = _reach(plan, math.ceil(_FURTHER * last), DIRECT_LIMIT)
     return last
 
 
-def chosen_beforehand(route: Route, rule: Rule) -> RuleStop:
+def count_by_svd(plan: Plan, rule: Rule) -> int:
+    return round(rule.choose(_on_the_range(plan, rule)).t.item() ** 2)
+
+
+def chosen_beforehand(plan: Plan, rule: Rule) -> RuleStop:
     """By the SVD; or else on ever more nodes, until the rule has seen what it needs or they give out."""
-    if route.by_svd:
-        return _Chosen(route, round(rule.choose(_on_the_range(route, rule)).t.item() ** 2))
-    circ = (route.circ or 0) if rule.from_circ else 0
+    if plan.by_svd:
+        return _Chosen(plan, count_by_svd(plan, rule))
+    circ = (plan.cache.circ or 0) if rule.from_circ else 0
     last = max(
-        _reach(route, max(route.first, circ, 4), DIRECT_LIMIT), 1 if rule.sequential else _whole_path(route)
+        _reach(plan, max(plan.first, circ, 4), DIRECT_LIMIT), 1 if rule.sequential else _whole_path(plan)
     )
     while True:
         try:
-            t, looked = rule.choose(_on_all_observations(route, rule, last))
+            t, looked = rule.choose(_on_all_observations(plan, rule, last))
         except NeedsModes:
             raise InputError(
                 f"the rule {rule.name} {NOT_SMOOTH}. So it needs the SVD, which only an explicit matrix has."
             ) from None
         count = min(round(t.item() ** 2), last)
-        if not rule.sequential or _count(looked) < last or last >= route.limit:
+        if not rule.sequential or _count(looked) < last or last >= plan.limit:
             break
         try:
-            last = _reach(route, math.ceil(_FURTHER * last), DIRECT_LIMIT)
+            last = _reach(plan, math.ceil(_FURTHER * last), DIRECT_LIMIT)
         except OutOfSteps:
             break
-    return _Chosen(route, count, cut_short=count >= last)
+    return _Chosen(plan, count, cut_short=count >= last)

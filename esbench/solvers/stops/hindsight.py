@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Array
-
-_LUCK = 14.0  # variances beyond its due that noise gains in about one run of 10^4
-_FITS = 20.0
+from .. import tuning
 
 
 def fits_noise(
@@ -17,5 +15,5 @@ def fits_noise(
     growth = np.log(sizes2[-1].clip(1e-150) / sizes2.clip(1e-150))
     # A twin can miss degrees of freedom. So the growth of x counts too, and if it is tenfold, all n do.
     freedom = np.where(growth > np.log(10), n, np.maximum(fitted[-1] - fitted, 0) + growth)
-    had_fitted = data2 - residuals2 > _FITS * gains.clip(variance)
-    return bool(np.any((growth > np.log(2)) & had_fitted & (gains < variance * (2 * freedom + _LUCK))))
+    had_fitted = data2 - residuals2 > tuning.FITS * gains.clip(variance)
+    return bool(np.any((growth > np.log(2)) & had_fitted & (gains < variance * (2 * freedom + tuning.LUCK))))

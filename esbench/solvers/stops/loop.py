@@ -8,15 +8,33 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ...errors import InputError
+from ..floor import NoiseEstimate
 from ..krylov.bidiagonal import OutOfSteps
 from ..path import Path
 from ..vectors import Vector
+
+
+class Seen(NamedTuple):
+    """What a rule's stop has found out about the data, in the units of its plan."""
+
+    level: NoiseEstimate | None = None  # of a floor, or the upper bound that refutes the given level
+    refutes_level: bool = False
+    refutes_model: bool = False
+    fits_noise: bool = False  # x is mostly noise
+    residuals: tuple[Vector, Vector] | None = None  # of the data and of a probe, well past the signal
+    awaited: float | None = None  # the squared residual that it waited for
+    between: float | None = None  # the best count, if it can tell that between two iterates
+
+    @property
+    def doubts(self) -> bool:
+        return self.refutes_level or self.refutes_model
 
 
 class End(NamedTuple):
     cause: str  # empty if it was the rule; else "stalled", "max_iter" or "callback"
     iterations: int
     x: Vector
+    seen: Seen = Seen()
 
 
 class Stop:

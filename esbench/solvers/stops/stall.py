@@ -4,14 +4,11 @@ import math
 from typing import NamedTuple
 
 from ..._base.lazy import lazy
+from .. import tuning
 from ..krylov.traces import Counting, Probes, Traces
 from ..path import Path
-from ..route import Route
+from ..plan import Plan
 from .loop import End, Stop
-
-_FIRST_CHECK = 4  # doublings of the effort
-_NOISE_DEGREES = 6.0  # a gain of this many variances, or degrees of freedom, is more than chance
-_PARSIMONY = 3.0  # in variances: the least gain for which a later iterate is preferred
 
 
 class _Checkpoint(NamedTuple):
@@ -27,21 +24,21 @@ class StallWatch(Stop):
     the weak risk that takes the variance from the residual itself, not from the stated noise level.
     """
 
-    def __init__(self, route: Route, kappa: float) -> None:
-        self._route = route
-        self._observations = route.y.size
+    def __init__(self, plan: Plan, kappa: float) -> None:
+        self._plan = plan
+        self._observations = plan.y.size
         self._kappa = kappa
-        self._limit = route.limit
+        self._limit = plan.limit
         self._visits: list[_Checkpoint] = []
         self._traces: list[Traces] = []
 
     @lazy
     def _probes(self) -> Counting | Probes:
-        route = self._route
+        plan = self._plan
         count = 2 if self._observations > 10**4 else 6
-        if route.has_filter:
-            return Counting(route.linear, route.operator, route.by_svd, route.seed, count)
-        return Probes(route.method, route.operator, route.seed, count)
+        if plan.has_filter:
+            return Counting(plan.linear, plan.operator, plan.by_svd, plan.seed, count)
+        return Probes(plan.method, plan.operator, plan.seed, count)
 
     def _best(self) -> int:
         """The earliest visit whose estimated risk is within noise of the least. The noise in the solution
@@ -52,13 +49,13 @@ class StallWatch(Stop):
             visit.residual2 + 2 * variance * (traces.gamma + math.log(max(visit.effort, 1.0)))
             for visit, traces in zip(self._visits, self._traces, strict=True)
         ]
-        return next(k for k, risk in enumerate(risks) if risk <= min(risks) + _PARSIMONY * variance)
+        return next(k for k, risk in enumerate(risks) if risk <= min(risks) + tuning.PARSIMONY * variance)
 
     def see(self, path: Path) -> End | None:
         """It sees the iterate that reaches κ too: CGLS can get there by one long step through noise."""
-        if not self._stalled(path) or path.count < self._route.first:
+        if not self._stalled(path) or path.count < self._plan.first:
             return None
-        path.go_to(max(self._visits[self._best()].iteration, self._route.first))
+        path.go_to(max(self._visits[self._best()].iteration, self._plan.first))
         return End("stalled", path.count, path.x)
 
     def _stalled(self, path: Path) -> bool:
@@ -69,13 +66,13 @@ class StallWatch(Stop):
         excess = now.residual2 - self._kappa
         if path.converged and excess > 0:
             return True
-        if now.effort < 2**_FIRST_CHECK or (before := self._visits[-2]).residual2 <= self._kappa:
+        if now.effort < 2**tuning.FIRST_CHECK or (before := self._visits[-2]).residual2 <= self._kappa:
             return False
         fall = before.residual2 - now.residual2
         doublings = max(math.log2(now.effort / max(before.effort, 1.0)), 1.0)
         variance = now.residual2 / self._observations
         pace = fall / doublings
-        if pace > _NOISE_DEGREES * variance and (pace > excess / 2 or pace > 0.1 * now.residual2):
+        if pace > tuning.NOISE_DEGREES * variance and (pace > excess / 2 or pace > 0.1 * now.residual2):
             return False
         best = self._best()
         if now.effort < (4 if excess > 0 else 16) * self._visits[best].effort:
@@ -87,5 +84,5 @@ class StallWatch(Stop):
         return (
             within_noise
             or out_of_reach
-            or self._traces[-1].gamma - self._traces[best].gamma >= _NOISE_DEGREES
+            or self._traces[-1].gamma - self._traces[best].gamma >= tuning.NOISE_DEGREES
         )

@@ -1,49 +1,46 @@
-"""The stop of a rule that runs a twin of the method, on nearly the same data."""
+"""The stops that weigh each iterate against a second run: a twin on nearly the same data, or a probe."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
-from ...rules.rule import Rule
+from ...rules.rule import Need, Rule
+from ..krylov.reading import unfitted
 from ..noise.poisson import Counts
 from ..path import Path
-from ..route import Route
+from ..plan import Plan
 from ..vectors import Vector, dot, exponent_of, norm2, scaled
 from .basic import RuleStop
-from .loop import End
+from .loop import End, Seen
+from .twin_level import LevelWatch, level_of
 from .twin_search import FitSearch, SolutionSearch, Visit, twin_distance
 
 _FOLDS = 3
 _SEARCHES = {"fit": FitSearch, "solution": SolutionSearch}
+_OVERRULINGS = 3  # a level that is far too large may take several
 
 
-class _Pair(RuleStop):
+class _Weighing(RuleStop):
     """It keeps the x of the search's choice."""
 
-    def __init__(self, route: Route, search: FitSearch, *twins_data: Vector) -> None:
-        super().__init__(route)
+    def __init__(self, plan: Plan, search: FitSearch) -> None:
+        super().__init__(plan)
         self._search = search
         self._exponent = 0
-        self._twins = [route.method.start(route.operator, data) for data in twins_data]
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
-        """`gap2` is the mean squared distance of the twins' x."""
+    def _visit(self, path: Path, x: Vector) -> Visit:
         raise NotImplementedError
 
     def met(self, path: Path) -> bool:
         if path.count < min(self.first, self.limit):
             return False
-        for other in self._twins:
-            other.go_to(path.count)
         self._exponent = self._exponent or exponent_of(path.x)  # a user's x may have any size
         search = self._search
-        x = scaled(path.x, -self._exponent)
-        gaps2 = [norm2(scaled(other.x, -self._exponent) - x) for other in self._twins]
-        over = search.add(self._visit(path, x, sum(gaps2) / len(gaps2)))
+        over = search.add(self._visit(path, scaled(path.x, -self._exponent)))
         if search.count == path.count:
             self._x = path.x.copy()
-            self.noise = search.noise
         self.cut_short = not over and path.count >= self.limit and search.count == path.count
         return over or path.converged or path.count >= self.limit
 
@@ -51,69 +48,184 @@ class _Pair(RuleStop):
         return self._search.count, self._x
 
     def at_the_end(self, path: Path) -> End | None:
-        return End("", *self.choice(path)) if self.noise and self._search.count < path.count else None
+        return (
+            End("", *self.choice(path)) if hasattr(self, "_x") and self._search.count < path.count else None
+        )
+
+    def _fits_noise(self, end: End) -> bool:
+        return not end.cause and self._search.fits_noise(norm2(self.plan.y))
 
 
-class Twin(_Pair):
+class FitByProbe(_Weighing):
+    """For conjugate gradients, whose twin would amplify rounding. A probe at the same gain counts the modes
+    that are left, and does not depend on the data."""
+
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        variance = None if rule.blind and plan.noise.is_white else plan.level**2
+        super().__init__(plan, FitSearch(plan.operator.shape[0], variance, *rule.values))
+        self._probe = plan.cache.probe if plan.noise.is_white else plan.coloured_probes(1)[0]
+        self._residuals: tuple[Vector, Vector] | None = None
+
+    def _visit(self, path: Path, x: Vector) -> Visit:
+        assert path.recurrence is not None
+        gain = path.recurrence.gains[-1]
+        probe = self._probe.to_gain(gain)
+        n = self.plan.operator.shape[0]
+        left = n * unfitted(probe, gain) / probe.residuals2[0] if gain else n
+        if self.plan.noise.is_white:
+            self._residuals = path.residual, self._probe.residual
+        return Visit(path.count, path.misfit, left, left, x, 0.0)
+
+    def seen(self, path: Path, end: End) -> Seen:
+        seen = super().seen(path, end)
+        return seen._replace(residuals=self._residuals, fits_noise=self._fits_noise(end))
+
+
+class _WithTwins(_Weighing):
+    """Its runs go in step. If they refute the level, a rule that adapts starts over with theirs."""
+
+    def __init__(self, plan: Plan, search: FitSearch, twins_data: list[Vector], overruled: int) -> None:
+        super().__init__(plan, search)
+        self._twins = [plan.method.start(plan.operator, data) for data in twins_data]
+        self._overruled = overruled
+        self._watch = LevelWatch(None if plan.noise.is_correlated else plan.variance)
+        self._residuals: tuple[Vector, Vector] | None = None
+
+    def _gap2(self, path: Path, x: Vector) -> float:
+        """The mean squared distance of the twins' x, once they have caught up."""
+        for other in self._twins:
+            other.go_to(path.count)
+        return sum(norm2(scaled(other.x, -self._exponent) - x) for other in self._twins) / len(self._twins)
+
+    def _again(self, variance: float) -> RuleStop:
+        raise NotImplementedError
+
+    @property
+    def _may_overrule(self) -> bool:
+        return self.plan.rule.adapts and not self.plan.rule.blind and self._overruled < _OVERRULINGS
+
+    def met(self, path: Path) -> bool:
+        return super().met(path) or bool(self._watch.refuting and self._may_overrule)
+
+    def review(self) -> RuleStop | None:
+        self._watch.finish()
+        floor = self._watch.refuting
+        return self._again(floor.variance) if floor and self._may_overrule else None
+
+    def seen(self, path: Path, end: End) -> Seen:
+        if end.cause == "max_iter":
+            self._watch.finish()
+        if floor := self._watch.refuting or (self._overruled and self._watch.floor()):
+            return Seen(level_of(floor), refutes_level=True, residuals=self._residuals)
+        return Seen(residuals=self._residuals)
+
+
+class Twin(_WithTwins):
     """The twin's data have a little more noise."""
 
-    def __init__(self, route: Route, rule: Rule, guess: float | None = None) -> None:
-        """`guess` is what a blind rule knows of the noise level."""
-        n = route.operator.shape[0]
-        level = None if rule.blind and route.noise.is_white else route.level
-        self._rule = rule
+    def __init__(
+        self, plan: Plan, rule: Rule, level: float | None, guess: float | None = None, overruled: int = 0
+    ) -> None:
+        """`guess` is what a rule without a level knows of it."""
+        n = plan.operator.shape[0]
         self._is_blind = not (level or guess)
-        self._signs = next(route.operator.signs(route.seed))
-        if not route.noise.is_white:
-            self._signs = route.noise.probe(self._signs)
+        self._signs = next(plan.operator.signs(plan.seed))
+        if not plan.noise.is_white:
+            self._signs = plan.noise.probe(self._signs)
             self._signs *= math.sqrt(n / norm2(self._signs))
-        self._distance = twin_distance(level or guess, math.sqrt(norm2(route.y) / n))
+        self._distance = twin_distance(level or guess, math.sqrt(norm2(plan.y) / n))
         search = _SEARCHES[rule.aims_at](n, level and level**2, *rule.values)
-        super().__init__(route, search, route.y + self._distance * self._signs)
+        super().__init__(plan, search, [plan.y + self._distance * self._signs], overruled)
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
+    def _visit(self, path: Path, x: Vector) -> Visit:
+        gain2 = self._gap2(path, x) / self._distance**2
         change = (self._twins[0].residual - path.residual) / self._distance
-        if not (left := norm2(change)) <= 100 * self.route.operator.shape[0] and path.count <= 1:
+        if not (left := norm2(change)) <= 100 * self.plan.operator.shape[0] and path.count <= 1:
             raise InputError(
                 "two runs on nearly the same data differ widely. The iteration must be deterministic, and"
                 " each run must have a state of its own."
             )
-        self.residuals = path.residual, change
-        return Visit(path.count, path.misfit, dot(self._signs, change), left, x, gap2 / self._distance**2)
+        self._residuals = path.residual, change
+        if path.count:
+            self._watch.add(path.misfit, left, gain2)
+        return Visit(path.count, path.misfit, dot(self._signs, change), left, x, gain2)
 
-    def review(self, path: Path) -> RuleStop | None:
+    def _again(self, variance: float) -> RuleStop:
+        plan = replace(self.plan, variance=variance)
+        return Twin(plan, plan.rule, plan.level, overruled=self._overruled + 1)
+
+    def review(self) -> RuleStop | None:
         """If the noise turned out so small that the twin solved a much noisier problem, take a closer one."""
         if self._is_blind and 0 < 3 * (level := self._search.noise.value) < self._distance:
-            return Twin(self.route, self._rule, level)
-        return None
+            return Twin(self.plan, self.plan.rule, None, level)
+        return super().review()
 
-    def fits_noise(self, count: int) -> bool:
-        return self._search.fits_noise(norm2(self.route.y))
+    def seen(self, path: Path, end: End) -> Seen:
+        seen = super().seen(path, end)._replace(fits_noise=self._fits_noise(end))
+        if self.plan.variance:
+            return seen
+        if Need.NODES in self.plan.method.gives:
+            return seen._replace(level=RuleStop.seen(self, path, end).level)
+        is_told = math.isfinite(self._search.noise.value) and self._watch.shows_noise()
+        return seen._replace(level=self._search.noise if is_told else None)
 
 
-class CrossValidation(_Pair):
+class TwinOnTheFloor(Twin):
+    """`auto-blind` where the operator has an adjoint. A Krylov search finds a floor more surely than a
+    twin. Without a floor the level is that of rounding, so that all is fitted."""
+
+    def __init__(self, plan: Plan, rule: Rule) -> None:
+        found = plan.search(blind=True).follow(plan.cache.bidiagonal.reaching)
+        self._level = found.level
+        everything = plan.operator.precision * norm2(plan.y) / plan.y.size or 1.0
+        super().__init__(plan, rule, math.sqrt(found.variance or everything))
+
+    def seen(self, path: Path, end: End) -> Seen:
+        seen = super().seen(path, end)
+        return seen if self.plan.variance else seen._replace(level=self._level)
+
+
+class CrossValidation(_WithTwins):
     """The counts are dealt at random into folds. Each twin does without one, and its squared error on that
     one is the risk estimate."""
 
-    def __init__(self, route: Route, rule: Rule, noise: Counts) -> None:
+    def __init__(self, plan: Plan, rule: Rule, noise: Counts, overruled: int = 0) -> None:
         self._counts = noise
-        self._folds = noise.folds(np.random.default_rng([*route.seed, 1]), _FOLDS)
+        self._folds = noise.folds(np.random.default_rng([*plan.seed, 1]), _FOLDS)
         kept = (noise.counts - self._folds).clip(0)
-        self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(route.y.dtype)
+        self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(plan.y.dtype)
         # The variance of a count, where the signal is.
         self._variance = max(
             norm2(noise.counts) / max(noise.counts.sum(), 1e-300) - 1, noise.variance / noise.unit**2
         )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
-        super().__init__(route, _SEARCHES[rule.aims_at](route.y.size, 1.0), *self._data)
+        super().__init__(plan, _SEARCHES[rule.aims_at](plan.y.size, 1.0), list(self._data), overruled)
 
-    def _visit(self, path: Path, x: Vector, gap2: float) -> Visit:
-        means = self._counts.means(self._data - [other.residual for other in self._twins])
-        risk = norm2((self._folds - means / _FOLDS).ravel()) * _FOLDS / self._variance
-        n = path.residual.size
-        return Visit(path.count, risk, n, n, x, gap2 * (_FOLDS - 1))
+    def _visit(self, path: Path, x: Vector) -> Visit:
+        gain2 = self._gap2(path, x) * (_FOLDS - 1)
+        counts = self._counts
+        y = self.plan.y
+        fits = self._data - [other.residual for other in self._twins]
+        risk = norm2((self._folds - counts.means(fits) / _FOLDS).ravel()) * _FOLDS / self._variance
+        # A twin's data differ from the data by noise of 1/(folds − 1) times their variance.
+        residual = counts.stabilised(y, y - path.residual)
+        probe = (counts.stabilised(self._data[0], fits[0]) - residual) * math.sqrt(_FOLDS - 1)
+        self._residuals = residual, probe
+        if path.count:
+            self._watch.add(counts.variance * norm2(residual), norm2(probe), gain2)
+        return Visit(path.count, risk, y.size, y.size, x, gain2)
+
+    def _again(self, variance: float) -> RuleStop:
+        counts = self._counts.with_gain(variance / self._counts.variance)
+        return CrossValidation(
+            replace(self.plan, variance=counts.variance), self.plan.rule, counts, self._overruled + 1
+        )
 
 
-def twin_for(route: Route, rule: Rule) -> RuleStop:
-    return CrossValidation(route, rule, route.noise) if isinstance(route.noise, Counts) else Twin(route, rule)
+def twin_for(plan: Plan, rule: Rule) -> RuleStop:
+    if isinstance(plan.noise, Counts):
+        return CrossValidation(plan, rule, plan.noise)
+    if not (rule.blind and plan.noise.is_white):
+        return Twin(plan, rule, plan.level)
+    return TwinOnTheFloor(plan, rule) if rule.adapts and not plan.method.is_users else Twin(plan, rule, None)

@@ -13,21 +13,16 @@ import numpy as np
 
 from ...errors import InputError
 from ...rules.bands import NOISE_MODES
-from ..krylov.reading import NoiseEstimate
+from .. import tuning
+from ..floor import NoiseEstimate
 from .hindsight import fits_noise
 
-_PATIENCE = 2  # look this many times as far as the last real gain
-_MORE = 5  # and so many iterations more
-_SHARE = 0.5  # of the noise level: the twin's distance. Conjugate gradients amplify rounding over less
-_BLIND_SHARE = 0.003  # of the data's root mean square, until the noise level is known
-_PRICE = 4.0  # in variances, for each factor e of harm: noise then pays it with a chance of about 1/harm²
-_LEAST_LOSS = 1e-3  # of ‖x‖²: a solution is taken to be at least 3% off
 _ANCHORS = 4
 
 
 def twin_distance(level: float | None, root_mean_square: float) -> float:
     """The size of the signs that are added for the twin."""
-    return _SHARE * level if level else _BLIND_SHARE * (root_mean_square or 1.0)
+    return tuning.TWIN_SHARE * level if level else tuning.BLIND_SHARE * (root_mean_square or 1.0)
 
 
 def _norm2(x: np.ndarray) -> float:
@@ -82,7 +77,7 @@ class FitSearch:
             if risk < self._last_real - 0.1 * unit:
                 self._last_real = risk
                 self._gained = visit.iteration
-        return visit.iteration >= _PATIENCE * self._gained + _MORE
+        return visit.iteration >= tuning.PATIENCE * self._gained + tuning.MORE
 
     def fits_noise(self, data2: float) -> bool:
         residuals2, fitted, sizes2 = np.array(self._choices).T
@@ -98,7 +93,7 @@ class _Anchor(NamedTuple):
 
 class SolutionSearch(FitSearch):
     """`auto` and `auto-blind`. If a move of x is all noise, it multiplies the loss by about
-    harm = 1 + ‖move‖²/loss. So the risk estimate for Ax must fall by _PRICE·log(harm) variances, from the
+    harm = 1 + ‖move‖²/loss. So the risk estimate for Ax must fall by PRICE·log(harm) variances, from the
     choice so far and from earlier ones, a doubling of the count apart."""
 
     def __init__(self, observations: float, variance: float | None, tail: float = 0.0) -> None:
@@ -113,11 +108,11 @@ class SolutionSearch(FitSearch):
             return True
         unit = self._variance or risk / free  # GCV's estimate is on a scale of its own
         for anchor in (*self._choice, *self._anchors):
-            if anchor.loss and anchor.risk - risk < _PRICE * unit * math.log1p(
+            if anchor.loss and anchor.risk - risk < tuning.PRICE * unit * math.log1p(
                 _norm2(visit.x - anchor.x) / anchor.loss
             ):
                 return False
-        loss = (self._variance or visit.residual2 / free) * visit.gain2 + _LEAST_LOSS * _norm2(visit.x)
+        loss = (self._variance or visit.residual2 / free) * visit.gain2 + tuning.LEAST_LOSS * _norm2(visit.x)
         self._choice = [_Anchor(visit.iteration, risk, visit.x, loss)]
         if not self._anchors or visit.iteration >= 2 * self._anchors[-1].iteration:
             self._anchors += self._choice

@@ -1,0 +1,154 @@
+"""One run on one right-hand side, from the caller's arrays to what it has found."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import validate
+from ..errors import InputError
+from . import tuning
+from .findings import Findings
+from .floor import NoiseEstimate
+from .krylov.bidiagonal import OutOfSteps
+from .krylov.ritz import MOST_STEPS
+from .methods import Method
+from .operator import product
+from .path import Path
+from .plan import Plan, plan_for
+from .request import Request
+from .stops.basic import RuleStop
+from .stops.by_need import FinishedRun, run_along
+from .system import Data, System
+from .vectors import Vector
+
+
+class Column(NamedTuple):
+    """One right-hand side, as it was given."""
+
+    y: Any
+    x0: Any
+    level: Any
+    order: float = 0.0  # of the smooth prior
+
+
+class Setup(NamedTuple):
+    system: Data
+    plan: Plan
+    level: NoiseEstimate | None  # as given, or estimated before the run; in the caller's units
+
+
+class Attempt(NamedTuple):
+    setup: Setup
+    run: FinishedRun
+    findings: Findings
+    aside: Vector  # the entries of the flat data that it did without
+
+    @property
+    def level(self) -> NoiseEstimate | None:
+        """That which the data show, in the caller's units."""
+        system, plan, _ = self.setup
+        found = self.run.end.seen.level
+        if plan.noise.is_correlated:
+            found = NoiseEstimate(plan.level, plan.level * math.sqrt(2 / plan.y.size))
+        return found and NoiseEstimate(*system.outward(np.array(found), 1).tolist())
+
+    @property
+    def refutes_level(self) -> bool:
+        stated = self.setup.level
+        shown = self.level
+        if not (stated and shown and self.setup.plan.noise.is_correlated):
+            return self.run.end.seen.refutes_level
+        # The fit hides a part of the spectrum, so its mean is a rough figure.
+        slack = math.log(tuning.FAR_OFF) + 3 * shown.standard_error / shown.value
+        return abs(math.log(shown.value / stated.value)) > slack
+
+
+class Job:
+    """It makes the runs of a request, and counts their products."""
+
+    def __init__(self, request: Request, A: Any) -> None:
+        self.request = request
+        self.A = A
+        self.products = 0
+
+    def _count(self, products: int) -> None:
+        self.products += products
+        if self.request.progress:
+            self.request.progress(self.products)
+
+    def system(self, method: Method, column: Column) -> Data:
+        request = self.request
+        known = request.noise._known(np.shape(column.y))
+        system = method.system(self.A, column.y, column.x0, column.level, known)
+        self.products += system.operator.products
+        system.operator.on_products = self._count
+        if column.order:
+            assert isinstance(system, System)
+            system.smooth(column.order)
+        system.check(request.seed, request.check_adjoint)
+        return system
+
+    def image(self, x: Vector, size: int) -> Vector:
+        """On all rows, also those that were left out."""
+        self._count(1)
+        if hasattr(self.A, "matvec"):
+            return product(self.A, "matvec", x.ravel(), size)
+        return np.ravel(self.A @ x.ravel() if hasattr(self.A, "shape") else self.A(x))
+
+    def without(self, column: Column, entries: Vector, fit: Vector | None) -> Column:
+        """Those of the flat data are masked. A user's iteration may not take a mask, and gets the fit."""
+        y = validate.with_mask(column.y)
+        mask = np.ma.getmaskarray(y)
+        values = np.asarray(y)
+        if fit is None:
+            mask = mask | entries.reshape(y.shape)
+        else:
+            values = np.where(entries, fit, values.ravel()).reshape(y.shape)
+        return column._replace(y=np.ma.masked_array(values, mask) if mask.any() else values)
+
+    def setup(self, request: Request, column: Column) -> Setup:
+        method = copy.copy(request.method)  # it is fitted to this system
+        system = self.system(method, column)
+        noise = request.noise._on(system)
+        level = NoiseEstimate(system.noise_level, 0.0) if system.noise_level else None
+        if request.estimates_level:
+            level = system.estimated_noise_level(request.seed)
+        if noise.variance:
+            level = NoiseEstimate(float(system.outward(math.sqrt(noise.variance), 1)), 0.0)
+        plan = plan_for(
+            method, request.rule, system.operator, system.y, (request.seed,), request.max_iter, noise
+        )
+        first = plan.cache.circ if isinstance(request.t0, str) else method.count(request.t0)
+        if first is None:
+            raise InputError(
+                f"t∘ is out of reach: Σγ² does not rise to √(2n) within {plan.limit:,} iterations."
+                " Use t0 = 0."
+            )
+        plan = replace(
+            plan,
+            variance=system.inward(level.value, 1) ** 2 if level else None,
+            given_kappa=request.kappa and system.inward(request.kappa, 2),
+            first=first,
+            outward=system.outward,
+        )
+        return Setup(system, plan, level)
+
+
+def run(request: Request, setup: Setup, stop: RuleStop | None = None) -> FinishedRun:
+    """By default to the stop of the plan's rule."""
+    system = setup.system
+
+    def show(path: Path) -> Any:
+        assert request.callback is not None
+        return request.callback(path.count, system.x(path.x), float(system.outward(path.misfit, 2)))
+
+    try:
+        return run_along(setup.plan, None if request.callback is None else show, stop)
+    except OutOfSteps:
+        raise InputError(
+            f"the rule {request.rule.name} cannot begin within {MOST_STEPS:,} steps of"
+            " bidiagonalisation. Lower t0, or take a smoother filter."
+        ) from None

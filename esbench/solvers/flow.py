@@ -1,0 +1,128 @@
+"""From a right-hand side to its solution: run, examine, revise the noise model, and run again."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from . import tuning, words
+from .attempt import Attempt, Column, Job, Setup, run
+from .findings import Findings, examine
+from .floor import NoiseEstimate
+from .noise.model import Coloured
+from .noise.outliers import has_wide_patch
+from .noise.power_spectra import colouring
+from .pilots import order_of_prior, without_outliers
+from .solution import Solution
+from .stops.basic import Fixed
+from .stops.by_need import FinishedRun
+from .vectors import Vector
+
+_REVISIONS = 6
+_SET_ASIDES = 3  # of those, so that some are left for the colour
+
+
+def _attempt(job: Job, setup: Setup, aside: Vector) -> Attempt:
+    finished = run(job.request, setup)
+    end = finished.end
+    if end.cause == "callback" or not end.seen.residuals:
+        return Attempt(setup, finished, Findings(), aside)
+    findings = examine(setup.system, setup.plan.noise, *end.seen.residuals, end.seen.doubts)
+    return Attempt(setup, finished, findings, aside)
+
+
+def _coloured(setup: Setup, spectrum: Array) -> Coloured:
+    """What a given level has over the spectrum's mean goes to the strong frequencies, which a fit hides."""
+    system, plan, level = setup
+    stated = system.inward(level.value, 1) ** 2 if level and not plan.rule.blind else 0.0
+    missing = stated - spectrum.mean()
+    if 0 < missing < tuning.FAR_OFF**2 * spectrum.mean():
+        spectrum = spectrum + missing * spectrum**2 / np.mean(spectrum**2)
+    return Coloured(system, colouring(spectrum), float(spectrum.mean()))
+
+
+def _revised(job: Job, column: Column, attempts: list[Attempt]) -> tuple[Setup, Vector] | None:
+    """A better model of the noise, and the entries to set aside; or None. Wild entries spoil the fit around
+    them, which hides other faults and mimics some. So they go first, and the colour comes last."""
+    last = attempts[-1]
+    system, plan, _ = last.setup
+    found = last.findings
+    if not plan.rule.adapts or last.run.end.cause:
+        return None
+    has_found_colour = plan.noise.is_correlated and not job.request.noise._tells_level
+    if found.wild is not None and not has_found_colour and len(attempts) <= _SET_ASIDES:
+        aside = last.aside | found.wild
+        fit = job.image(system.x(last.run.end.x), aside.size) if plan.method.is_users else None
+        return job.setup(job.request, job.without(column, aside, fit)), aside
+    # A run that has ended much sooner has left more of the noise to be seen.
+    sees_more = has_found_colour and last.run.counts[-1] < tuning.SOONER * attempts[-2].run.counts[-1]
+    if found.spectrum is not None and (plan.noise.is_white or sees_more) and len(attempts) <= _REVISIONS:
+        noise = _coloured(last.setup, found.spectrum)
+        return last.setup._replace(plan=plan.under(noise)), last.aside
+    return None
+
+
+def _attempts(job: Job, column: Column) -> list[Attempt]:
+    attempts = [_attempt(job, job.setup(job.request, column), np.zeros(np.size(column.y), bool))]
+    while revision := _revised(job, column, attempts):
+        attempts.append(_attempt(job, *revision))
+    return attempts
+
+
+def _final(job: Job, attempts: list[Attempt]) -> tuple[Setup, FinishedRun]:
+    """No entry is dropped unasked. If some were set aside, all data are run to the count that was chosen
+    without them, unless the first run has stopped sooner."""
+    first = attempts[0]
+    last = attempts[-1]
+    if not last.aside.any():
+        return last.setup, last.run
+    count = last.run.end.iterations
+    if first.run.end.iterations <= count:
+        return first.setup, first.run
+    return first.setup, run(job.request, first.setup, Fixed(first.setup.plan, count))
+
+
+def solved(job: Job, column: Column) -> tuple[Solution, bool]:
+    """With whether its message is a warning."""
+    request = job.request
+    before = job.products
+    outliers = None
+    if request.noise._has_outliers:
+        column, outliers = without_outliers(job, column)
+    if request.prior:
+        column = column._replace(order=order_of_prior(job, column))
+    attempts = _attempts(job, column)
+    (system, plan, stated), (end, counts, misfits) = _final(job, attempts)
+    level = stated or attempts[-1].level or NoiseEstimate(math.nan, math.nan)
+    kappa = request.kappa or system.y.size * (level.value * level.value)
+    misfits = system.outward(misfits, 2)
+    solution = Solution(
+        x=system.x(end.x),
+        iterations=end.iterations,
+        stopped=not end.cause,
+        reason=end.cause or request.rule.name,
+        message="",
+        residuals2=misfits,
+        counts=counts,
+        method=plan.method.label,
+        t=plan.method.time(end.iterations),
+        kappa=kappa,
+        noise_level=level.value,
+        noise_level_error=level.standard_error,
+        products=job.products - before,
+        outliers=outliers,
+    )
+    awaited = end.seen.awaited and system.outward(end.seen.awaited, 2)
+    remarks = [words.of_the_end(solution, end, request.rule.name, awaited, system.y.size)]
+    remarks += words.of_the_data(request, attempts)
+    if not (end.cause or end.iterations) and stated and system.hides_data(plan.kappa):
+        remarks = [("blank", {"kappa": kappa})]
+    if outliers is not None:
+        remarks.append(("left out", {"count": outliers.sum(), "size": outliers.size}))
+        if has_wide_patch(outliers.reshape(system.shape)):
+            remarks.append(("wide patch", {}))
+    if request.prior:
+        remarks.append(("prior", {"order": column.order}))
+    text, warns = words.message(remarks)
+    return replace(solution, message=text), warns

@@ -1,0 +1,115 @@
+"""`auto` on a Krylov recurrence: it reads on until it has gone far enough beyond the best iterate."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..floor import NoiseEstimate
+from .reading import Probe, Reading
+from .ritz import MOST_STEPS, Recurrence
+
+
+class KrylovSearch:
+    """It treats the `stated` variance by the policy of `floor`. Below the share `rounding2` of the data's
+    squared norm, all is fitted."""
+
+    def __init__(
+        self,
+        probes: list[Probe],
+        stated: float | None,
+        rounding2: float,
+        coloured: Sequence[Probe] = (),
+        tail: float = 0.0,
+    ) -> None:
+        self._probes = probes
+        self._stated = stated
+        self._rounding2 = rounding2
+        self._coloured = coloured
+        self._tail = tail
+        self.due = 3  # the step of the next reading
+        self.count = 0.0  # the choice so far
+        self.reading: Reading | None = None
+        self.variance = stated  # on which that rests; None if it fits everything
+        self.refutes_level = False
+        self.cut = 0.0  # if the data refute the model: the λ at which to stop
+
+    @property
+    def level(self) -> NoiseEstimate | None:
+        """What the data show, unless the stated level stands."""
+        if self.reading and (self.refutes_level or (not self._stated and self.reading.floor.is_seen)):
+            return self.reading.noise
+        return None
+
+    def _cut_factors(self, lam: Array) -> Array:
+        return lam**4 / (lam**4 + self.cut**4)
+
+    def reading_of(self, data: Recurrence, steps: int) -> Reading:
+        return Reading(data, steps, self._probes, self._coloured)
+
+    def factors(self, reading: Reading) -> Array:
+        """Those of the estimate to come near to."""
+        if self.cut or not self.variance:
+            return self._cut_factors(reading.ritz.measure.nodes)
+        return reading.wiener(self.variance, self._tail)
+
+    def factors_at(self, lam: Array) -> Array:
+        """The same for any λ."""
+        if self.cut or not (self.variance and self.reading):
+            return self._cut_factors(lam)
+        nodes = self.reading.ritz.measure.nodes
+        return np.interp(lam, nodes[::-1], self.factors(self.reading)[::-1], left=0.0)
+
+    def risks(self) -> Array:
+        """Of each iterate of conjugate gradients that has been read."""
+        if not self.reading:
+            return np.zeros(1)
+        return self.reading.risks(self.factors(self.reading), self.variance or 0.0)
+
+    def follow(self, data_to: Callable[[int], Recurrence], most: int = MOST_STEPS) -> "KrylovSearch":
+        """Read to the end, or `most` steps. `data_to` gives the recurrence with that many, or all it has."""
+        while True:
+            data = data_to(self.due)
+            steps = min(self.due, len(data), most)
+            is_last = steps < self.due or steps == most
+            if self.read(data, steps, is_last) or is_last:
+                return self
+
+    def _settle_level(self, reading: Reading, is_last: bool) -> bool:
+        """Set the variance to go by. Returns whether that is settled, or must wait for more steps."""
+        stated = self._stated
+        self.variance = stated
+        self.refutes_level = False
+        if reading.colour is not None:  # a model of the noise comes from noise that has been seen
+            self.variance = stated or reading.floor.variance
+            return True
+        floor = reading.floor
+        if not stated:
+            self.variance = floor.variance if floor.is_seen or not is_last else None
+            return floor.is_seen
+        if not floor.refutes(stated):
+            return floor.is_seen or not reading.is_louder_than(stated)
+        # A floor above the level may be signal, so it must last for longer than usual.
+        enough = 2 * reading.wanted(reading.nearest(reading.wiener(floor.variance))) - reading.steps // 2
+        if floor.variance > stated and reading.steps < enough and not is_last:
+            return False
+        self.refutes_level = True
+        self.variance = floor.variance
+        return floor.is_seen or not reading.is_louder_than(floor.variance)
+
+    def read(self, data: Recurrence, steps: int, is_last: bool = False) -> bool:
+        """Whether the search is over. If not, call again at step `due`, or at the last."""
+        if not steps:
+            return True
+        self.reading = reading = self.reading_of(data, steps)
+        has_fitted_all = data.residuals2[steps] <= self._rounding2 * data.residuals2[0]
+        is_settled = self._settle_level(reading, is_last or has_fitted_all)
+        self.count = reading.nearest(self.factors(reading))
+        if cut := reading.turning_point(self.count):
+            self.cut = cut
+            self.count = reading.nearest(self.factors(reading))
+            return True
+        self.due = reading.wanted(self.count)
+        if not is_settled:
+            self.due = max(self.due, steps + 1 + steps // 4)
+        return self.due <= steps or has_fitted_all

@@ -1,0 +1,108 @@
+"""What `solve` and `stop` are asked for: parsed once, with every refusal that needs no arithmetic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._base import validate
+from ..errors import InputError, unknown
+from ..model.filters import FilterLike
+from ..model.oracles import Start
+from ..rules.registry import AUTO, RULES, RuleLike, as_rule
+from ..rules.rule import Need, Rule
+from .methods import DEFAULTS, FilterMethod, Method, ProjectedGradients, as_method
+from .noise.model import WHITE, NoiseModel
+from .plan import need_of, serves
+from .vectors import Vector
+
+Callback = Callable[[int, Vector, float], Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    rule: Rule
+    noise: NoiseModel = WHITE
+    estimates_level: bool = False  # before the run
+    prior: str | None = None
+    t0: Start = 0.0
+    kappa: float | None = None
+    max_iter: int | None = None
+    seed: int = 0
+    check_adjoint: bool = True
+    callback: Callback | None = None
+    progress: Callable[[int], None] | None = None
+
+
+def asks_for_estimate(noise_level: Any) -> bool:
+    return isinstance(noise_level, str) and noise_level == "auto"
+
+
+def with_rule(method: Method, rule: Rule | None, knows_level: bool, has_model: bool) -> Rule:
+    rule = rule or as_rule(AUTO[knows_level] if has_model else method.default_rule(knows_level))
+    need_of(method, rule)
+    if not (rule.blind or knows_level):
+        others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, entry))
+        estimate = (
+            ", as your own iteration cannot estimate it first"
+            if method.is_users
+            else ", or 'auto' to have it estimated"
+        )
+        raise InputError(
+            f"the rule {rule.name} needs the noise level. Give it as a number{estimate}; or take one of"
+            f" {others}."
+        )
+    return rule
+
+
+def defaults(
+    noise_level: Any,
+    spec: FilterLike | None,
+    rule: RuleLike | None,
+    nonnegative: bool,
+    noise: NoiseModel,
+    prior: Any,
+) -> tuple[FilterLike | None, Method, Rule]:
+    """The method's name, which is None for projected gradients; the method; and the rule."""
+    given = None if rule is None else as_rule(rule)
+    knows_level = noise_level is not None or noise._tells_level
+    has_model = noise is not WHITE or bool(prior)
+    if nonnegative and spec is not None:
+        raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
+    if spec is None and not nonnegative:
+        names = [*noise._methods, *DEFAULTS[knows_level and not has_model]]
+        spec = next(name for name in names if given is None or serves(as_method(name), given))
+    method = ProjectedGradients() if spec is None else as_method(spec)
+    return spec, method, with_rule(method, given, knows_level, has_model)
+
+
+def _check_prior(prior: Any, method: Method) -> None:
+    if not (isinstance(prior, str) and prior == "smooth"):
+        raise unknown("prior", prior, ["smooth"])
+    needs_svd = isinstance(method, FilterMethod) and method.filter.why_not_smooth
+    if needs_svd or Need.NODES not in method.gives:
+        raise InputError(f"a smooth prior does not go with {method.label}. Omit one of the two.")
+
+
+def accepted(request: Request, noise_level: Any) -> Request:
+    """With its numbers checked, and its options against each other."""
+    method = request.method
+    if request.kappa is not None and noise_level is None and not request.noise._tells_level:
+        raise InputError(
+            f"kappa has no effect on the rule {request.rule.name}. Omit it, or give the noise level too."
+        )
+    if asks_for_estimate(noise_level) and request.noise._tells_level:
+        raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
+    if request.prior is not None:
+        _check_prior(request.prior, method)
+    t0 = request.t0
+    limit = request.max_iter
+    is_circ = isinstance(t0, str) and t0 == "circ"
+    return replace(
+        request,
+        estimates_level=asks_for_estimate(noise_level),
+        t0=t0 if is_circ else validate.number("t0 (a time, or 'circ')", t0, 0.0, 1e150),
+        kappa=None if request.kappa is None else validate.positive("kappa", request.kappa),
+        max_iter=None if limit is None else validate.whole("max_iter", limit, int(method.is_users)),
+        seed=validate.whole("the seed", request.seed, 0),
+    )

@@ -1,0 +1,154 @@
+"""What a solution says of itself: one table of words, and which of them a run has earned."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from . import tuning
+from .attempt import Attempt
+from .floor import NoiseEstimate
+from .noise.poisson import Counts
+from .request import Request
+from .solution import Solution
+from .stops.loop import End
+
+Remark = tuple[str, dict[str, Any]]  # a key of the table, and the values for its text
+
+WORDS = {
+    "chose": "The {who} chose iteration {count:,}.",
+    "limit": "The limit of {count:,} iterations came first; the rule {rule} may prefer a later one.",
+    "limit, above κ": "The limit of {count:,} iterations came first; the squared residual is {last:.6g}, and"
+    " κ = {kappa:.6g}.",
+    "stalled": "The residual levelled off above κ = {kappa:.6g} and fell by noise alone, to {last:.6g} at"
+    " iteration {visited:,}; iteration {count:,} is returned. It suggests a noise level of {least:.3g} or"
+    " more: the one given is too small, the model is wrong, or the noise is unlucky.",
+    "blank": "The noise level exceeds the data: their squared norm is within κ = {kappa:.6g}, so the start"
+    " value is returned. Is the noise level in the units of the data?",
+    "edge": "The residual is much larger along an edge of the frame, so the data contradict the model there."
+    " For a blur, try another border, such as 'crop' (--border crop).",
+    "outliers": "The residual has outliers; the worst is y{place} = {value:.6g}. {advice}",
+    "grows": "The residual grows with the signal, as the noise of counts does, or else the model is wrong."
+    " For counts pass noise='poisson' (--noise poisson), or a noise level for each observation.",
+    "correlated": "The noise is correlated, as after resampling or smoothing, or else the model is wrong.",
+    "colour allowed for": "The choice allows for an estimate of that.",
+    "pass a sample": "It is safer to pass a sample of pure noise, as noise=CorrelatedNoise(sample)"
+    " (--noise FILE).",
+    "model": "The data contradict the model: the solution's coefficients grow as the singular values fall,"
+    " as they do with a wrong operator, or wrong borders of a blur.",
+    "model heeded": "The run stopped where that begins.",
+    "model ignored": "This solution may be mostly error; try the rule auto.",
+    "level too small": "The data contradict the noise level {stated:.3g}: they look like noise of level"
+    " {value:.3g} ± {error:.1g}, so the level is too small, or the model is wrong.",
+    "level too large": "The data contradict the noise level {stated:.3g}: they look like noise of level"
+    " {value:.3g} ± {error:.1g}, so the level is too large.",
+    "gain": "The data contradict the gain {gain:.3g}: they scatter as if each count were worth {worth:.3g} ±"
+    " {error:.1g}. Give that as PoissonNoise(gain=...) (--noise poisson:GAIN), unless the model is wrong.",
+    "level heeded": "The choice rests on theirs.",
+    "stops late": "This solution may be mostly noise; give that level, or none.",
+    "stops early": "The run may have stopped too soon; give that level, or none.",
+    "mostly noise": "This solution may be mostly noise: over half of its squared norm came from iterations"
+    " that improved the fit no more than noise would. Try the rule auto, or without the noise level"
+    " auto-blind.",
+    "untold": "The noise level cannot be told from these data, as no part of them is free of signal: the"
+    " operator is well conditioned, or the noise is tiny or correlated. Give its level or a sample of it, if"
+    " you can.",
+    "roots of counts": "The noise levels are the roots of the counts. At low counts that trusts the entries"
+    " that are low by chance, and biases the solution. Pass noise='poisson' (--noise poisson) in their"
+    " place.",
+    "stuck": "{count:,} entries of x stay 0 whatever the data say, as {why}.",
+    "kappa": "kappa has no effect on the rule {rule}.",
+    "left out": "Outliers left out: {count:,} of {size:,}.",
+    "wide patch": "Some of them form a wide patch, so good entries may be among them and x is uncertain"
+    " there. Mask the wrong ones by hand, if you can.",
+    "prior": "The prior has the order {order:g}.",
+}
+_NO_WARNING = {"chose", "left out", "prior"}
+
+
+def message(remarks: list[Remark]) -> tuple[str, bool]:
+    """With whether it is a warning."""
+    text = " ".join(WORDS[key].format(**values) for key, values in remarks)
+    return text, any(key not in _NO_WARNING for key, _ in remarks)
+
+
+def of_the_end(solution: Solution, end: End, rule: str, awaited: float | None, observations: int) -> Remark:
+    """`awaited` is the squared residual that the rule waited for, if any."""
+    last = solution.residuals2[-1]
+    values = {"count": end.iterations, "rule": rule, "kappa": awaited, "last": last}
+    if end.cause == "stalled":
+        return "stalled", values | {"visited": solution.counts[-1], "least": math.sqrt(last / observations)}
+    if end.cause == "max_iter":
+        return "limit" if awaited is None else "limit, above κ", values
+    return "chose", values | {"who": end.cause or f"rule {rule}"}
+
+
+def _colour_matters(white: Attempt, coloured: Attempt) -> bool:
+    """Colour that is not plain may be chance. It must move the stop, or explain a level that seemed wrong."""
+    count = coloured.run.end.iterations
+    moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
+    return moves or (white.refutes_level and not coloured.refutes_level)
+
+
+def of_the_residuals(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
+    """Wild entries are told by the attempt that found them, and all else by those that did without them."""
+    system = attempts[0].setup.system
+    clean = [attempt for attempt in attempts if attempt.aside is attempts[-1].aside]
+    # An outlier near the rim can make it loud, unless it has been set aside.
+    if any(a.findings.has_loud_edge and (a.findings.outlier is None or a is attempts[-1]) for a in attempts):
+        yield "edge", {}
+    worst = next((a.findings.outlier for a in attempts if a.findings.outlier is not None), None)
+    if worst is not None:
+        place = [int(index) for index in np.unravel_index(worst, system.shape)]
+        other = "." if request.noise._has_outliers else ", or pass noise='outliers' (--noise outliers)."
+        yield "outliers", {"place": place, "value": system.given(worst), "advice": "Mask them" + other}
+    if clean[0].findings.grows:
+        yield "grows", {}
+    is_allowed_for = len(clean) > 1
+    if clean[0].findings.is_plainly_coloured or (is_allowed_for and _colour_matters(clean[0], clean[-1])):
+        yield "correlated", {}
+        if is_allowed_for:
+            yield "colour allowed for", {}
+        yield "pass a sample", {}
+
+
+def of_the_level(request: Request, last: Attempt, stated: float, shown: NoiseEstimate) -> Iterator[Remark]:
+    """For a level that the data refute."""
+    noise = last.setup.plan.noise
+    ratio = shown.value / stated
+    if isinstance(noise, Counts):
+        gain = float(last.setup.system.outward(noise.unit, 1))
+        worth = gain * ratio**2
+        error = 2 * gain * ratio * shown.standard_error / stated
+        yield "gain", {"gain": gain, "worth": worth, "error": error}
+    else:
+        values = {"stated": stated, "value": shown.value, "error": shown.standard_error}
+        yield "level too small" if ratio > 1 else "level too large", values
+    if request.rule.adapts:
+        yield "level heeded", {}
+    else:
+        yield "stops late" if ratio > 1 else "stops early", {}
+
+
+def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
+    last = attempts[-1]
+    system, plan, stated = last.setup
+    seen = last.run.end.seen
+    shown = last.level
+    yield from of_the_residuals(request, attempts)
+    if seen.refutes_model:
+        yield "model", {}
+        yield "model heeded" if request.rule.adapts else "model ignored", {}
+    if last.refutes_level and stated and shown:
+        yield from of_the_level(request, last, stated.value, shown)
+    if seen.fits_noise:
+        yield "mostly noise", {}
+    if not (stated or shown or last.run.end.cause == "callback"):
+        yield "untold", {}
+    if system.has_roots_of_counts:
+        yield "roots of counts", {}
+    if stuck := plan.method.stuck:
+        yield "stuck", {"count": stuck[0], "why": stuck[1]}
+    if request.kappa and request.rule.ignored_kappa:
+        yield "kappa", {"rule": request.rule.name}
