@@ -51,19 +51,27 @@ class Attempt(NamedTuple):
         """That which the data show, in the caller's units."""
         system, plan, _ = self.setup
         found = self.run.end.seen.level
-        if plan.noise.is_correlated:
+        if plan.noise.is_correlated and not self.run.end.seen.refutes_level:
             found = NoiseEstimate(plan.level, plan.level * math.sqrt(2 / plan.y.size))
         return found and NoiseEstimate(*system.outward(np.array(found), 1).tolist())
 
     @property
+    def level_ratio(self) -> float:
+        """The level that the data show over the one that was stated; 1 if either is missing."""
+        return self.level.value / self.setup.level.value if self.level and self.setup.level else 1.0
+
+    @property
     def refutes_level(self) -> bool:
-        stated = self.setup.level
-        shown = self.level
-        if not (stated and shown and self.setup.plan.noise.is_correlated):
-            return self.run.end.seen.refutes_level
+        if not self.setup.plan.noise.is_correlated:
+            return self.run.end.seen.refutes_level and self.level_ratio != 1
         # The fit hides a part of the spectrum, so its mean is a rough figure.
-        slack = math.log(tuning.FAR_OFF) + 3 * shown.standard_error / shown.value
-        return abs(math.log(shown.value / stated.value)) > slack
+        slack = tuning.FAR_OFF * math.exp(3 * math.sqrt(2 / self.setup.plan.y.size))
+        return not 1 / slack <= self.level_ratio <= slack
+
+
+def first_of_its_data(attempts: list[Attempt]) -> int:
+    """The index of the first that has set aside what the last has. Those after it allow for colour."""
+    return next(k for k, attempt in enumerate(attempts) if attempt.aside is attempts[-1].aside)
 
 
 class Job:

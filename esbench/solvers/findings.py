@@ -25,6 +25,7 @@ class Findings(NamedTuple):
     grows: bool = False  # with the signal
     spectrum: Array | None = None  # if the noise is correlated: its variance at each frequency
     is_plainly_coloured: bool = False  # the evidence of that leaves no doubt
+    shows_colour: bool = False  # enough of the noise is left to tell whether it has any
 
 
 def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
@@ -137,4 +138,5 @@ def examine(system: Data, noise: Noise, residual: Vector, probe: Vector, is_susp
         grows=grown is not None,
         spectrum=spectrum if evidence > tuning.LIKELY * (0.5 if is_suspect else 1) else None,
         is_plainly_coloured=evidence > 2 * tuning.LIKELY and not noise.is_correlated,
+        shows_colour=found is not None,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from . import tuning, words
-from .attempt import Attempt, Column, Job, Setup, run
+from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run
 from .findings import Findings, examine
 from .floor import NoiseEstimate
 from .noise.model import Coloured
@@ -67,6 +67,11 @@ def _attempts(job: Job, column: Column) -> list[Attempt]:
     attempts = [_attempt(job, job.setup(job.request, column), np.zeros(np.size(column.y), bool))]
     while revision := _revised(job, column, attempts):
         attempts.append(_attempt(job, *revision))
+    # Colour that is not plain may be chance, so it may only bring the stop forward.
+    white = first_of_its_data(attempts)
+    is_later = attempts[-1].run.end.iterations > attempts[white].run.end.iterations
+    if is_later and not attempts[white].findings.is_plainly_coloured:
+        return attempts[: white + 1]
     return attempts
 
 
@@ -116,6 +121,7 @@ def solved(job: Job, column: Column) -> tuple[Solution, bool]:
     awaited = end.seen.awaited and system.outward(end.seen.awaited, 2)
     remarks = [words.of_the_end(solution, end, request.rule.name, awaited, system.y.size)]
     remarks += words.of_the_data(request, attempts)
+    remarks += words.of_the_request(request, attempts[0].setup)
     if not (end.cause or end.iterations) and stated and system.hides_data(plan.kappa):
         remarks = [("blank", {"kappa": kappa})]
     if outliers is not None:

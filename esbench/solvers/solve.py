@@ -73,8 +73,9 @@ def solve(
 
     Parameters
     ----------
-    A : array_like, sparse matrix or linear operator
-        An operator needs `shape`, `matvec` and `rmatvec`.
+    A : array_like, sparse matrix, linear operator or pair of functions
+        An operator needs `shape`, `matvec` and `rmatvec`. A pair `(forward, adjoint)` works on arrays in
+        their own shapes.
     y : array_like
         The data, flat or in their own shape. Masked entries are left out. A last axis may hold several
         right-hand sides.

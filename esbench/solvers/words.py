@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import tuning
-from .attempt import Attempt
-from .floor import NoiseEstimate
+from .attempt import Attempt, Setup, first_of_its_data
 from .noise.poisson import Counts
 from .request import Request
 from .solution import Solution
@@ -43,6 +42,7 @@ WORDS = {
     " {value:.3g} ± {error:.1g}, so the level is too small, or the model is wrong.",
     "level too large": "The data contradict the noise level {stated:.3g}: they look like noise of level"
     " {value:.3g} ± {error:.1g}, so the level is too large.",
+    "or colour": "Or the noise may be correlated, and strongest where the fit hides it.",
     "gain": "The data contradict the gain {gain:.3g}: they scatter as if each count were worth {worth:.3g} ±"
     " {error:.1g}. Give that as PoissonNoise(gain=...) (--noise poisson:GAIN), unless the model is wrong.",
     "level heeded": "The choice rests on theirs.",
@@ -84,17 +84,16 @@ def of_the_end(solution: Solution, end: End, rule: str, awaited: float | None, o
     return "chose", values | {"who": end.cause or f"rule {rule}"}
 
 
-def _colour_matters(white: Attempt, coloured: Attempt) -> bool:
-    """Colour that is not plain may be chance. It must move the stop, or explain a level that seemed wrong."""
-    count = coloured.run.end.iterations
+def _shows_colour(white: Attempt, last: Attempt) -> bool:
+    """Colour that is not plain may be chance. It must move the stop, or explain a level that seemed high."""
+    count = last.run.end.iterations
     moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
-    return moves or (white.refutes_level and not coloured.refutes_level)
+    seemed_high = white.refutes_level and white.level_ratio < 1
+    return white.findings.is_plainly_coloured or moves or (seemed_high and not last.refutes_level)
 
 
-def of_the_residuals(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
-    """Wild entries are told by the attempt that found them, and all else by those that did without them."""
+def of_wild_entries(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
     system = attempts[0].setup.system
-    clean = [attempt for attempt in attempts if attempt.aside is attempts[-1].aside]
     # An outlier near the rim can make it loud, unless it has been set aside.
     if any(a.findings.has_loud_edge and (a.findings.outlier is None or a is attempts[-1]) for a in attempts):
         yield "edge", {}
@@ -103,20 +102,15 @@ def of_the_residuals(request: Request, attempts: list[Attempt]) -> Iterator[Rema
         place = [int(index) for index in np.unravel_index(worst, system.shape)]
         other = "." if request.noise._has_outliers else ", or pass noise='outliers' (--noise outliers)."
         yield "outliers", {"place": place, "value": system.given(worst), "advice": "Mask them" + other}
-    if clean[0].findings.grows:
-        yield "grows", {}
-    is_allowed_for = len(clean) > 1
-    if clean[0].findings.is_plainly_coloured or (is_allowed_for and _colour_matters(clean[0], clean[-1])):
-        yield "correlated", {}
-        if is_allowed_for:
-            yield "colour allowed for", {}
-        yield "pass a sample", {}
 
 
-def of_the_level(request: Request, last: Attempt, stated: float, shown: NoiseEstimate) -> Iterator[Remark]:
+def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
     """For a level that the data refute."""
+    assert last.setup.level and last.level
+    stated = last.setup.level.value
+    shown = last.level
     noise = last.setup.plan.noise
-    ratio = shown.value / stated
+    ratio = last.level_ratio
     if isinstance(noise, Counts):
         gain = float(last.setup.system.outward(noise.unit, 1))
         worth = gain * ratio**2
@@ -125,6 +119,8 @@ def of_the_level(request: Request, last: Attempt, stated: float, shown: NoiseEst
     else:
         values = {"stated": stated, "value": shown.value, "error": shown.standard_error}
         yield "level too small" if ratio > 1 else "level too large", values
+        if ratio < 1 and noise.is_white and not last.findings.shows_colour:
+            yield "or colour", {}
     if request.rule.adapts:
         yield "level heeded", {}
     else:
@@ -132,20 +128,34 @@ def of_the_level(request: Request, last: Attempt, stated: float, shown: NoiseEst
 
 
 def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
+    """Wild entries are told by the attempt that found them, and all else by those that did without them."""
+    yield from of_wild_entries(request, attempts)
     last = attempts[-1]
-    system, plan, stated = last.setup
+    white = attempts[first_of_its_data(attempts)]
+    if white.findings.grows:
+        yield "grows", {}
+    if _shows_colour(white, last):
+        yield "correlated", {}
+        if last is not white:
+            yield "colour allowed for", {}
+        yield "pass a sample", {}
+    else:
+        last = white
+    stated = last.setup.level
     seen = last.run.end.seen
-    shown = last.level
-    yield from of_the_residuals(request, attempts)
     if seen.refutes_model:
         yield "model", {}
         yield "model heeded" if request.rule.adapts else "model ignored", {}
-    if last.refutes_level and stated and shown:
-        yield from of_the_level(request, last, stated.value, shown)
+    if last.refutes_level:
+        yield from of_the_level(request, last)
     if seen.fits_noise:
         yield "mostly noise", {}
-    if not (stated or shown or last.run.end.cause == "callback"):
+    if not (stated or attempts[-1].level or last.run.end.cause == "callback"):
         yield "untold", {}
+
+
+def of_the_request(request: Request, setup: Setup) -> Iterator[Remark]:
+    system, plan, _ = setup
     if system.has_roots_of_counts:
         yield "roots of counts", {}
     if stuck := plan.method.stuck:

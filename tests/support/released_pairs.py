@@ -26,7 +26,7 @@ METHODS = {
 LEVEL = 0.03
 
 
-def chebyshev_spectrum(size):
+def _chebyshev_spectrum(size):
     """CGLS amplifies the processor's rounding once it finds a singular value. Here it finds none early."""
     return np.cos((np.arange(size) + 0.5) * np.pi / (2 * size))
 
@@ -41,7 +41,7 @@ def _system(singular_values):
 
 A, Y, DIRECTION = _system(np.arange(1, 61) ** -0.5)
 # The other methods need a largest singular value that stands apart, so that their step is exact.
-FOR_CGLS = _system(chebyshev_spectrum(60))[:2]
+FOR_CGLS = _system(_chebyshev_spectrum(60))[:2]
 
 
 def summary(call):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._base.arrays import Array
+from .. import tuning
 from ..floor import NoiseEstimate
 from .reading import Probe, Reading
 from .ritz import MOST_STEPS, Recurrence
@@ -80,10 +81,11 @@ class KrylovSearch:
         stated = self._stated
         self.variance = stated
         self.refutes_level = False
-        if reading.colour is not None:  # a model of the noise comes from noise that has been seen
-            self.variance = stated or reading.floor.variance
-            return True
         floor = reading.floor
+        # A colour is known roughly, and from noise that has been seen. Only a much higher floor tells more.
+        if reading.colour is not None and not (stated and floor.variance > tuning.FAR_OFF**2 * stated):
+            self.variance = stated or floor.variance
+            return True
         if not stated:
             self.variance = floor.variance if floor.is_seen or not is_last else None
             return floor.is_seen

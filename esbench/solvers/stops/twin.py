@@ -7,6 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...rules.rule import Need, Rule
+from .. import tuning
+from ..floor import Floor
 from ..krylov.reading import unfitted
 from ..noise.poisson import Counts
 from ..path import Path
@@ -110,7 +112,9 @@ class _WithTwins(_Weighing):
     def review(self) -> RuleStop | None:
         self._watch.finish()
         floor = self._watch.refuting
-        return self._again(floor.variance) if floor and self._may_overrule else None
+        if not (floor and self._may_overrule):
+            return None
+        return self._again(sum(level_of(floor)) ** 2)  # a standard error higher, as a late stop costs more
 
     def seen(self, path: Path, end: End) -> Seen:
         if end.cause == "max_iter":
@@ -158,7 +162,20 @@ class Twin(_WithTwins):
         """If the noise turned out so small that the twin solved a much noisier problem, take a closer one."""
         if self._is_blind and 0 < 3 * (level := self._search.noise.value) < self._distance:
             return Twin(self.plan, self.plan.rule, None, level)
+        if floor := self._floor_by_krylov():
+            self._watch.refuting = floor
         return super().review()
+
+    def _floor_by_krylov(self) -> Floor | None:
+        """One that refutes the level. The search is surer than a twin, but needs an adjoint."""
+        plan = self.plan
+        value, error = self._search.noise
+        is_suspect = abs(value - plan.level) > 3 * error + plan.level * math.sqrt(tuning.SMEAR)
+        can_ask = plan.variance and plan.noise.is_white and not plan.method.is_users
+        if self._overruled or not (is_suspect and can_ask):
+            return None
+        found = plan.search(blind=False).follow(plan.cache.bidiagonal.reaching)
+        return found.reading.floor if found.reading and found.refutes_level else None
 
     def seen(self, path: Path, end: End) -> Seen:
         seen = super().seen(path, end)._replace(fits_noise=self._fits_noise(end))
