@@ -74,6 +74,17 @@ def first_of_its_data(attempts: list[Attempt]) -> int:
     return next(k for k, attempt in enumerate(attempts) if attempt.aside is attempts[-1].aside)
 
 
+def witness(attempts: list[Attempt]) -> Attempt:
+    """The one whose view of the noise is reported. Colour that is not plain may be chance: it must move the
+    stop, or explain a level that seemed too large."""
+    white = attempts[first_of_its_data(attempts)]
+    last = attempts[-1]
+    count = last.run.end.iterations
+    moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
+    explains = white.refutes_level and white.level_ratio < 1 and not last.refutes_level
+    return last if white.findings.is_plainly_coloured or moves or explains else white
+
+
 class Job:
     """It makes the runs of a request, and counts their products."""
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
+from ..rules.bands import NOISE_MODES
 from . import tuning
 
 _STEP = 0.2  # of the grid of log s
@@ -68,6 +69,6 @@ class Floor:
 
     def refutes(self, variance: float) -> bool:
         excess = self._deviances(np.array([variance / self._unit]))[0] - self._least
-        if self.is_seen:
+        if self.is_seen and self.modes >= NOISE_MODES:
             return bool(excess > tuning.DIFFERS)
-        return bool(excess > tuning.EVIDENCE and variance > self.variance)
+        return bool(excess > tuning.EVIDENCE and (self.is_seen or variance > self.variance))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from . import tuning, words
-from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run
+from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run, witness
 from .findings import Findings, examine
 from .floor import NoiseEstimate
 from .noise.model import Coloured
@@ -99,7 +99,7 @@ def solved(job: Job, column: Column) -> tuple[Solution, bool]:
         column = column._replace(order=order_of_prior(job, column))
     attempts = _attempts(job, column)
     (system, plan, stated), (end, counts, misfits) = _final(job, attempts)
-    level = stated or attempts[-1].level or NoiseEstimate(math.nan, math.nan)
+    level = stated or witness(attempts).level or NoiseEstimate(math.nan, math.nan)
     kappa = request.kappa or system.y.size * (level.value * level.value)
     misfits = system.outward(misfits, 2)
     solution = Solution(

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import tuning
-from .attempt import Attempt, Setup, first_of_its_data
+from .attempt import Attempt, Setup, first_of_its_data, witness
 from .noise.poisson import Counts
 from .request import Request
 from .solution import Solution
@@ -84,14 +83,6 @@ def of_the_end(solution: Solution, end: End, rule: str, awaited: float | None, o
     return "chose", values | {"who": end.cause or f"rule {rule}"}
 
 
-def _shows_colour(white: Attempt, last: Attempt) -> bool:
-    """Colour that is not plain may be chance. It must move the stop, or explain a level that seemed high."""
-    count = last.run.end.iterations
-    moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
-    seemed_high = white.refutes_level and white.level_ratio < 1
-    return white.findings.is_plainly_coloured or moves or (seemed_high and not last.refutes_level)
-
-
 def of_wild_entries(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
     system = attempts[0].setup.system
     # An outlier near the rim can make it loud, unless it has been set aside.
@@ -130,17 +121,15 @@ def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
 def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
     """Wild entries are told by the attempt that found them, and all else by those that did without them."""
     yield from of_wild_entries(request, attempts)
-    last = attempts[-1]
     white = attempts[first_of_its_data(attempts)]
+    last = witness(attempts)
     if white.findings.grows:
         yield "grows", {}
-    if _shows_colour(white, last):
+    if last is not white or white.findings.is_plainly_coloured:
         yield "correlated", {}
         if last is not white:
             yield "colour allowed for", {}
         yield "pass a sample", {}
-    else:
-        last = white
     stated = last.setup.level
     seen = last.run.end.seen
     if seen.refutes_model:
@@ -150,7 +139,7 @@ def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
         yield from of_the_level(request, last)
     if seen.fits_noise:
         yield "mostly noise", {}
-    if not (stated or attempts[-1].level or last.run.end.cause == "callback"):
+    if not (stated or last.level or last.run.end.cause == "callback"):
         yield "untold", {}
 
 
