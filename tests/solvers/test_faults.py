@@ -135,3 +135,14 @@ def test_refusals_name_their_true_cause():
         es.solve(RESPONSE, np.ones(60), 0.05, "truncated-svd", prior="smooth")
     with pytest.raises(es.InputError, match="cannot estimate it first; or take one of auto-blind"):
         es.stop(lambda y: [y], RESPONSE, np.ones(60), "auto", rule="auto")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("rows", [2, 3, 5, 90])
+def test_data_without_noise(rows):
+    A = np.ones((rows, 1), "f4")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        assert np.isfinite(es.solve(A, np.eye(1, rows, dtype="f4")[0], 0.1, "cgls", noise="outliers").x).all()
+        for x in 0, 2:
+            found = es.solve(A, x * A[:, 0], 0.005, nonnegative=True, rule="auto")
+            assert found.x == pytest.approx(x, abs=0.02)

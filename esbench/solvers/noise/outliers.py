@@ -73,6 +73,8 @@ class _Suspects:
         worst = self.used & ~is_spoilt & (misses > limit)
         self._is_sure |= failed | (worst & self._was_back)
         leaving = failed | worst | (self.used & self._near(worst & ~self._was_back, tuning.REACH))
+        if leaving[self.used].all():  # the data are too few to spare the neighbours
+            leaving = failed | worst
 
         border = self.out & self._near(~self.out, 1) & ~is_spoilt & ~self._is_sure
         is_predicted = best < tuning.BACK
@@ -100,7 +102,7 @@ def find_outliers(
         misses = np.abs(np.where(ignored, 0, y - fits)) / levels
         used = suspects.used
         rounding = 1e-9 * float(np.abs(fits[0] / levels)[used].max())
-        misses /= max(robust_level(misses[0, used]), rounding, 1e-300)
+        misses /= max(robust_level(misses[0, used]), rounding, 1e-100 * misses.max(), 1e-300)
         if suspects.update(misses[0], misses.min(axis=0)) <= suspects.out.sum() // 50:
             break
     return suspects.out | suspects.on_trial, fits[0]

@@ -24,6 +24,11 @@ _SEARCHES = {"fit": FitSearch, "solution": SolutionSearch}
 _OVERRULINGS = 3  # a level that is far too large may take several
 
 
+def _above_rounding(plan: Plan, variance: float) -> float:
+    """Exact data have a floor too, but a twin at that distance would differ by rounding alone."""
+    return max(variance, 100 * plan.operator.rounding2 * (norm2(plan.y) or 1.0) / plan.y.size)
+
+
 class _Weighing(RuleStop):
     """It keeps the x of the search's choice."""
 
@@ -155,7 +160,7 @@ class Twin(_WithTwins):
         return Visit(path.count, path.misfit, dot(self._signs, change), left, x, gain2)
 
     def _again(self, variance: float) -> RuleStop:
-        plan = replace(self.plan, variance=variance)
+        plan = replace(self.plan, variance=_above_rounding(self.plan, variance))
         return Twin(plan, plan.rule, plan.level, overruled=self._overruled + 1)
 
     def review(self) -> RuleStop | None:
@@ -194,8 +199,8 @@ class TwinOnTheFloor(Twin):
     def __init__(self, plan: Plan, rule: Rule) -> None:
         found = plan.search(blind=True).follow(plan.cache.bidiagonal.reaching)
         self._level = found.level
-        everything = plan.operator.precision * norm2(plan.y) / plan.y.size or 1.0
-        super().__init__(plan, rule, math.sqrt(found.variance or everything))
+        everything = plan.operator.precision * norm2(plan.y) / plan.y.size
+        super().__init__(plan, rule, math.sqrt(_above_rounding(plan, found.variance or everything)))
 
     def seen(self, path: Path, end: End) -> Seen:
         seen = super().seen(path, end)
