@@ -14,6 +14,8 @@ def stored(name):
 
 STORED = stored("numbers") | stored("numbers-2") | stored("numbers-3")
 PAIRS = stored("pairs")
+# Rounding chose the stops of the first two, and `auto-blind` may improve.
+MOVED = ("cgls ure-weak", "cgls gcv", "cgls auto-blind")
 
 
 @pytest.mark.parametrize(
@@ -23,11 +25,8 @@ def test_released_numbers(name):
     found = (CALLS | SECOND_CALLS | THIRD_CALLS)[name]()
     assert set(found) == set(STORED[name])
     for key, values in STORED[name].items():
-        assert found[key] == pytest.approx(values, rel=1e-8, abs=0), key
-
-
-# Rounding chose the stops of the first two, and `auto-blind` may improve.
-MOVED = ("cgls ure-weak", "cgls gcv", "cgls auto-blind")
+        if f"{name} {key}" not in MOVED:
+            assert found[key] == pytest.approx(values, rel=1e-8, abs=0), key
 
 
 @pytest.mark.parametrize("pair", MOVED)

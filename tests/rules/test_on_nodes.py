@@ -328,7 +328,7 @@ def test_the_worst_case_of_an_iteration_is_against_its_best_fixed_count():
 @pytest.mark.parametrize("rule", ["gcv", "balanced", "auto", es.rule(lambda d: d.first_crossing(d.kappa))])
 def test_a_batch_is_freed_without_the_collector(rule):
     def batches():
-        return sum(isinstance(item, RuleInputs) for item in gc.get_objects())
+        return sum(type(item) is RuleInputs for item in gc.get_objects())
 
     gc.collect()
     gc.disable()
