@@ -57,7 +57,7 @@ WORDS = {
     " that are low by chance, and biases the solution. Pass noise='poisson' (--noise poisson) in their"
     " place.",
     "stuck": "{count:,} entries of x stay 0 whatever the data say, as {why}.",
-    "kappa": "kappa has no effect on the rule {rule}.",
+    "kappa": "{warning}",  # the rule's own, as in every other command
     "left out": "Outliers left out: {count:,} of {size:,}.",
     "wide patch": "Some of them form a wide patch, so good entries may be among them and x is uncertain"
     " there. Mask the wrong ones by hand, if you can.",
@@ -150,4 +150,4 @@ def of_the_request(request: Request, setup: Setup) -> Iterator[Remark]:
     if stuck := plan.method.stuck:
         yield "stuck", {"count": stuck[0], "why": stuck[1]}
     if request.kappa and request.rule.ignored_kappa:
-        yield "kappa", {"rule": request.rule.name}
+        yield "kappa", {"warning": request.rule.ignored_kappa}

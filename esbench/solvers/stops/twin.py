@@ -36,6 +36,8 @@ class _Weighing(RuleStop):
         super().__init__(plan)
         self._search = search
         self._exponent = 0
+        self._x: Vector | None = None
+        self._residuals: tuple[Vector, Vector] | None = None
 
     def _visit(self, path: Path, x: Vector) -> Visit:
         raise NotImplementedError
@@ -52,12 +54,12 @@ class _Weighing(RuleStop):
         return over or path.converged or path.count >= self.limit
 
     def choice(self, path: Path) -> tuple[int, Vector]:
+        assert self._x is not None
         return self._search.count, self._x
 
     def at_the_end(self, path: Path) -> End | None:
-        return (
-            End("", *self.choice(path)) if hasattr(self, "_x") and self._search.count < path.count else None
-        )
+        has_passed = self._x is not None and self._search.count < path.count
+        return End("", *self.choice(path)) if has_passed else None
 
     def _fits_noise(self, end: End) -> bool:
         return not end.cause and self._search.fits_noise(norm2(self.plan.y))
@@ -71,7 +73,6 @@ class FitByProbe(_Weighing):
         variance = None if rule.blind and plan.noise.is_white else plan.level**2
         super().__init__(plan, FitSearch(plan.operator.shape[0], variance, *rule.values))
         self._probe = plan.cache.probe if plan.noise.is_white else plan.coloured_probes(1)[0]
-        self._residuals: tuple[Vector, Vector] | None = None
 
     def _visit(self, path: Path, x: Vector) -> Visit:
         assert path.recurrence is not None
@@ -96,7 +97,6 @@ class _WithTwins(_Weighing):
         self._twins = [plan.method.start(plan.operator, data) for data in twins_data]
         self._overruled = overruled
         self._watch = LevelWatch(None if plan.noise.is_correlated else plan.variance)
-        self._residuals: tuple[Vector, Vector] | None = None
 
     def _gap2(self, path: Path, x: Vector) -> float:
         """The mean squared distance of the twins' x, once they have caught up."""
