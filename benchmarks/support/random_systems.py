@@ -29,7 +29,7 @@ class Case(NamedTuple):
         return float(np.linalg.norm(estimate.ravel() - self.x.ravel()))
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -40,10 +40,10 @@ def _frame(rng, rows, columns):
 def dense(seed, most=500):
     """Square, tall or wide; with singular values that fall by a power, exponentially or evenly."""
     rng = np.random.default_rng([seed, 33])
-    columns = round(_log_uniform(rng, 10, most))
+    columns = round(log_uniform(rng, 10, most))
     rows = round(columns * rng.choice([1, rng.uniform(1.1, 2), rng.uniform(0.5, 0.9)], p=[0.5, 0.25, 0.25]))
     rank = min(rows, columns)
-    last = 1 / _log_uniform(rng, 3, 1e8)
+    last = 1 / log_uniform(rng, 3, 1e8)
     power = np.arange(1.0, rank + 1) ** (np.log(last) / np.log(rank))
     values = rng.choice([power, np.geomspace(1, last, rank), np.linspace(1, last, rank)])
     right = _frame(rng, columns, columns)
@@ -51,7 +51,7 @@ def dense(seed, most=500):
     smoothness = rng.choice([0.0, 0.5, 1.0, 2.0])
     x = right @ (rng.standard_normal(columns) * np.arange(1.0, columns + 1) ** -smoothness)
     clean = A @ x
-    level = _log_uniform(rng, 1e-5, 0.1) * np.sqrt(np.mean(clean**2))
+    level = log_uniform(rng, 1e-5, 0.1) * np.sqrt(np.mean(clean**2))
     return Case(A, x, clean + level * rng.standard_normal(rows), level)
 
 
@@ -94,11 +94,11 @@ def faulty(seed, faults=()):
     whole = scene(side + 14, seed) if rng.random() < 0.7 else sky("galaxies", seed, side + 14)
     x = whole[7:-7, 7:-7]
     clean = (A @ x.ravel()).reshape(x.shape)
-    level = _log_uniform(rng, 0.002, 0.05) * np.sqrt(np.mean(clean**2))
+    level = log_uniform(rng, 0.002, 0.05) * np.sqrt(np.mean(clean**2))
     white = rng.standard_normal(x.shape)
     colourful = coloured(*COLOURS[rng.integers(len(COLOURS))], x.shape, rng)
     hot = rng.choice(x.size, rng.integers(1, 6), replace=False)
-    heat = _log_uniform(rng, 10, 300)
+    heat = log_uniform(rng, 10, 300)
     factor = rng.choice([0.2, 0.5, 2.0, 5.0])
     if "border" in faults:
         clean = signal.convolve(whole, psf / psf.sum(), "valid")
@@ -122,10 +122,10 @@ def hit(seed):
         peaks = (np.arange(200) - rng.uniform(20, 180, (3, 1))) / rng.uniform(6, 30, (3, 1))
         x = 0.1 + rng.uniform(0.3, 1, 3) @ np.exp(-(peaks**2))
     A = es.convolution(bell if is_image else bell[7], x.shape)
-    level = _log_uniform(rng, 0.001, 0.02)
+    level = log_uniform(rng, 0.001, 0.02)
     y = (A @ x.ravel()).reshape(x.shape) + level * rng.standard_normal(x.shape)
     wrong = np.zeros(x.shape, bool)
     wrong.flat[rng.integers(x.size - 4) + np.arange(rng.integers(1, 5))] = True
-    heights = _log_uniform(rng, 15, 300) * rng.choice([-1, 1, 1]) * np.ones(wrong.sum())
+    heights = log_uniform(rng, 15, 300) * rng.choice([-1, 1, 1]) * np.ones(wrong.sum())
     y[wrong] += level * heights * rng.uniform(rng.choice([0.3, 1]), 1, heights.size)
     return Case(A, x, y, level), wrong

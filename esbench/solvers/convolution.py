@@ -5,34 +5,103 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, sparse
+from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
+from .._base.threads import thread_count
 from ..errors import unknown
 from .psf import checked_psf, faults, trimmed
 
-# How each border continues the frame, in NumPy's words. `crop` adds unknowns of its own to that.
-BORDERS = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap", "crop": "symmetric"}
+BORDERS = ("reflect", "zero", "periodic", "crop")
 # At 1 a scene of low contrast gets dark borders; at 1/4 the mirror image is left too slowly at low noise.
 _MARGIN_WEIGHT = 0.5
+_THREADED = 2**17  # entries, from which threads pay
+
+Part = tuple[slice, ...]
 
 
-def _padding(length: int, taps: int, border: str) -> sparse.csr_array:
-    """The matrix that pads a line, for a kernel centred on tap number taps // 2."""
-    mode: Any = BORDERS[border]
-    source = np.pad(np.arange(1, length + 1), (taps - 1 - taps // 2, taps // 2), mode=mode) - 1
-    rows = np.flatnonzero(source >= 0)
-    return sparse.csr_array((np.ones(rows.size), (rows, source[rows])), shape=(source.size, length))
+def _copies(frame: Part, scene: Part, border: str) -> list[tuple[Part, Part]]:
+    """Each side of the margin, with the part that the border repeats there. Corners come from the sides of
+    earlier axes. `crop` adds unknowns of its own to the mirror image."""
+    copies = []
+    for axis, (inside, whole) in enumerate(zip(frame, scene, strict=True)):
+        before, after = inside.start, whole.stop - inside.stop
+        margins = slice(before), slice(inside.stop, whole.stop)
+        if border == "periodic":
+            sources = slice(inside.stop - before, inside.stop), slice(before, before + after)
+        else:
+            last = inside.stop - 1
+            sources = slice(2 * before - 1, before - 1, -1), slice(last, last - after, -1)
+        for margin, source, width in zip(margins, sources, (before, after), strict=True):
+            if width and border != "zero":
+                earlier, later = scene[:axis], frame[axis + 1 :]
+                copies.append(((*earlier, margin, *later), (*earlier, source, *later)))
+    return copies
 
 
-def _along_axes(matrices: list[sparse.csr_array], x: np.ndarray) -> np.ndarray:
-    for matrix in matrices:  # each round takes the first axis to the end
-        x = np.moveaxis((matrix @ x.reshape(len(x), -1)).reshape(-1, *x.shape[1:]), 0, -1)
-    return x
+class _Convolution(LinearOperator):
+    """The scene is the frame with its margin, and lies on a canvas whose size suits the FFT."""
+
+    keeps_precision = True  # a product with a vector in single precision is taken in that
+
+    def __init__(self, psf: np.ndarray, shape: tuple[int, ...], border: str) -> None:
+        self.frame = shape  # tells `solve` the axes of flat data
+        sides = list(zip(shape, psf.shape, strict=True))
+        scene = tuple(slice(length + taps - 1) for length, taps in sides)
+        self._inside = tuple(slice((taps - 1) // 2, (taps - 1) // 2 + length) for length, taps in sides)
+        self._image = tuple(slice(taps - 1, taps - 1 + length) for length, taps in sides)
+        self._copies = _copies(self._inside, scene, border)
+        self._size = [fft.next_fast_len(side.stop, real=True) for side in scene]
+        self._psf = psf / psf.sum()
+        self._transfers: dict[np.dtype, np.ndarray] = {}
+        beyond = np.zeros(self._size, bool)
+        beyond[scene] = border == "crop"
+        beyond[self._inside] = False
+        self._margin = np.flatnonzero(beyond)
+        super().__init__(float, (math.prod(shape), math.prod(shape) + self._margin.size))
+
+    def _canvas(self, values: np.ndarray, place: Part) -> np.ndarray:
+        canvas = np.zeros(
+            self._size, np.float32 if values.dtype == np.float32 else np.result_type(values, float)
+        )
+        canvas[place] = values.reshape(self.frame)
+        return canvas
+
+    def _filtered(self, canvas: np.ndarray, is_adjoint: bool) -> np.ndarray:
+        workers = thread_count(None) if canvas.size >= _THREADED else 1
+        if (kind := canvas.dtype) not in self._transfers:
+            self._transfers[kind] = fft.rfftn(self._psf.astype(kind), self._size, workers=workers)
+        spectrum = fft.rfftn(canvas, workers=workers)
+        del canvas
+        if is_adjoint:  # in place, as the conjugate of the transfer function would be one more array
+            np.conjugate(spectrum, out=spectrum)
+        spectrum *= self._transfers[kind]
+        if is_adjoint:
+            np.conjugate(spectrum, out=spectrum)
+        spectrum = fft.ifftn(spectrum, axes=range(spectrum.ndim - 1), overwrite_x=True, workers=workers)
+        return fft.irfft(spectrum, self._size[-1], workers=workers)
+
+    def _scene(self, x: np.ndarray) -> np.ndarray:
+        canvas = self._canvas(x[: self.shape[0]], self._inside)
+        for margin, source in self._copies:
+            canvas[margin] = canvas[source]
+        canvas.ravel()[self._margin] += _MARGIN_WEIGHT * x[self.shape[0] :].ravel()
+        return canvas
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        return self._filtered(self._scene(x), is_adjoint=False)[self._image].flatten()
+
+    def _rmatvec(self, y: np.ndarray) -> np.ndarray:
+        canvas = self._filtered(self._canvas(y, self._image), is_adjoint=True)
+        x = np.empty(self.shape[1], canvas.dtype)
+        x[self.shape[0] :] = _MARGIN_WEIGHT * canvas.ravel()[self._margin]
+        for margin, source in reversed(self._copies):
+            canvas[source] += canvas[margin]
+        x[: self.shape[0]].reshape(self.frame)[...] = canvas[self._inside]
+        return x
 
 
 def convolution(psf: ArrayLike, shape: Sequence[int], border: str = "reflect") -> LinearOperator:
@@ -52,7 +121,8 @@ def convolution(psf: ArrayLike, shape: Sequence[int], border: str = "reflect") -
     -------
     scipy.sparse.linalg.LinearOperator
         On flattened arrays. The unknowns begin with the frame. With "crop", one follows for each pixel beyond
-        the frame that the blur reaches: what the scene there has over the frame's mirror image.
+        the frame that the blur reaches: what the scene there has over the frame's mirror image. A product
+        with float32 is taken in single precision, and a large one on all threads.
 
     Raises
     ------
@@ -85,35 +155,7 @@ def blur_by(psf: np.ndarray, shape: tuple[int, ...], border: str) -> LinearOpera
     """For a PSF that has been checked."""
     if border not in BORDERS:
         raise unknown("border", border, BORDERS)
-    psf = trimmed(psf, shape)
-    sides = list(zip(shape, psf.shape, strict=True))
-    pads = [_padding(length, taps, border) for length, taps in sides]
-    backs = [pad.T.tocsr() for pad in pads]
-    scene = tuple(slice(pad.shape[0]) for pad in pads)
-    size = [fft.next_fast_len(pad.shape[0], real=True) for pad in pads]
-    transfer = fft.rfftn(psf.astype(float) / psf.sum(dtype=float), size)
-    pixels = math.prod(shape)
-    inner = tuple(slice(taps - 1, taps - 1 + length) for length, taps in sides)
-    beyond = np.full([pad.shape[0] for pad in pads], border == "crop")
-    beyond[tuple(slice(taps - 1 - taps // 2, taps - 1 - taps // 2 + length) for length, taps in sides)] = (
-        False
-    )
-    margin = np.nonzero(beyond)
-
-    def blur(x: np.ndarray) -> np.ndarray:
-        padded = _along_axes(pads, x[:pixels].reshape(shape))
-        padded[margin] += _MARGIN_WEIGHT * x[pixels:].ravel()
-        return fft.irfftn(fft.rfftn(padded, size) * transfer, size)[inner].ravel()
-
-    def spread_back(y: np.ndarray) -> np.ndarray:
-        canvas = np.zeros(size)
-        canvas[inner] = y.reshape(shape)
-        padded = fft.irfftn(fft.rfftn(canvas) * transfer.conj(), size)[scene]
-        return np.concatenate([_along_axes(backs, padded).ravel(), _MARGIN_WEIGHT * padded[margin]])
-
-    operator = LinearOperator((pixels, pixels + margin[0].size), blur, spread_back, dtype=float)
-    operator.frame = shape  # tells `solve` the axes of flat data
-    return operator
+    return _Convolution(trimmed(psf, shape).astype(float), shape, border)
 
 
 def fades_at_the_border(psf: np.ndarray, data: np.ndarray) -> bool:

@@ -17,7 +17,8 @@ _SINGLE_RANGE = 100  # of the binary exponent of x, which leaves room for its en
 
 
 def _precision(A: Any, arguments: Arguments) -> np.dtype:
-    kinds = [own_dtype(A), *(part.dtype for part in (arguments.y, arguments.x0) if part is not None)]
+    own = np.dtype(np.float32) if getattr(A, "keeps_precision", False) else own_dtype(A)
+    kinds = [own, *(part.dtype for part in (arguments.y, arguments.x0) if part is not None)]
     single = all(kind in (np.float32, np.complex64) for kind in kinds[:2])
     return np.result_type(
         np.float32 if single else np.float64, *(np.complex64 for kind in kinds if kind.kind == "c")

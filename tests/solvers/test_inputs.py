@@ -241,6 +241,27 @@ def test_borders_in_any_dimension(border, mode, taps, shape):
     )
     x = np.random.default_rng(0).standard_normal(blur.shape[1])
     assert image.ravel() @ (blur @ x) == pytest.approx(x @ blur.rmatvec(image.ravel()))
+    for product, v in ((blur.matvec, x), (blur.rmatvec, image.ravel())):
+        single = product(v.astype(np.float32))
+        assert single.dtype == np.float32 and single == pytest.approx(product(v), abs=1e-5)
+
+
+def test_a_blur_that_is_large_enough_for_threads():
+    psf = np.random.default_rng(0).uniform(size=(3, 4, 5))
+    stack = np.random.default_rng(0).standard_normal((30, 70, 70))
+    blurred = ndimage.convolve(stack, psf / psf.sum(), mode="reflect")
+    np.testing.assert_allclose(
+        blur_by(psf, stack.shape, "reflect") @ stack.ravel(), blurred.ravel(), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "poisson"}, {"nonnegative": True, "rule": "auto-blind"}])
+@pytest.mark.filterwarnings("ignore:.*grows with the signal")
+def test_a_blur_is_solved_in_the_precision_of_the_data(options):
+    blur = es.convolution(np.outer(np.hanning(7), np.hanning(7)), (32, 32))
+    counts = np.random.default_rng(0).poisson(blur @ (5 + 60 * phantom(32).clip(0).ravel()))
+    double, single = (es.solve(blur, counts.astype(kind), **options).x for kind in (float, np.float32))
+    assert (double.dtype, single.dtype) == (np.float64, np.float32) and error(single, double) < 0.01
 
 
 @pytest.fixture

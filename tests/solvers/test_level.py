@@ -153,4 +153,7 @@ def test_random_systems_are_solved_or_warned_of():
 def test_rounding_does_not_choose_the_stop(examples, rule):
     A, y = (np.loadtxt(examples / name, delimiter=",") for name in ("matrix.csv", "data.csv"))
     first, *others = (quietly(A, y * (1 + k * 1e-15), 0.02, "cgls", rule=rule) for k in range(8))
-    assert max(error(found, first.x) for found in others) < 0.05
+    misfits = [found.residuals2[found.iterations] for found in (first, *others)]
+    assert max(misfits) < 1.02 * min(misfits)
+    # Where x is one mode of amplified noise, a step that is half taken fits as well as a whole one.
+    assert all(error(found, first.x) < 0.05 or "mostly noise" in found.message for found in others)

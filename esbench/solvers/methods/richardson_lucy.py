@@ -23,8 +23,11 @@ class _LucySteps(Steps):
 
     def __init__(self, method: "RichardsonLucy", operator: LinearMap, y: Vector) -> None:
         self._method = method
-        self._data = np.maximum(y + method.offset, 0)
         super().__init__(operator, y)
+
+    @property
+    def _data(self) -> Vector:
+        return np.maximum(self.y + self._method.offset, 0)
 
     def rewind(self) -> None:
         super().rewind()
@@ -40,12 +43,15 @@ class _LucySteps(Steps):
         largest = max(float(means.max()), 1e-10)
         if means.min() < -1e4 * self.operator.precision * largest * means.size**0.5:
             raise InputError(_NEGATIVE)
-        floor = np.maximum(_rounding(self.operator) * largest, self.operator.precision * self._data)
-        back = self.operator.adjoint((self._data / np.maximum(means, floor)).astype(self.y.dtype))
+        data = self._data
+        np.maximum(means, _rounding(self.operator) * largest, out=means)
+        np.maximum(means, self.operator.precision * data, out=means)
+        back = self.operator.adjoint(np.divide(data, means, out=means))
         factors = np.divide(
             back.clip(0), method.sensitivity, out=np.ones_like(back), where=method.sensitivity > 0
         )
         self.x += (self.x + method.x0) * (factors - 1)
+        del data, means, back, factors  # the product needs the room
         self.refresh()
 
 

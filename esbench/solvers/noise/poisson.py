@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._base import validate
+from ..._base.threads import pieces
 from ...errors import InputError
 from ...rules.rule import Need
 from ..arguments import finite, long_sides
@@ -20,6 +21,7 @@ _MEANS = np.geomspace(1e-6, 50, 200)[:, None]
 _COUNTS = np.arange(150.0)
 _CHANCES = np.exp(special.xlogy(_COUNTS, _MEANS) - _MEANS - special.gammaln(_COUNTS + 1))
 _EXPECTED = np.sum(_CHANCES * 2 * special.kl_div(_COUNTS, _MEANS), axis=1)  # the deviance at the true mean
+_PIECE = 2**16  # entries at a time, which bounds the temporary arrays
 _LEAST_MEAN = 1e-3  # of the mean count, or of one: a fit that is lower counts as this
 
 
@@ -35,7 +37,7 @@ class Counts(Noise):
         self.unit = unit
         self.offset = offset
         self.counts = np.maximum(y + offset, 0) / unit
-        self.variance = unit**2 * max(float(self.counts.mean()), 1 / y.size)
+        self.variance = unit**2 * max(float(self.counts.mean(dtype=float)), 1 / y.size)
         self._y = y
         self.misfit = self._deviance_at
         self._least = _LEAST_MEAN * min(self.variance / unit**2, 1.0)
@@ -46,8 +48,11 @@ class Counts(Noise):
     def _deviance_at(self, residual: Vector) -> float:
         """The deviance, scaled so that at the true means it is n times the variance on average."""
         means = self.means(self._y - residual)
-        expected = np.interp(means, _MEANS[:, 0], _EXPECTED, right=1.0).mean()
-        return self.variance * float(2 * np.sum(special.kl_div(self.counts, means), dtype=float) / expected)
+        deviance = expected = 0.0
+        for part in pieces(means.size, _PIECE):  # in double precision, as the terms nearly cancel
+            deviance += 2 * np.sum(special.kl_div(self.counts[part], means[part], dtype=float))
+            expected += np.sum(np.interp(means[part], _MEANS[:, 0], _EXPECTED, right=1.0))
+        return self.variance * float(deviance / expected) * means.size
 
     def stabilised(self, data: Vector, fit: Vector) -> Vector:
         """The residual of roots, whose variance is 1 where the counts are not low. Its tails are light."""
@@ -59,9 +64,13 @@ class Counts(Noise):
 
     def folds(self, rng: np.random.Generator, count: int) -> Vector:
         """A row for each. Each photon goes into one at random, so the rows are independent."""
-        whole = np.minimum(np.floor(self.counts + 1e-6), 2.0**62)
-        rests = (self.counts - whole).clip(0) * (rng.integers(count, size=whole.size) == np.c_[:count])
-        return rng.multinomial(whole.astype(np.int64), np.full(count, 1 / count)).T + rests
+        takers = rng.integers(count, size=self.counts.size)  # of what is left over a whole count
+        folds = np.empty((count, self.counts.size), self.counts.dtype)
+        for part in pieces(self.counts.size, _PIECE):
+            whole = np.minimum(np.floor(self.counts[part] + 1e-6), 2.0**62)
+            rests = (self.counts[part] - whole).clip(0) * (takers[part] == np.c_[:count])
+            folds[:, part] = rng.multinomial(whole.astype(np.int64), np.full(count, 1 / count)).T + rests
+        return folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +140,7 @@ class PoissonNoise(NoiseModel):
                 " their background, and name that and the read noise in PoissonNoise."
             )
         offset = system.explained + (background + shift) * system.inward(self.gain, 1) / self.gain
-        return Counts(system.y, system.inward(self.gain, 1), offset)
+        return Counts(system.y, system.inward(self.gain, 1), offset.astype(system.y.dtype))
 
     def draw(self, clean: ArrayLike, seed: int = 0) -> np.ndarray:
         """Data with noise of this kind.

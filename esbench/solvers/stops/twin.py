@@ -214,25 +214,27 @@ class CrossValidation(_WithTwins):
     def __init__(self, plan: Plan, rule: Rule, noise: Counts, overruled: int = 0) -> None:
         self._counts = noise
         self._folds = noise.folds(np.random.default_rng([*plan.seed, 1]), _FOLDS)
-        kept = (noise.counts - self._folds).clip(0)
-        self._data = (noise.unit * kept * _FOLDS / (_FOLDS - 1) - noise.offset).astype(plan.y.dtype)
+        kept = ((noise.counts - fold).clip(0) for fold in self._folds)
+        self._data = [noise.unit * part * _FOLDS / (_FOLDS - 1) - noise.offset for part in kept]
         # The variance of a count, where the signal is.
         self._variance = max(
             norm2(noise.counts) / max(noise.counts.sum(), 1e-300) - 1, noise.variance / noise.unit**2
         )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
-        super().__init__(plan, _SEARCHES[rule.aims_at](plan.y.size, 1.0), list(self._data), overruled)
+        super().__init__(plan, _SEARCHES[rule.aims_at](plan.y.size, 1.0), self._data, overruled)
 
     def _visit(self, path: Path, x: Vector) -> Visit:
         gain2 = self._gap2(path, x) * (_FOLDS - 1)
         counts = self._counts
         y = self.plan.y
-        fits = self._data - [other.residual for other in self._twins]
-        risk = norm2((self._folds - counts.means(fits) / _FOLDS).ravel()) * _FOLDS / self._variance
+        risk = 0.0
+        for fold, data, twin in zip(self._folds, self._data, self._twins, strict=True):
+            risk += norm2(fold - counts.means(data - twin.residual) / _FOLDS) * _FOLDS / self._variance
         # A twin's data differ from the data by noise of 1/(folds − 1) times their variance.
         residual = counts.stabilised(y, y - path.residual)
-        probe = (counts.stabilised(self._data[0], fits[0]) - residual) * math.sqrt(_FOLDS - 1)
+        theirs = counts.stabilised(self._data[0], self._data[0] - self._twins[0].residual)
+        probe = (theirs - residual) * math.sqrt(_FOLDS - 1)
         self._residuals = residual, probe
         if path.count:
             self._watch.add(counts.variance * norm2(residual), norm2(probe), gain2)
