@@ -8,12 +8,12 @@ _PANELS = {
     "Problem": "problem spectrum dim singular_values matrix signal image psf border subtract_pedestal"
     " centre_psf channels data noise_level variance weights"
     " beta p d",
-    "Method and stop": "filter method rule nonnegative prior t0 kappa whole c_circ x0 max_iter",
+    "Method and stop": "filter method rule nonnegative prior error_weights t0 kappa whole c_circ x0 max_iter",
     "Simulation": "noise replicates sampler search",
     "Search": "within evaluations",
     "Checks and gates": "check baseline update min_efficiency worst strict",
     "Running": "seed threads scheduler dry_run",
-    "Output": "all oracles norm format output save plot help",
+    "Output": "all oracles norm format output errors covariance error_probes save plot help",
 }
 EXAMPLES = {
     "verify": "esbench verify --problem rough --spectrum polynomial:1",

@@ -1,12 +1,24 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import rich_click as click
 
-from .. import __version__
 from ..errors import InputError
 from . import options
-from .terminal import check_targets, emit, working
+from .terminal import check_apart, check_targets, emit, working
+
+
+class _ProgressLine:
+    def __init__(self, show: Callable[..., None]) -> None:
+        self._show = show
+        self._place = ""
+
+    def iteration(self, count: int, best: int | None) -> None:
+        self._place = f"iteration {count:,}, " + (f"best so far {best:,}, " if best else "")
+
+    def products(self, products: int) -> None:
+        self._show(0, None, f"{self._place}{products:,} products")
 
 
 @click.command("solve")
@@ -64,6 +76,11 @@ from .terminal import check_targets, emit, working
     is_flag=True,
     help="Keep x ≥ 0, by accelerated projected gradients. Best with --rule auto.",
 )
+@click.option(
+    "--error-weights",
+    metavar="FILE",
+    help="Stop for the part that matters: a mask or weights in the shape of the solution, or 'relative'.",
+)
 @options.stopping(t0="0")
 @click.option("--x0", metavar="FILE", help="The start value.")
 @click.option("--max-iter", metavar="N", show_default="100000", help="The most iterations to run.")
@@ -74,6 +91,21 @@ from .terminal import check_targets, emit, working
     type=options.FILE,
     metavar="FILE",
     help="The solution: .npy, .fits, .nc, .csv, .tsv, .txt; for an image also .png, .tif.",
+)
+@click.option(
+    "--errors",
+    type=options.FILE,
+    metavar="FILE",
+    help="The standard deviation of each entry of the solution under the noise. It leaves out the bias.",
+)
+@click.option(
+    "--covariance", type=options.FILE, metavar="FILE", help="The same in full, for a small solution."
+)
+@click.option(
+    "--error-probes",
+    metavar="N",
+    show_default="64, or none where the SVD serves",
+    help="The runs that estimate the errors.",
 )
 @options.plot
 def command(
@@ -91,32 +123,36 @@ def command(
     x0: str | None,
     format: str,
     output: Path | None,
+    errors: Path | None,
+    covariance: Path | None,
     plot: Path | None,
     **settings: Any,
 ) -> None:
     """Solve your own problem, and stop in time."""
-    from ..io.output import check_array_target, write_array
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
-    from ..solvers.request import defaults
-    from ..solvers.solve import solve
+    from ..solvers.request import Request, defaults
+    from ..solvers.solve import carry_out
     from . import solve_files
+    from .solve_outputs import Outputs
 
     if bool(matrix) == bool(psf):
         raise InputError("give either --matrix or --psf.")
     if matrix and any((border, channels, subtract_pedestal, centre_psf)):
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
+    check_apart(output=output, errors=errors, covariance=covariance, plot=plot)
     check_targets(output, plot)
     model = solve_files.noise_model(noise)
     level = solve_files.Level.parse(noise_level, variance, weights)
-    settings["method"], _, rule = defaults(
+    settings["method"], method, rule = defaults(
         level.file or level.value,
         settings["method"],
         settings["rule"],
         settings["nonnegative"],
         model,
         settings["prior"],
+        settings["error_weights"],
     )
     settings["rule"] = rule.name
     if psf:
@@ -124,22 +160,25 @@ def command(
         given = solve_files.for_blur(blur, data, level, x0)
     else:
         given = solve_files.for_matrix(matrix or "", data, level, x0)
-    if output:
-        check_array_target(output, given.shape, given.is_complex, channels)
-    with working("solve") as progress:
-        solution = solve(
-            given.operator,
-            given.y,
-            given.noise_level,
-            x0=given.x0,
-            noise=model,
-            progress=lambda products: progress(0, None, f"{products:,} products"),
-            **settings,
+    error_weights = solve_files.error_weights(settings["error_weights"], given)
+    outputs = Outputs(output, errors, covariance, given, channels)
+    outputs.check()
+    with working("solve") as show:
+        line = _ProgressLine(show)
+        request = Request(
+            method,
+            rule,
+            model,
+            progress=line.products,
+            watch=line.iteration,
+            x_error=bool(errors),
+            x_covariance=bool(covariance),
+            **{name: settings[name] for name in ("prior", "t0", "kappa", "max_iter", "seed", "error_probes")},
         )
-    if output:
-        write_array(output, given.shaped(solution.x), channels, given.frame, _record(solution, rule.name))
+        solution = carry_out(request, given.operator, given.y, given.x0, given.noise_level, error_weights)
+    outputs.write(solution, rule.name)
     seed = settings.pop("seed")
-    files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0, "output": output and str(output)}
+    files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0} | outputs.names
     config = (
         files
         | settings
@@ -162,16 +201,6 @@ def command(
         {"config": config, "seed": seed} | solution_body(solution),
     )
     if plot:
-        save(
-            solution_figure(
-                solution, given.shaped(solution.x), given.data, channels, given.residual(solution.x, model)
-            ),
-            plot,
-        )
-
-
-def _record(solution: Any, rule: str) -> dict[str, Any]:
-    """What a file of the solution says of how it was made."""
-    counts = [part.iterations for part in solution.parts or [solution]]
-    iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
-    return {"version": __version__, "method": solution.method, "rule": rule, "iteration": iteration}
+        error = None if solution.x_error is None else given.shaped(solution.x_error)
+        residual = given.residual(solution.x, model)
+        save(solution_figure(solution, given.shaped(solution.x), given.data, channels, residual, error), plot)

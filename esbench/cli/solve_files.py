@@ -19,6 +19,7 @@ from ..solvers.noise.correlated import CorrelatedNoise
 from ..solvers.noise.model import NoiseModel
 from ..solvers.noise.registry import NOISE_MODELS, as_noise_model
 from ..solvers.psf import centred, checked_psf, faults, without_pedestal
+from ..solvers.weights import RELATIVE
 
 
 @dataclass(frozen=True)
@@ -192,6 +193,19 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
         unfit = unfit or InputError(f"{what} {spec} has the shape {array.shape}, but the data have {shape}.")
     assert unfit is not None
     raise unfit
+
+
+def error_weights(spec: str | None, given: Inputs) -> np.ndarray | str | None:
+    if spec is None or spec == RELATIVE:
+        return spec
+    try:
+        Source.parse(spec)
+    except InputError as error:
+        raise InputError(f"the error weights {spec!r} are not '{RELATIVE}' or a file: {error}") from None
+    if given.data is None:
+        return arrays.read_vector(spec, given.shape[0])
+    frame = given.shape[:-1] if given.y.ndim > 1 else given.shape
+    return arrays.complete(spec, _like_the_data(spec, "the map of error weights", given.shape, frame))
 
 
 class Blur(NamedTuple):

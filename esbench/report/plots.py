@@ -85,22 +85,32 @@ def _draw_residual_image(ax: Any, residual: np.ndarray, colour: bool) -> None:
     ax.set_axis_off()
 
 
+def _draw_error_image(ax: Any, error: np.ndarray, colour: bool) -> None:
+    values = error.mean(axis=-1) if colour else error
+    top = np.quantile(np.nan_to_num(values), 0.999) or 1.0
+    ax.figure.colorbar(ax.imshow(values, cmap="viridis", vmin=0, vmax=top), shrink=0.7)
+    ax.set_title("noise in the solution, without bias")
+    ax.set_axis_off()
+
+
 def solution_figure(
     solution: Solution,
     x: np.ndarray,
     data: np.ndarray | None,
     colour: bool,
     residual: np.ndarray | None = None,
+    error: np.ndarray | None = None,
 ) -> Any:
-    """The squared residual beside the solution x; for an image, beside the data, x and the residual. Of a
-    volume it shows the middle slice. With `colour` the last axis holds channels."""
+    """The squared residual beside the solution x; for an image, beside the data, x, its error and the
+    residual. Of a volume it shows the middle slice. With `colour` the last axis holds channels."""
     frame = x.shape[:-1] if colour else x.shape
     is_image = sum(side > 1 for side in frame) > 1
-    panels = 2 + (is_image and data is not None) + (residual is not None)
+    panels = 2 + is_image * sum(v is not None for v in (data, error)) + (residual is not None)
     figure, axes = new_figure(1, panels, (max(3.6 * panels, 11), 4))
     _draw_residuals2(axes[0], solution)
     if not is_image:
-        _draw_curves(axes[1], *(None if v is None else v.reshape(math.prod(frame), -1) for v in (x, data)))
+        curves = (None if v is None else v.reshape(math.prod(frame), -1) for v in (x, data, error))
+        _draw_curves(axes[1], *curves)
         if residual is not None:
             axes[2].plot(residual.real.reshape(math.prod(frame), -1), color=COLOURS[0], linewidth=0.7)
             axes[2].set(title="residual", xlabel="index")
@@ -108,17 +118,30 @@ def solution_figure(
     middle = tuple(side // 2 for side in frame[:-2])
     shown = {"solution": x} if data is None else {"data": data, "solution": x}
     _draw_images(axes[1:], shown, middle, colour)
+    if error is not None:
+        _draw_error_image(axes[1 + len(shown)], error[middle], colour)
     if residual is not None:
         _draw_residual_image(axes[-1], residual.real[middle], colour)
     return figure
 
 
-def _draw_curves(ax: Any, x: Any, data: np.ndarray | None) -> None:
+def _draw_band(ax: Any, curves: np.ndarray, error: np.ndarray, colour: str) -> Any:
+    for curve, reach in zip(curves.T, error.T, strict=True):
+        band = ax.fill_between(range(len(curve)), curve - reach, curve + reach, color=colour, alpha=0.3, lw=0)
+    return band
+
+
+def _draw_curves(ax: Any, x: Any, data: np.ndarray | None, error: np.ndarray | None) -> None:
     if data is not None:
         ax.plot(data.real, color="#bbbbbb")[0].set_label("data")
-    ax.plot(x.real, color=COLOURS[0])[0].set_label("real part" if np.iscomplexobj(x) else "solution")
-    if np.iscomplexobj(x):
-        ax.plot(x.imag, color=COLOURS[1])[0].set_label("imaginary part")
-    if data is not None or np.iscomplexobj(x):
+    parts = {"real part": x.real, "imaginary part": x.imag} if np.iscomplexobj(x) else {"solution": x}
+    for (name, curves), colour in zip(parts.items(), COLOURS, strict=False):
+        ax.plot(curves, color=colour)[0].set_label(name)
+        band = None if error is None else _draw_band(ax, curves, error, colour)
+    if band:
+        band.set_label("± its noise, without bias")
+    if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(frameon=False)
-    ax.set(title="solution", xlabel="index")
+    # On a linear axis a falling spectrum would show its first entries alone.
+    is_steep = not np.iscomplexobj(x) and x.min() > 0 and x.max() > 100 * np.median(x)
+    ax.set(title="solution", xlabel="index", yscale="log" if is_steep else "linear")

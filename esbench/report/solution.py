@@ -10,7 +10,9 @@ from .document import Document, Heading, Note, Table, number
 
 
 def solution_body(solution: Solution) -> dict[str, Any]:
-    body = {key: value for key, value in vars(solution).items() if key != "x"}
+    body = {
+        key: value for key, value in vars(solution).items() if key not in ("x", "x_error", "x_covariance")
+    }
     if solution.outliers is not None:
         body["outliers"] = np.argwhere(solution.outliers).tolist()
     return body | {"parts": [solution_body(part) for part in solution.parts]}
@@ -25,6 +27,7 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
         *([["border", config["border"]]] if config["border"] else []),
         *([["missing", f"{config['missing']:,} of the observations, left out"]] if config["missing"] else []),
         ["method", solution.method],
+        *([["error weights", config["error_weights"]]] if config["error_weights"] else []),
         ["noise level", "unknown" if unknown else number(solution.noise_level) + estimated],
         ["iterations", "; ".join(f"{part.iterations:,}" for part in solution.parts or [solution])],
         [
@@ -34,6 +37,7 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
         ["products", f"{solution.products:,} with A and its adjoint"],
         ["reason", solution.reason],
         ["solution", config["output"] or "not saved; give --output"],
+        *([name, config[name]] for name in ("errors", "covariance") if config[name]),
     ]
     return [
         Heading("esbench solve"),

@@ -77,6 +77,11 @@ def _solution(result: Solution) -> Lines:
     error = f" ± {number(result.noise_level_error, 2)}" if result.noise_level_error else ""
     return {
         "x": f"{result.x.dtype} array of shape {result.x.shape}",
+        **(
+            {}
+            if result.x_error is None
+            else {"x_error": f"{number(np.median(result.x_error))} in the median"}
+        ),
         "iterations": f"{result.iterations:,}",
         "method": result.method,
         "noise_level": "unknown" if math.isnan(result.noise_level) else number(result.noise_level) + error,
@@ -151,7 +156,7 @@ _VIEWS = {
     ),
     Solution: _View(
         _solution,
-        lambda r: solution_figure(r, r.x, None, bool(r.parts)),
+        lambda r: solution_figure(r, r.x, None, bool(r.parts), error=r.x_error),
         lambda r: {"count": r.counts, "residual2": r.residuals2},
     ),
     Simulation: _View(

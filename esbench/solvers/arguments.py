@@ -27,7 +27,7 @@ def _numbers(name: str, values: Any) -> Vector:
     return array
 
 
-def _require(name: str, array: Vector, good: Vector, demand: str) -> None:
+def require(name: str, array: Vector, good: Vector, demand: str) -> None:
     if not good.all():
         place = np.argwhere(~good)[0].tolist()
         raise InputError(f"{name}{place or ''} is {array[tuple(place)]}: {demand}.")
@@ -35,7 +35,7 @@ def _require(name: str, array: Vector, good: Vector, demand: str) -> None:
 
 def finite(name: str, values: Any) -> Vector:
     array = np.asarray(validate.unmasked(name, _numbers(name, values)))
-    _require(name, array, np.isfinite(array), "every entry must be finite")
+    require(name, array, np.isfinite(array), "every entry must be finite")
     return array
 
 
@@ -63,7 +63,7 @@ def long_sides(shape: Shape) -> Shape:
     return tuple(int(side) for side in shape if side != 1)
 
 
-def _fitted(name: str, array: Vector, length: int, shape: Shape | None, what: str) -> Vector:
+def flattened(name: str, array: Vector, length: int, shape: Shape | None, what: str) -> Vector:
     """Flat. An array that is not a vector must have the given shape, so that a transposed one is noticed."""
     sides = long_sides(array.shape)
     if array.size != length or (shape and len(sides) > 1 and sides != long_sides(shape)):
@@ -91,6 +91,15 @@ def plain_level(noise_level: Any, y: Any) -> Any:
         raise InputError(f"the noise level has the unit {own}, but the data have {unit}.") from None
 
 
+def columns_of(name: str, values: Any, length: int, count: int) -> list[Any]:
+    """For that many right-hand sides. What has the size of one column serves all."""
+    if values is None or isinstance(values, str) or (array := _numbers(name, values)).size != length * count:
+        return [values] * count
+    if array.shape[-1] != count or array.ndim < 2:
+        raise InputError(f"{name} has the shape {array.shape}, but its last axis must be that of y, {count}.")
+    return [array[..., k] for k in range(count)]
+
+
 def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, Any, Any]] | None:
     """y, x0 and the noise level for each right-hand side along the last axis; None if y is just one."""
     data = _numbers("y", y)
@@ -98,25 +107,10 @@ def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, 
     if data.size == rows or data.ndim < 2 or not data.size or math.prod(data.shape[:-1]) != rows:
         return None
     count = data.shape[-1]
-
-    def columns(name: str, values: Any, length: int) -> list[Any]:
-        """What has the size of one column serves all."""
-        if (
-            values is None
-            or isinstance(values, str)
-            or (array := _numbers(name, values)).size != length * count
-        ):
-            return [values] * count
-        if array.shape[-1] != count or array.ndim < 2:
-            raise InputError(
-                f"{name} has the shape {array.shape}, but its last axis must be that of y, {count}."
-            )
-        return [array[..., k] for k in range(count)]
-
     parts = (
-        columns("y", data, A.shape[0]),
-        columns("x0", x0, A.shape[1]),
-        columns("noise_level", noise_level, A.shape[0]),
+        columns_of("y", data, A.shape[0], count),
+        columns_of("x0", x0, A.shape[1], count),
+        columns_of("noise_level", noise_level, A.shape[0], count),
     )
     return list(zip(*parts, strict=True))
 
@@ -140,12 +134,12 @@ def _noise_levels(
     if np.isscalar(noise_level) or getattr(noise_level, "ndim", 1) == 0:
         return validate.positive("the noise level", noise_level)
     given = _numbers("noise_level", noise_level)
-    _fitted("noise_level", given, length, shape, "row of A")
+    flattened("noise_level", given, length, shape, "row of A")
     levels = np.where(
         np.ma.getmaskarray(given), np.inf, validate.real_array("noise_level", np.asarray(given))
     )
     demand = "every noise level must be positive; an infinite one leaves its observation out"
-    _require("noise_level", levels, (levels > 0) | masked.reshape(levels.shape), demand)
+    require("noise_level", levels, (levels > 0) | masked.reshape(levels.shape), demand)
     return levels.ravel()
 
 
@@ -161,7 +155,7 @@ def _observed_rows(given: Vector, levels: float | Vector | None) -> Vector | Non
     if isinstance(levels, np.ndarray):
         left_out = left_out | np.isinf(levels)
     plain = np.asarray(given)
-    _require(
+    require(
         "y",
         plain,
         np.isfinite(plain) | left_out.reshape(plain.shape),
@@ -175,7 +169,7 @@ def _observed_rows(given: Vector, levels: float | Vector | None) -> Vector | Non
 def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
     rows, columns = A.shape
     given = _numbers("y", y)
-    data = _fitted("y", given, rows, _grid(A, "dimsd"), "row of A")
+    data = flattened("y", given, rows, _grid(A, "dimsd"), "row of A")
     is_shaped = len(long_sides(given.shape)) > 1
     y_grid = given.shape if is_shaped else _grid(A, "dimsd")
     levels = _noise_levels(noise_level, rows, y_grid, np.ma.getmaskarray(data))
@@ -186,7 +180,7 @@ def checked(A: Any, y: Any, x0: Any, noise_level: Any) -> Arguments:
     start = None
     if x0 is not None:
         shaped_start = finite("x0", x0)
-        start = _fitted("x0", shaped_start, columns, x_grid, "column of A")
+        start = flattened("x0", shaped_start, columns, x_grid, "column of A")
         x_grid = x_grid or shaped_start.shape
     x_shape = tuple(x_grid) if x_grid and (is_shaped or isinstance(A, FunctionPair)) else (columns,)
     return Arguments(np.asarray(data), start, levels, kept, x_shape, tuple(y_grid or (rows,)))

@@ -15,6 +15,7 @@ from .floor import NoiseEstimate
 from .krylov.bidiagonal import OutOfSteps
 from .krylov.ritz import MOST_STEPS
 from .methods import Method
+from .noise.model import Coloured
 from .operator import product
 from .path import Path
 from .plan import Plan, plan_for
@@ -31,6 +32,7 @@ class Column(NamedTuple):
     y: Any
     x0: Any
     level: Any
+    weights: Any = None  # of the error of x
     order: float = 0.0  # of the smooth prior
 
 
@@ -83,6 +85,21 @@ def witness(attempts: list[Attempt]) -> Attempt:
     moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
     explains = white.refutes_level and white.level_ratio < 1 and not last.refutes_level
     return last if white.findings.is_plainly_coloured or moves or explains else white
+
+
+def under_final_noise(setup: Setup, attempts: list[Attempt]) -> Setup | None:
+    """The first setup of some data, with the noise on which the attempts have settled. None if its level
+    cannot be told."""
+    system, plan, stated = setup
+    last = witness(attempts)
+    noise = last.setup.plan.noise
+    has_found_colour = noise.is_correlated and not plan.noise.is_correlated
+    has_ended = not last.run.end.cause  # before that, signal that is left looks like noise
+    is_overruled = has_found_colour or (last.refutes_level and plan.rule.adapts and has_ended)
+    if not (level := last.level if is_overruled or not stated else stated):
+        return None
+    noise = noise.on(system) if isinstance(noise, Coloured) else plan.noise
+    return setup._replace(plan=replace(plan, noise=noise, variance=system.inward(level.value, 1) ** 2))
 
 
 class Job:
@@ -165,7 +182,7 @@ def run(request: Request, setup: Setup, stop: RuleStop | None = None) -> Finishe
         return request.callback(path.count, system.x(path.x), float(system.outward(path.misfit, 2)))
 
     try:
-        return run_along(setup.plan, None if request.callback is None else show, stop)
+        return run_along(setup.plan, None if request.callback is None else show, stop, request.watch)
     except OutOfSteps:
         raise InputError(
             f"the rule {request.rule.name} cannot begin within {MOST_STEPS:,} steps of"

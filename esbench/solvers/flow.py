@@ -7,17 +7,24 @@ import numpy as np
 
 from .._base.arrays import Array
 from . import tuning, words
-from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run, witness
+from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run, under_final_noise, witness
 from .findings import Findings, examine
 from .floor import NoiseEstimate
+from .krylov.bidiagonal import OutOfSteps
 from .noise.model import Coloured
 from .noise.outliers import has_wide_patch
 from .noise.power_spectra import colouring
 from .pilots import order_of_prior, without_outliers
+from .relative import spoils_the_rest
+from .request import Request
 from .solution import Solution
+from .spread import spread_of
 from .stops.basic import Fixed
 from .stops.by_need import FinishedRun
+from .stops.loop import End
 from .vectors import Vector
+from .weights import weighted_run
+from .words import Remark
 
 _REVISIONS = 6
 _SET_ASIDES = 3  # of those, so that some are left for the colour
@@ -75,17 +82,52 @@ def _attempts(job: Job, column: Column) -> list[Attempt]:
     return attempts
 
 
-def _final(job: Job, attempts: list[Attempt]) -> tuple[Setup, FinishedRun]:
+def _final(job: Job, column: Column, attempts: list[Attempt]) -> tuple[Setup, FinishedRun]:
     """No entry is dropped unasked. If some were set aside, all data are run to the count that was chosen
     without them, unless the first run has stopped sooner."""
     first = attempts[0]
     last = attempts[-1]
+    weighted = None if column.weights is None else weighted_run(job, column.weights, attempts)
+    chosen = weighted or last.run
     if not last.aside.any():
-        return last.setup, last.run
-    count = last.run.end.iterations
-    if first.run.end.iterations <= count:
+        return last.setup, chosen
+    count = chosen.end.iterations
+    if first.run.end.iterations <= count and not weighted:
         return first.setup, first.run
     return first.setup, run(job.request, first.setup, Fixed(first.setup.plan, count))
+
+
+def _with_errors(
+    request: Request, solution: Solution, setup: Setup | None, end: End
+) -> tuple[Solution, Remark]:
+    """`setup` holds the noise, if that is known."""
+    why = "the noise level is not known"
+    if setup:
+        try:
+            found = spread_of(*setup[:2], end.x, end.iterations, request.error_probes, request.x_covariance)
+            how = f"from {found.probes:,} more runs" if found.probes else "exactly"
+            return replace(solution, x_error=found.error, x_covariance=found.covariance), (
+                "errors",
+                {"how": how},
+            )
+        except OutOfSteps:
+            why = "a run on noise alone cannot reach this count"
+    x = solution.x
+    covariance = np.full((x.size, x.size), np.nan) if request.x_covariance else None
+    return replace(solution, x_error=np.full(x.shape, np.nan), x_covariance=covariance), (
+        "no errors",
+        {"why": why},
+    )
+
+
+def _of_the_weights(
+    request: Request, column: Column, setup: Setup | None, solution: Solution
+) -> list[Remark]:
+    if solution.reason == "callback" or request.rule.is_users:
+        return []
+    if column.weights is not None:
+        return [] if setup else [("not weighted", {})]
+    return [("bright", {})] if setup and spoils_the_rest(*setup[:2], solution.x, solution.iterations) else []
 
 
 def solved(job: Job, column: Column) -> tuple[Solution, bool]:
@@ -98,7 +140,7 @@ def solved(job: Job, column: Column) -> tuple[Solution, bool]:
     if request.prior:
         column = column._replace(order=order_of_prior(job, column))
     attempts = _attempts(job, column)
-    (system, plan, stated), (end, counts, misfits) = _final(job, attempts)
+    (system, plan, stated), (end, counts, misfits) = _final(job, column, attempts)
     level = stated or witness(attempts).level or NoiseEstimate(math.nan, math.nan)
     kappa = request.kappa or system.y.size * (level.value * level.value)
     misfits = system.outward(misfits, 2)
@@ -115,20 +157,25 @@ def solved(job: Job, column: Column) -> tuple[Solution, bool]:
         kappa=kappa,
         noise_level=level.value,
         noise_level_error=level.standard_error,
-        products=job.products - before,
         outliers=outliers,
     )
     awaited = end.seen.awaited and system.outward(end.seen.awaited, 2)
     remarks = [words.of_the_end(solution, end, request.rule.name, awaited, system.y.size)]
-    remarks += words.of_the_data(request, attempts)
+    is_unchecked = solution.stopped and attempts[-1].run.end.cause and column.weights is not None
+    remarks += [("unchecked", {})] if is_unchecked else words.of_the_data(request, attempts)
     remarks += words.of_the_request(request, attempts[0].setup)
     if not (end.cause or end.iterations) and stated and system.hides_data(plan.kappa):
         remarks = [("blank", {"kappa": kappa})]
+    noisy = under_final_noise(attempts[0].setup, attempts)
+    remarks += _of_the_weights(request, column, noisy, solution)
     if outliers is not None:
         remarks.append(("left out", {"count": outliers.sum(), "size": outliers.size}))
         if has_wide_patch(outliers.reshape(system.shape)):
             remarks.append(("wide patch", {}))
     if request.prior:
         remarks.append(("prior", {"order": column.order}))
+    if request.x_error:
+        solution, remark = _with_errors(request, solution, noisy, end)
+        remarks.append(remark)
     text, warns = words.message(remarks)
-    return replace(solution, message=text), warns
+    return replace(solution, message=text, products=job.products - before), warns

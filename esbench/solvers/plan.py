@@ -86,6 +86,11 @@ class Plan:
         assert isinstance(self.method, FilterMethod)
         return self.method
 
+    @property
+    def small_data_probes(self) -> int:
+        """A probe is rough on single modes, so small data get more of them."""
+        return min(max(2**13 // self.y.size, 1), 8)
+
     def under(self, noise: Noise) -> "Plan":
         """The same for other noise. The method stays fitted as it is, and the steps on the data are kept."""
         return replace(self, noise=noise, variance=noise.variance, cache=self.cache.without_probe())
@@ -102,11 +107,12 @@ class Plan:
         return [Bidiagonalisation(self.operator, self.noise.probe(z)) for z in signs]
 
     def search(self, blind: bool, tail: float = 0.0) -> KrylovSearch:
-        """A probe is rough on single modes, so small data get more of the coloured ones."""
-        count = 0 if self.noise.is_white else min(max(2**13 // self.y.size, 1), 8)
+        count = 0 if self.noise.is_white else self.small_data_probes
         coloured = [probe.to_gain for probe in self.coloured_probes(count)]
         variance = None if blind else self.variance
-        return KrylovSearch([self.cache.probe.to_gain], variance, self.operator.rounding2, coloured, tail)
+        operator = self.operator
+        doubts = operator.puts_signal_first
+        return KrylovSearch([self.cache.probe.to_gain], variance, operator.rounding2, coloured, tail, doubts)
 
 
 def _takes_svd(method: Method, operator: LinearMap, need: Need, noise: Noise) -> bool:

@@ -32,6 +32,10 @@ class Request:
     check_adjoint: bool = True
     callback: Callback | None = None
     progress: Callable[[int], None] | None = None
+    watch: Callable[[int, int | None], None] | None = None  # gets each count, and the best so far
+    x_error: bool = False
+    x_covariance: bool = False
+    error_probes: int | None = None
 
 
 def asks_for_estimate(noise_level: Any) -> bool:
@@ -62,11 +66,12 @@ def defaults(
     nonnegative: bool,
     noise: NoiseModel,
     prior: Any,
+    error_weights: Any,
 ) -> tuple[FilterLike | None, Method, Rule]:
     """The method's name, which is None for projected gradients; the method; and the rule."""
     given = None if rule is None else as_rule(rule)
     knows_level = noise_level is not None or noise._tells_level
-    has_model = noise is not WHITE or bool(prior)
+    has_model = noise is not WHITE or bool(prior) or error_weights is not None
     if nonnegative and spec is not None:
         raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
     if spec is None and not nonnegative:
@@ -95,6 +100,10 @@ def accepted(request: Request, noise_level: Any) -> Request:
         raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
     if request.prior is not None:
         _check_prior(request.prior, method)
+    probes = request.error_probes
+    wants_errors = bool(request.x_error or request.x_covariance)
+    if probes is not None and not wants_errors:
+        raise InputError("error_probes (--error-probes) goes with x_error (--errors) or the covariance.")
     t0 = request.t0
     limit = request.max_iter
     is_circ = isinstance(t0, str) and t0 == "circ"
@@ -105,4 +114,6 @@ def accepted(request: Request, noise_level: Any) -> Request:
         kappa=None if request.kappa is None else validate.positive("kappa", request.kappa),
         max_iter=None if limit is None else validate.whole("max_iter", limit, int(method.is_users)),
         seed=validate.whole("the seed", request.seed, 0),
+        x_error=wants_errors,
+        error_probes=None if probes is None else validate.whole("the number of probes", probes, 1),
     )

@@ -45,6 +45,11 @@ class Solution(Tabular):
         How many matrix-vector products were taken, with A and with its adjoint.
     outliers : ndarray or None
         With noise="outliers": the mask of those that were left out.
+    x_error : ndarray or None
+        If asked for: the standard deviation of each entry of x under the noise, at this count. It leaves out
+        the bias, which early stopping makes about as large. NaN if the noise level cannot be told.
+    x_covariance : ndarray or None
+        If asked for: the covariance of the flattened x, in the same sense.
 
     Examples
     --------
@@ -73,3 +78,5 @@ class Solution(Tabular):
     parts: tuple[Solution, ...] = ()
     products: int = 0
     outliers: np.ndarray | None = None
+    x_error: Array | None = None
+    x_covariance: Vector | None = None

@@ -22,29 +22,40 @@ from .noise.model import WHITE, NoiseModel
 from .noise.registry import as_noise_model
 from .request import Callback, Request, accepted, asks_for_estimate, defaults, with_rule
 from .solution import Solution
+from .spread import check_room_for_covariance
+from .weights import with_weights
 
 
-def _solve(request: Request, A: Any, y: Any, x0: Any, level: Any) -> Solution:
+def _joined(parts: list[Solution]) -> Solution:
+    """Of several right-hand sides."""
+    worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
+    arrays: dict[str, Any] = {
+        name: np.stack([getattr(part, name) for part in parts], axis=-1)
+        for name in ("x", "outliers", "x_error", "x_covariance")
+        if getattr(worst, name) is not None
+    }
+    return replace(worst, parts=tuple(parts), products=sum(part.products for part in parts), **arrays)
+
+
+def carry_out(request: Request, A: Any, y: Any, x0: Any, level: Any, weights: Any) -> Solution:
     job = Job(accepted(request, level), request.method.operator(A, y))
     level = plain_level(level, y)
     y = validate.with_mask(y) if hasattr(y, "detach") else y
-    columns = split_columns(job.A, y, x0, level)
-    parts: list[Solution] = []
-    for column in columns or []:
-        checked(job.A, *column)  # a fault in the last is told before the first is solved
-    for k, column in enumerate(columns or [(y, x0, level)]):
-        part, warns = solved(job, Column(*column))
+    several = split_columns(job.A, y, x0, level)
+    columns = [Column(*column) for column in several or [(y, x0, level)]]
+    for given in several or []:
+        checked(job.A, *given)  # a fault in the last is told before the first is solved
+    if weights is not None:
+        columns = with_weights(job, columns, weights)
+    if request.x_covariance:
+        check_room_for_covariance(job.A.shape[1] if hasattr(job.A, "shape") else np.size(y))
+    parts = []
+    for k, column in enumerate(columns):
+        part, warns = solved(job, column)
         parts.append(part)
         if warns:
-            warnings.warn((f"y[..., {k}]: " if columns else "") + part.message, UserWarning, stacklevel=3)
-    if not columns:
-        return parts[0]
-    worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
-    x = np.stack([part.x for part in parts], axis=-1)
-    products = sum(part.products for part in parts)
-    masks = [part.outliers for part in parts if part.outliers is not None]
-    outliers = np.stack(masks, axis=-1) if masks else None
-    return replace(worst, x=x, parts=tuple(parts), products=products, outliers=outliers)
+            warnings.warn((f"y[..., {k}]: " if several else "") + part.message, UserWarning, stacklevel=3)
+    return _joined(parts) if several else parts[0]
 
 
 def solve(
@@ -65,6 +76,10 @@ def solve(
     progress: Callable[[int], None] | None = None,
     noise: NoiseModel | str | None = None,
     prior: str | None = None,
+    x_error: bool = False,
+    x_covariance: bool = False,
+    error_probes: int | None = None,
+    error_weights: ArrayLike | str | None = None,
 ) -> Solution:
     """Solve y = Ax + noise by iterating, and stop near the best iterate.
 
@@ -110,6 +125,16 @@ def solve(
         "auto", or "auto-blind" if the level is unknown.
     prior : "smooth", optional
         Prefer a smooth x, for one on a grid.
+    x_error : bool
+        Whether to compute how each entry of x scatters under the noise. That leaves out the bias.
+    x_covariance : bool
+        The same, with the whole covariance. x may have up to 2048 entries.
+    error_probes : int, optional
+        How many more runs estimate those. By default they are exact for a linear method on a matrix, and else
+        take 64 runs, or for a covariance at least two for each entry.
+    error_weights : array_like or "relative", optional
+        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖, and
+        are the default. A mask is a region of interest. "relative" weighs faint entries like bright ones.
 
     Returns
     -------
@@ -132,7 +157,7 @@ def solve(
     True
     """
     model = as_noise_model(noise)
-    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, prior)
+    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, prior, error_weights)
     request = Request(
         method=chosen,
         rule=parsed,
@@ -145,8 +170,11 @@ def solve(
         check_adjoint=check_adjoint,
         callback=callback,
         progress=progress,
+        x_error=x_error,
+        x_covariance=x_covariance,
+        error_probes=error_probes,
     )
-    return _solve(request, A, y, x0, noise_level)
+    return carry_out(request, A, y, x0, noise_level, error_weights)
 
 
 def stop(
@@ -160,6 +188,10 @@ def stop(
     callback: Callback | None = None,
     seed: int = 0,
     noise: NoiseModel | str | None = None,
+    x_error: bool = False,
+    x_covariance: bool = False,
+    error_probes: int | None = None,
+    error_weights: ArrayLike | str | None = None,
 ) -> Solution:
     """Run your own iteration for y = Ax + noise, and return the iterate that the rule chooses.
 
@@ -187,6 +219,15 @@ def stop(
     noise : str, PoissonNoise or CorrelatedNoise, optional
         For noise that is not white: "poisson", "outliers", or one of those objects. The default rule is then
         "auto", or "auto-blind" if the level is unknown.
+    x_error : bool
+        Whether to compute how each entry of x scatters under the noise. That leaves out the bias.
+    x_covariance : bool
+        The same, with the whole covariance. x may have up to 2048 entries.
+    error_probes : int, optional
+        How many more runs estimate those. The default is 64, or for a covariance at least two for each entry.
+    error_weights : array_like or "relative", optional
+        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖, and
+        are the default. A mask is a region of interest. "relative" weighs faint entries like bright ones.
 
     Returns
     -------
@@ -215,6 +256,16 @@ def stop(
     method = UsersMethod(Iteration(iterate), takes_operator=False)
     model = as_noise_model(noise)
     given = None if rule is None else as_rule(rule)
-    parsed = with_rule(method, given, level is not None or model._tells_level, model is not WHITE)
-    request = Request(method, parsed, model, max_iter=max_iter, seed=seed, callback=callback)
-    return _solve(request, A, y, None, level)
+    has_model = model is not WHITE or error_weights is not None
+    request = Request(
+        method=method,
+        rule=with_rule(method, given, level is not None or model._tells_level, has_model),
+        noise=model,
+        max_iter=max_iter,
+        seed=seed,
+        callback=callback,
+        x_error=x_error,
+        x_covariance=x_covariance,
+        error_probes=error_probes,
+    )
+    return carry_out(request, A, y, None, level, error_weights)

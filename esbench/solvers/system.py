@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from . import tuning
 from .arguments import Arguments
 from .floor import NoiseEstimate
 from .noise.level import estimate_noise_level
@@ -29,6 +30,12 @@ def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
     """The same y·2^exponent, with the largest entry near 1."""
     size = exponent_of(y)
     return scaled(y, -size), exponent + size
+
+
+def _is_in_weak_rows(y: Vector, weights: Vector) -> bool:
+    """So it is where the noise grows with the signal. Then coefficients grow as λ falls, with no fault."""
+    shares = weights / weights.max()
+    return tuning.RISE * norm2(y * shares) < norm2(y) * float(np.mean(shares**2))
 
 
 class Data:
@@ -87,6 +94,10 @@ class Data:
 
     def x(self, step: Vector) -> Vector:
         """The solution in the caller's units and shape, as a new array."""
+        return self.change(step)
+
+    def change(self, step: Vector) -> Vector:
+        """The same for a difference of two solutions."""
         return step.copy()
 
 
@@ -107,6 +118,7 @@ class System(Data):
         y, self._exponent = _normalised(y, 0)
         if weights is not None:
             y, self._exponent = _normalised(y * weights, self._exponent)
+            self.operator.puts_signal_first = not _is_in_weak_rows(y, weights)
         self._given = y.astype(dtype, copy=False), self._exponent
         self._x0 = None if arguments.x0 is None else arguments.x0.astype(wide)
         if self._x0 is not None:
@@ -146,8 +158,16 @@ class System(Data):
         return 0.0 if self._x0 is None else scaled(-self._x0, -self._x_exponent).astype(self.y.dtype)
 
     def x(self, step: Vector) -> Vector:
-        step = self.operator.smoothing(step) if self.operator.smoothing else step
-        x = scaled(step.astype(self._x_dtype, copy=False), self._x_exponent)
+        x = self._in_units(step)
         x = x if self._x0 is None else (x + self._x0).astype(self._x_dtype, copy=False)
-        x = np.maximum(x, 0) if self._is_nonnegative else x  # adding x0 rounds
+        return self._shaped(np.maximum(x, 0) if self._is_nonnegative else x)  # adding x0 rounds
+
+    def change(self, step: Vector) -> Vector:
+        return self._shaped(self._in_units(step))
+
+    def _in_units(self, step: Vector) -> Vector:
+        step = self.operator.smoothing(step) if self.operator.smoothing else step
+        return scaled(step.astype(self._x_dtype, copy=False), self._x_exponent)
+
+    def _shaped(self, x: Vector) -> Vector:
         return (x.real.copy() if self.operator.has_real_domain else x).reshape(self._shape)

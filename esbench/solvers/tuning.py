@@ -31,6 +31,15 @@ FLAT = 2.0  # without a level: the most that the mean square of noise seems to f
 STILL_LEFT = 1 / 3  # and the least share of the unfitted modes that then remains
 UNFITTED_LAM2 = 0.25  # the mean λ² of the modes that are left, over that of the last ones fitted
 
+# A weighted error of x
+UNDERRATED = 3.0  # the most that an iterate's error exceeds what its noise and its next moves show
+AT_REST = 1.5  # times the least rough risk: iterates within it are candidates too
+FAINT = 10.0  # times the median noise of a pilot: the floor of relative weights
+FEW = 1 / 6  # of the entries of x: they decide a stop
+OF_THE_REST = 0.1  # if the others hold less than this share of ‖x‖²
+GROWN = 1.5  # times an early iterate: an x that holds so much of it was far from rest there
+STRAYED = 10.0  # times the square of an early iterate's next move: an x that is so far off has strayed
+
 # Tests of the residual
 LIKELY = 3.7  # standard deviations, for colour
 SURE = 4.5  # the same for growth with the signal, and for an outlier where there are said to be some

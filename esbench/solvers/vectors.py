@@ -49,6 +49,7 @@ class LinearMap:
     has_exact_adjoint = True
     is_matrix = False
     has_svd = False
+    puts_signal_first = True  # in its strong modes, as the tests of the level and the model assume
 
     def forward(self, x: Vector) -> Vector:
         """Always a new array."""

@@ -53,6 +53,8 @@ WORDS = {
     "untold": "The noise level cannot be told from these data, as no part of them is free of signal: the"
     " operator is well conditioned, or the noise is tiny or correlated. Give its level or a sample of it, if"
     " you can.",
+    "bright": "A few bright entries have decided the stop, and the rest of x may be mostly noise or ringing."
+    " To stop for the rest, pass error_weights (--error-weights): 'relative', or a mask of what matters.",
     "roots of counts": "The noise levels are the roots of the counts. At low counts that trusts the entries"
     " that are low by chance, and biases the solution. Pass noise='poisson' (--noise poisson) in their"
     " place.",
@@ -62,8 +64,13 @@ WORDS = {
     "wide patch": "Some of them form a wide patch, so good entries may be among them and x is uncertain"
     " there. Mask the wrong ones by hand, if you can.",
     "prior": "The prior has the order {order:g}.",
+    "errors": "The errors of x are its scatter under the noise, {how}. They leave out the bias, which early"
+    " stopping makes about as large.",
+    "no errors": "The errors of x are NaN, as {why}.",
+    "unchecked": "The limit has cut short the run that tests the noise and the model.",
+    "not weighted": "Without a noise level the error weights cannot be heeded.",
 }
-_NO_WARNING = {"chose", "left out", "prior"}
+_NO_WARNING = {"chose", "left out", "prior", "errors", "unchecked"}
 
 
 def message(remarks: list[Remark]) -> tuple[str, bool]:

@@ -256,10 +256,9 @@ def test_a_blur_that_is_large_enough_for_threads():
 
 
 @pytest.mark.parametrize("options", [{}, {"noise": "poisson"}, {"nonnegative": True, "rule": "auto-blind"}])
-@pytest.mark.filterwarnings("ignore:.*grows with the signal")
 def test_a_blur_is_solved_in_the_precision_of_the_data(options):
     blur = es.convolution(np.outer(np.hanning(7), np.hanning(7)), (32, 32))
-    counts = np.random.default_rng(0).poisson(blur @ (5 + 60 * phantom(32).clip(0).ravel()))
+    counts = np.random.default_rng(0).poisson(blur @ (100 + 60 * phantom(32).ravel()))
     double, single = (es.solve(blur, counts.astype(kind), **options).x for kind in (float, np.float32))
     assert (double.dtype, single.dtype) == (np.float64, np.float32) and error(single, double) < 0.01
 

@@ -50,9 +50,8 @@ class Singular:
         pass
 
     def estimate(self, count: int) -> Vector:
-        values = self.measure.nodes
-        gamma = self._method.factors(values, np.array([float(count)]))[1][0]
-        return (self._right.conj().T @ (gamma * self._coefficients / values)).astype(self._dtype)
+        gains = self._method.gains(self.measure.nodes, count)
+        return (self._right.conj().T @ (gains * self._coefficients)).astype(self._dtype)
 
 
 class Projected:

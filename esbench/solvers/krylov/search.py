@@ -22,7 +22,10 @@ class KrylovSearch:
         rounding2: float,
         coloured: Sequence[Probe] = (),
         tail: float = 0.0,
+        doubts: bool = True,
     ) -> None:
+        """Without `doubts`, loud weak modes are signal, and refute neither the level nor the model."""
+        self._doubts = doubts
         self._probes = probes
         self._stated = stated
         self._rounding2 = rounding2
@@ -89,6 +92,8 @@ class KrylovSearch:
         if not stated:
             self.variance = floor.variance if floor.is_seen or not is_last else None
             return floor.is_seen
+        if floor.variance > stated and not self._doubts:
+            return not reading.is_louder_than(stated)
         if not floor.refutes(stated):
             return floor.is_seen or not reading.is_louder_than(stated)
         # A floor above the level may be signal, so it must last for longer than usual.
@@ -107,7 +112,7 @@ class KrylovSearch:
         has_fitted_all = data.residuals2[steps] <= self._rounding2 * data.residuals2[0]
         is_settled = self._settle_level(reading, is_last or has_fitted_all)
         self.count = reading.nearest(self.factors(reading))
-        if cut := reading.turning_point(self.count):
+        if self._doubts and (cut := reading.turning_point(self.count)):
             self.cut = cut
             self.count = reading.nearest(self.factors(reading))
             return True

@@ -38,6 +38,7 @@ class FilterMethod(Method):
 
     gives = frozenset(Need) - {Need.TWIN, Need.RECURRENCE}
     is_stepwise = False
+    is_linear = True
     has_plain_form = must_iterate = False
     unit = 1.0  # t² per count
     pace = 1.0  # γ/(tλ)² for small λ, roughly
@@ -69,6 +70,9 @@ class FilterMethod(Method):
     def factors(self, lam: Array, counts: Array) -> tuple[Array, Array]:
         """1 − γ and γ, a row for each count."""
         return self.filter.factors(self.filter.rates(lam), np.sqrt(counts * self.unit))
+
+    def gains(self, lam: Vector, count: int) -> Vector:
+        return self.factors(lam, np.array([float(count)]))[1][0] / lam
 
     def residuals2(self, measure: Measure, counts: Array) -> Array:
         return self.factors(measure.nodes, counts)[0] ** 2 @ measure.weights + measure.null

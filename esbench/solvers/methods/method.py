@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ...errors import InputError
 from ...rules.rule import Need, Parameter
 from ..arguments import as_matrix, checked
@@ -11,7 +13,7 @@ from ..functions import NEEDS_ADJOINT, FunctionPair, is_pair
 from ..noise.model import Noise
 from ..path import Path, whole_counts
 from ..system import Data, System
-from ..vectors import LinearMap, Vector
+from ..vectors import Diagonal, LinearMap, Vector
 
 
 class Method:
@@ -23,6 +25,7 @@ class Method:
     why_no_filter = "is not linear in the data"
     default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
     is_stepwise = True
+    is_linear = False  # in the data
     takes_inexact_adjoint = False
     needs_own_basis = False  # it constrains the entries of x, so it cannot run on their coefficients
     takes_any_data = True  # if not, it cannot run on pure noise
@@ -57,6 +60,12 @@ class Method:
 
     def start(self, operator: LinearMap, y: Vector) -> Path:
         raise NotImplementedError
+
+    def gains(self, lam: Vector, count: int) -> Vector:
+        """γ/λ of a linear method."""
+        path = self.start(Diagonal(lam), np.append(np.ones(lam.size), 0.0))
+        path.go_to(count)
+        return path.x
 
     def time(self, count: int) -> float:
         return math.sqrt(count)

@@ -39,6 +39,7 @@ class _MomentumSteps(Steps):
 
 class Momentum(Method):
     gives = Method.gives | {Need.NODES}
+    is_linear = True
     why_no_filter = "has a γ that exceeds 1 and oscillates in t and in λ, which breaks (R1) and A2"
 
     def weights(self, k: int) -> tuple[float, float, float]:

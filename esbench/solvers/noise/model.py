@@ -23,6 +23,10 @@ class Noise:
         """Noise of this kind with the variance 1, from random signs."""
         return signs
 
+    def root(self, v: Vector) -> Vector:
+        """⟨root(u), root(v)⟩ is the covariance of that noise along u and v."""
+        return self.probe(v)
+
 
 class NoiseModel:
     """What a user passes as `noise`. Its misfit and its probes are those of the `Noise` that it gives."""
@@ -59,3 +63,11 @@ class Coloured(Noise):
         filler = np.random.default_rng(0).choice([1.0, -1.0], self._system.all_rows).astype(signs.dtype)
         filler[self._system.rows] = signs
         return self._colouring(filler)[self._system.rows].astype(signs.dtype)
+
+    def root(self, v: Vector) -> Vector:
+        full = np.zeros(self._system.all_rows, v.dtype)
+        full[self._system.rows] = v
+        return self._colouring(full)
+
+    def on(self, system: Data) -> "Coloured":
+        return Coloured(system, self._colouring, self.variance)

@@ -42,6 +42,10 @@ class Counts(Noise):
         self.misfit = self._deviance_at
         self._least = _LEAST_MEAN * min(self.variance / unit**2, 1.0)
 
+    def probe(self, signs: Vector) -> Vector:
+        """A count is its own variance, without bias."""
+        return signs * np.sqrt(self.counts * (self.unit**2 / self.variance))
+
     def means(self, fit: Vector) -> Vector:
         return np.maximum((fit + self.offset) / self.unit, self._least)
 

@@ -38,7 +38,7 @@ class AlongRecurrence(RuleStop):
         self._residuals: tuple[Vector, Vector] | None = None
 
     @property
-    def _count(self) -> int:
+    def best(self) -> int:
         return max(round(self._search.count), min(self.first, self._limit))
 
     def met(self, path: Path) -> bool:
@@ -47,10 +47,10 @@ class AlongRecurrence(RuleStop):
         if ended or path.count >= max(self._search.due, self.first):
             over = self._search.read(path.recurrence, min(len(path.recurrence), MOST_STEPS), ended)
             if over or ended:
-                self.cut_short = not ((over and path.count) or path.converged) and self._count >= path.count
+                self.cut_short = not ((over and path.count) or path.converged) and self.best >= path.count
                 self._residuals = path.residual.copy(), self.plan.cache.probe.residual
                 return True
-            self._kept = {count: x for count, x in self._kept.items() if count >= 0.92 * self._count}
+            self._kept = {count: x for count, x in self._kept.items() if count >= 0.92 * self.best}
         if _is_kept(path.count) and path.count:
             self._kept[path.count] = path.x.copy()
             if len(self._kept) > _PER_OCTAVE + 1:

@@ -55,6 +55,11 @@ class RuleStop(Stop):
         self.limit = plan.limit
         self._before, self._after = 0, 0
 
+    @property
+    def best(self) -> int | None:
+        """Its choice so far, if it weighs the iterates."""
+        return self.first if self.is_fixed else None
+
     def met(self, path: Path) -> bool:
         raise NotImplementedError
 

@@ -50,15 +50,20 @@ class FinishedRun(NamedTuple):
 
 
 def run_along(
-    plan: Plan, callback: Callable[[Path], object] | None = None, stop: RuleStop | None = None
+    plan: Plan,
+    callback: Callable[[Path], object] | None = None,
+    stop: RuleStop | None = None,
+    watch: Callable[[int, int | None], None] | None = None,
 ) -> FinishedRun:
     """By default to the stop of the plan's rule."""
     stop = stop or _STOPS[plan.need](plan, plan.rule)
     stops: list[Stop] = [Callback(callback)] if callback else []
+    if watch:
+        stops.append(Callback(lambda path: watch(path.count, stop.best)))
     if stop.level and plan.method.takes_any_data and not plan.noise.misfit:
         stops.append(StallWatch(plan, stop.level))
     path = cheapest_path(plan, each_iterate=callback is not None)
     end, counts, misfits = run_until(path, [*stops, stop, Limit(stop.limit)])
     if not end.cause and (better := stop.review()):
-        return run_along(plan, callback, better)
+        return run_along(plan, callback, better, watch)
     return FinishedRun(end._replace(seen=stop.seen(path, end)), counts, misfits)

@@ -39,6 +39,10 @@ class _Weighing(RuleStop):
         self._x: Vector | None = None
         self._residuals: tuple[Vector, Vector] | None = None
 
+    @property
+    def best(self) -> int:
+        return self._search.count
+
     def _visit(self, path: Path, x: Vector) -> Visit:
         raise NotImplementedError
 
@@ -96,7 +100,8 @@ class _WithTwins(_Weighing):
         super().__init__(plan, search)
         self._twins = [plan.method.start(plan.operator, data) for data in twins_data]
         self._overruled = overruled
-        self._watch = LevelWatch(None if plan.noise.is_correlated else plan.variance)
+        can_tell = plan.operator.puts_signal_first and not plan.noise.is_correlated
+        self._watch = LevelWatch(plan.variance if can_tell else None)
 
     def _gap2(self, path: Path, x: Vector) -> float:
         """The mean squared distance of the twins' x, once they have caught up."""

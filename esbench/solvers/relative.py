@@ -1,0 +1,78 @@
+"""The error of each entry of x beside its own size. Early iterates tell the sizes, as they ring least."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from .._base.arrays import Array
+from ..errors import InputError
+from . import tuning
+from .filtered import cheapest_path
+from .krylov.bidiagonal import OutOfSteps
+from .path import Path
+from .plan import Plan
+from .replicas import replicas
+from .stops.weighted import next_weighed
+from .system import Data
+from .vectors import Vector, dot, exponent_of, norm2, scaled
+
+PILOT = 4  # the count of the first pilot
+
+
+def _walk(system: Data, path: Path, count: int) -> dict[int, Vector]:
+    """The flat iterates up to that count."""
+    found = {}
+    while path.count < count:
+        path.go_to(path.count + 1)
+        found[path.count] = system.x(path.x).ravel()
+    return found
+
+
+def _weights(system: Data, plan: Plan, path: Path, sizes: Array) -> Array:
+    """At most 1. The floor comes from the noise of the path's iterate."""
+    twin = next(replicas(plan, 1, tuning.TWIN_SHARE))
+    noise = np.abs(system.change(twin.noise_in(path.x, path.count)))
+    if not noise.any():
+        return np.ones(sizes.size)
+    floor = tuning.FAINT * np.median(noise[noise > 0])
+    return floor / np.maximum(sizes, floor)
+
+
+def relative_weights(system: Data, plan: Plan, count: int) -> Array:
+    """An entry's size is the largest that it has had up to that count."""
+    path = cheapest_path(plan)
+    sizes: Array = np.zeros(1)
+    with suppress(OutOfSteps):  # a user's iteration may end sooner
+        while path.count < count:
+            path.go_to(min(next_weighed(path.count), count))
+            sizes = np.maximum(sizes, np.abs(system.x(path.x)).ravel())
+    return _weights(system, plan, path, sizes)
+
+
+def _is_concentrated(x: Vector) -> bool:
+    squares = np.abs(scaled(x, -exponent_of(x))).ravel() ** 2
+    rest = int(squares.size * (1 - tuning.FEW))
+    return bool(np.partition(squares, rest)[:rest].sum() < tuning.OF_THE_REST * squares.sum())
+
+
+def spoils_the_rest(system: Data, plan: Plan, x: Vector, count: int) -> bool:
+    """Whether a few entries hold x, and the others had come to rest long before that count, and have strayed
+    since. Only the second question costs products, those of a dozen iterations."""
+    if count < 10 * PILOT or not _is_concentrated(x):
+        return False
+    path = cheapest_path(plan)
+    try:
+        early = _walk(system, path, PILOT)
+        weights = _weights(system, plan, path, np.max(np.abs(list(early.values())), axis=0))
+        early |= _walk(system, path, 2 * PILOT)
+    except (OutOfSteps, InputError):  # a user's iteration that cannot be repeated
+        return False
+    weights = scaled(weights, -exponent_of(weights * early[PILOT]))
+    last = weights * x.ravel()
+    early = {k: weights * iterate for k, iterate in early.items()}
+    if dot(early[PILOT], last) > tuning.GROWN * norm2(early[PILOT]):  # their signal was yet to come
+        return False
+    return any(
+        norm2(last - early[k]) > tuning.STRAYED * norm2(early[2 * k] - early[k])
+        for k in range(1, PILOT + 1)
+    )
