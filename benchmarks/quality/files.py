@@ -1,5 +1,6 @@
 """Reading users' files."""
 
+import gzip
 import importlib
 import tempfile
 import tracemalloc
@@ -100,3 +101,28 @@ class Cube:
         tracemalloc.stop()
         assert plane.all()
         return peak / plane.nbytes
+
+
+class GzippedCube:
+    """Without the start of the reader's own process, which takes the same time for any file."""
+
+    params = [[12, 120]]
+    param_names = ["MiB"]
+    timeout = 300
+
+    def setup(self, size):
+        private("_opened", "io.fits")  # earlier commits would take hours
+
+    @benchmark(version=1, unit="ratio")
+    def track_time_over_astropy(self, size):
+        from astropy.io import fits
+
+        from esbench.io.fits import read_fits
+        from esbench.io.source import Source
+
+        cube = np.random.default_rng(0).standard_normal((16 * size, 128, 128), "f4")
+        with tempfile.TemporaryDirectory() as folder:
+            fits.writeto(plain := Path(folder, "cube.fits"), cube)
+            (path := Path(folder, "cube.fits.gz")).write_bytes(gzip.compress(plain.read_bytes(), 1))
+            ours, theirs = fastest(partial(read_fits, Source(path)), partial(fits.getdata, path), rounds=2)
+        return ours / theirs

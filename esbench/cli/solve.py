@@ -129,12 +129,14 @@ def command(
     **settings: Any,
 ) -> None:
     """Solve your own problem, and stop in time."""
+    from ..io.arrays import noting_scales
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
     from ..solvers.request import Request, defaults
     from ..solvers.solve import carry_out
     from . import solve_files
+    from .counts import in_counts
     from .solve_outputs import Outputs
 
     if bool(matrix) == bool(psf):
@@ -143,7 +145,8 @@ def command(
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
     check_apart(output=output, errors=errors, covariance=covariance, plot=plot)
     check_targets(output, plot)
-    model = solve_files.noise_model(noise)
+    with noting_scales() as scaled_sample:
+        model = solve_files.noise_model(noise)
     level = solve_files.Level.parse(noise_level, variance, weights)
     settings["method"], method, rule = defaults(
         level.file or level.value,
@@ -155,11 +158,13 @@ def command(
         settings["error_weights"],
     )
     settings["rule"] = rule.name
-    if psf:
-        blur = solve_files.Blur(psf, border, channels, subtract_pedestal, centre_psf)
-        given = solve_files.for_blur(blur, data, level, x0)
-    else:
-        given = solve_files.for_matrix(matrix or "", data, level, x0)
+    observed, start = in_counts(model, data, x0)
+    with noting_scales() as scaled:
+        if psf:
+            blur = solve_files.Blur(psf, border, channels, subtract_pedestal, centre_psf)
+            given = solve_files.for_blur(blur, observed, level, start)
+        else:
+            given = solve_files.for_matrix(matrix or "", observed, level, start)
     error_weights = solve_files.error_weights(settings["error_weights"], given)
     outputs = Outputs(output, errors, covariance, given, channels)
     outputs.check()
@@ -187,6 +192,7 @@ def command(
             "variance": variance,
             "weights": weights,
             "missing": given.missing,
+            "scaled": scaled | scaled_sample,
             "noise": noise,
             "shape": given.operator.shape,
             "border": psf and (border or "reflect"),

@@ -31,6 +31,7 @@ class Inputs:
     shape: tuple[int, ...]  # of the solution as it is written, with the channels
     data: np.ndarray | None = None  # in that shape, if they have it
     frame: Frame | None = None  # and then their grid
+    white: float = 1.0  # the value of white in the data, if they are an image in its own integers
 
     @property
     def is_complex(self) -> bool:
@@ -266,7 +267,8 @@ def _doubt_the_border(kernel: np.ndarray, y: np.ndarray, channels: bool) -> None
 
 
 def for_blur(blur: Blur, data: str, level: Level, x0: str | None) -> Inputs:
-    kernel = arrays.complete(blur.psf, arrays.read_array(blur.psf))
+    with arrays.noting_scales():  # its scale does not matter
+        kernel = arrays.complete(blur.psf, arrays.read_array(blur.psf))
     y, grid = arrays.read_stored(data, colour=blur.channels, gaps=bool(level.file))
     kernel = (
         _for_channels(blur.psf, kernel, data, y) if blur.channels else _for_all_axes(kernel, data, y, grid)
@@ -287,4 +289,5 @@ def for_blur(blur: Blur, data: str, level: Level, x0: str | None) -> Inputs:
         else level.value
     )
     _require_finite(data, y, levels)
-    return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y, grid)
+    white = grid.scale if Source.parse(data).says("scale") is False else 1.0
+    return Inputs(operator, y.reshape(-1, *last), levels, start, y.shape, y, grid, white)

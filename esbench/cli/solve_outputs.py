@@ -49,6 +49,7 @@ class Outputs:
         record = {"version": __version__, "method": solution.method, "rule": rule, "iteration": iteration}
         for path, values in ((self.output, solution.x), (self.errors, solution.x_error)):
             if path and values is not None:
+                values = values / self.given.white if path.suffix.lower() == ".png" else values
                 write_array(path, self.given.shaped(values), self.channels, self.given.frame, record)
         if self.covariance and solution.x_covariance is not None:
             entries = self._covariance_shape[0]  # without the unknowns beyond the frame

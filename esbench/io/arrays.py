@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +20,8 @@ from .output import write_array as write_array
 from .source import Ambiguous, Source
 from .stored import Stored, masked
 from .text import parse_table
+
+_SCALES: ContextVar[dict[str, float]] = ContextVar("scales")
 
 
 def _column(source: Source, kind: Format, found: Stored) -> Stored:
@@ -101,6 +105,33 @@ def _marked(source: Source, kind: Format, values: Any) -> Any:
     return masked(values, np.isnan(np.asarray(values)) if math.isnan(mark) else np.asarray(values) == mark)
 
 
+@contextmanager
+def noting_scales() -> Iterator[dict[str, float]]:
+    """The images that are read in this block, each with the number that its integers were divided by."""
+    scales: dict[str, float] = {}
+    token = _SCALES.set(scales)
+    try:
+        yield scales
+    finally:
+        _SCALES.reset(token)
+
+
+def _in_its_units(source: Source, found: Stored) -> Stored:
+    """An image's reader has scaled it, which the option `scale=no` takes back."""
+    values, frame = found
+    if frame.scale == 1:
+        return found
+    if source.says("scale") is not False:
+        _SCALES.get({})[str(source.path)] = frame.scale
+        return found
+    if math.isnan(frame.scale):
+        raise InputError(
+            f"the pages of {source.path} differ in depth, so their integers have no common scale. Take one"
+            f" page, as in {source.path}[0]."
+        )
+    return Stored(np.rint(values * frame.scale), frame)
+
+
 def _read(source: Source, vector: bool = False, expected: int | None = None, colour: bool = False) -> Stored:
     path = source.path
     name = ""
@@ -116,6 +147,7 @@ def _read(source: Source, vector: bool = False, expected: int | None = None, col
         raise InputError(f"cannot read {path}{name}: {error}") from error
     if array.dtype.kind not in "biufc" or 0 in array.shape:
         raise InputError(f"{path} holds no numbers (its type is {array.dtype}, its shape {array.shape}).")
+    array, frame = _in_its_units(source, Stored(array, frame))
     return _with_channels(source, kind, Stored(_marked(source, kind, array), frame), colour)
 
 

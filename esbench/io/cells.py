@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from ..errors import InputError
-from .lines import MISSING, Line, Row, chunks, content, plain_numbers, split
+from .lines import MISSING, UNSAVED, Line, Row, chunks, content, plain_numbers, split
 from .source import Source
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
@@ -67,6 +67,9 @@ class _CellReader:
         if not NUMBER[self.mark].fullmatch(cell):
             if self.body.source.is_missing(cell):
                 return math.nan
+            if cell == UNSAVED:
+                advice = "Open the workbook in Excel or LibreOffice, recalculate it, and save it."
+                raise self._misfit(row, k, f", column {k + 1}: a formula has no saved value. {advice}")
             if self.body.source.has_gaps and cell.lower() in ("nan", "inf", "infinity"):
                 return float(cell)
             cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"

@@ -1,26 +1,16 @@
-"""The Climate and Forecast (CF) conventions of netCDF, which HDF5 files follow too: packed numbers, missing
-ones, and coordinates."""
+"""The Climate and Forecast (CF) conventions of netCDF, which HDF5 files follow too: variables and their
+coordinates."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .packing import PACKING, unpacked
 from .source import Source
-from .stored import Coordinate, Frame, Stored, masked
+from .stored import Coordinate, Frame, Stored
 
-_PACKING = ("scale_factor", "add_offset", "missing_value", "valid_range", "valid_min", "valid_max")
-_NOT_KEPT = (*_PACKING, "actual_range", "bounds", "ancillary_variables", "CLASS", "NAME")
-_FLOAT_FILL = 9.969209968386869e36
-# What netCDF puts where nothing was written.
-_DEFAULT_FILL = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": 1 - 2**31,
-    "u4": 2**32 - 1,
-    "i8": 2 - 2**63,
-    "u8": 2**64 - 2,
-}
+_NOT_KEPT = (*PACKING, "actual_range", "bounds", "ancillary_variables", "CLASS", "NAME")
 
 
 class Variable(NamedTuple):
@@ -47,38 +37,6 @@ def plain_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def unpacked(values: np.ndarray, attributes: dict[str, Any], is_netcdf: bool) -> np.ndarray:
-    """Missing values and valid ranges refer to the numbers as they are stored."""
-    stored = kind = values.dtype
-    if stored.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
-        values = values.view(kind := np.dtype(f"u{stored.itemsize}"))
-
-    def given(key: str, default: Any = ()) -> np.ndarray:
-        value = attributes.get(key, default)
-        numbers = np.array(value.split(), float) if isinstance(value, str) else np.ravel(value)
-        is_alike = numbers.dtype.str[1:] == stored.str[1:] or stored.kind == "f"
-        with np.errstate(over="ignore"):
-            return numbers.astype(stored).view(kind) if is_alike and key not in _PACKING[:2] else numbers
-
-    default = _FLOAT_FILL if stored.kind == "f" else _DEFAULT_FILL.get(stored.str[1:], ())
-    marks = [*given("_FillValue", default if is_netcdf else ()), *given("missing_value")]
-    if is_netcdf:
-        marks.append(np.nan)
-    missing = np.zeros(values.shape, bool)
-    for mark in marks:
-        missing |= np.isnan(values) if np.isnan(mark) else values == mark
-    limits = given("valid_range")
-    for limit in [*limits[:1], *given("valid_min")]:
-        missing |= values < limit
-    for limit in [*limits[1:], *given("valid_max")]:
-        missing |= values > limit
-    if {"scale_factor", "add_offset"} & set(attributes):
-        scale = float(given("scale_factor", 1).item())
-        offset = float(given("add_offset", 0).item())
-        values = values.astype(np.result_type(values, np.float64)) * scale + offset
-    return masked(values, missing)
-
-
 def _kept(attributes: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in attributes.items() if key not in _NOT_KEPT and key[:1] != "_"}
 
@@ -99,10 +57,12 @@ def data_names(variables: Mapping[str, Variable]) -> list[str]:
     return found or list(variables)
 
 
-def _coordinate(found: Variable, index: dict[str, Any]) -> Coordinate | None:
+def _coordinate(name: str, found: Variable, index: dict[str, Any]) -> Coordinate | None:
     """Its part for that index of each axis."""
     if found.dtype.kind in "biuf":
-        values = unpacked(found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False)
+        values = unpacked(
+            name, found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False
+        )
         if np.ma.is_masked(values):
             values = np.ma.filled(values.astype(float), np.nan)
     elif found.shape:
@@ -128,11 +88,13 @@ def on_its_grid(
     for name in (*variable.axes, *_helpers(variable)):
         found = beside(name)
         fits = found and found.shape == tuple(sides.get(axis) for axis in found.axes)
-        if found and fits and (coordinate := _coordinate(found, index)):
+        if found and fits and (coordinate := _coordinate(f"{source.path}:{name}", found, index)):
             coordinates[name] = coordinate
     axes = tuple(axis for axis, kept in zip(variable.axes, part.kept, strict=True) if kept)
     channel = next((k for k, axis in enumerate(axes) if axis.lower() in ("band", "channel")), None)
     frame = Frame(axes, channel, coordinates, _kept(variable.attributes), _kept(file_attributes))
     values = variable.read(part.key)
     is_number = values.dtype.kind in "biufc"
-    return Stored(unpacked(values, variable.attributes, is_netcdf) if is_number else values, frame)
+    return Stored(
+        unpacked(str(source.path), values, variable.attributes, is_netcdf) if is_number else values, frame
+    )

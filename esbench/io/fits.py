@@ -1,24 +1,28 @@
 """FITS images and tables, through astropy."""
 
+import gzip
 import io
-import re
+import shutil
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..errors import InputError, import_extra, unknown
+from .encoding import GZIP
+from .fits_header import frame_of
 from .limits import check_count, spelled
 from .slices import Selection
 from .source import Source
-from .stored import Frame, Stored, masked, native
+from .stored import Frame, Stored, masked, native, warn
 
-# Cards that describe the stored numbers, or that point to other extensions.
-_STALE = re.compile(
-    r"BLANK|BSCALE|BZERO|DATAM(IN|AX)|CHECKSUM|DATASUM|EXT(END|NAME|VER)|INHERIT|NEXTEND|(CPDIS|CPERR|D2IM|DP\d).*"
-)
+_PIECE = 2**20  # bytes
 _CARDS = {"version": "ESVERS", "method": "ESMETHOD", "rule": "ESRULE", "iteration": "ESITER"}
 
 
@@ -99,76 +103,30 @@ def _column(source: Source, hdu: Any, name: str | None) -> Stored:
     column = _chosen_column(source, hdu, name)
     check_count(source.path, hdu.header["NAXIS2"])
     values = hdu.data[column.name]
-    values = np.stack(list(values)) if values.dtype.kind == "O" else values
+    raw = np.asarray(hdu.data).view(np.ndarray)[column.name]
+    if values.dtype.kind == "O":  # the rows may vary in length, and the table itself only points to them
+        if len({len(row) for row in values}) > 1:
+            raise InputError(
+                f"the rows of the column {column.name} of {source.path} differ in length. Save the row that"
+                " you mean on its own."
+            )
+        values = np.stack(list(values))
+        raw = (
+            np.rint((values - (column.bzero or 0)) / (column.bscale or 1))
+            if column.bscale or column.bzero
+            else values
+        )
     index = source.select(values.shape).key
     values = native(values[index])
     missing = False
     if values.dtype.kind in "iuf" and column.null not in (None, ""):
-        raw = np.asarray(hdu.data).view(np.ndarray)[column.name][index]
+        is_text = raw.dtype.kind == "S"
         missing = (
-            np.char.strip(raw) == column.null.strip().encode()
-            if raw.dtype.kind == "S"
-            else raw == column.null
+            np.char.strip(raw[index]) == column.null.strip().encode()
+            if is_text
+            else raw[index] == column.null
         )
     return Stored(masked(values, missing | np.isnan(values)) if values.dtype.kind in "iufc" else values)
-
-
-def _cut_axis(header: Any, j: int, version: str, pixels: range) -> None:
-    """In one version of the world coordinates, which is named by a letter or by none."""
-    if not any(f"{key}{j}{version}" in header for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT")):
-        return
-    header[f"CRPIX{j}{version}"] = (
-        header.get(f"CRPIX{j}{version}", 0.0) - 1 - pixels.start
-    ) / pixels.step + 1
-    if pixels.step == 1:
-        return
-    matrix = [key for key in header if re.fullmatch(rf"(CD|PC)\d_\d{version}", key)]
-    scaled = {key for key in matrix if key.endswith(f"_{j}{version}")}
-    if not any(key.startswith("CD") for key in matrix):
-        scaled.add(f"PC{j}_{j}{version}" if matrix else f"CDELT{j}{version}")
-    for key in scaled:
-        header[key] = header.get(key, 1.0) * pixels.step
-
-
-def _cut_distortion(header: Any, ranges: dict[int, range]) -> None:
-    across, up = (ranges[j].step if j in ranges else 1 for j in (1, 2))
-    for key in header:
-        if found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):  # a coefficient of its polynomial
-            header[key] *= across ** int(found[2]) * up ** int(found[3]) / (across if found[1] == "A" else up)
-
-
-def _cut_header(header: Any, part: Selection) -> None:
-    """World coordinates keep their meaning. FITS counts pixels from 1, and the axes in reverse."""
-    ranges = dict(enumerate(part.ranges[::-1], 1))
-    versions = {
-        found[1] for key in header if (found := re.fullmatch(r"(?:CTYPE|CRPIX|CRVAL|CDELT)\d([A-Z]?)", key))
-    }
-    for j, pixels in ranges.items():
-        if f"LTM{j}_{j}" in header or f"LTV{j}" in header:  # IRAF's physical pixels
-            header[f"LTV{j}"] = (header.get(f"LTV{j}", 0.0) - 1 - pixels.start) / pixels.step + 1
-            header[f"LTM{j}_{j}"] = header.get(f"LTM{j}_{j}", 1.0) / pixels.step
-        if (pixels.start, pixels.step) != (0, 1):
-            for version in versions:
-                _cut_axis(header, j, version, pixels)
-    _cut_distortion(header, ranges)
-
-
-def _frame(file: Any, hdu: Any, part: Selection) -> Frame:
-    header = hdu.header.copy(strip=True)
-    if hdu.header.get("INHERIT") is True:
-        header.extend(file[0].header, unique=True)
-    for card in header.cards:
-        card.verify("silentfix+ignore")
-    for key in {key for key in header if _STALE.fullmatch(key)}:
-        del header[key]
-    if part.shape != hdu.shape:
-        _cut_header(header, part)
-    shape = tuple(map(len, part.ranges))[part.kept.index(True) if any(part.kept) else 0 :]
-    units = {"units": header["BUNIT"]} if isinstance(header.get("BUNIT"), str) else {}
-    text = header.tostring(endcard=False, padding=False)
-    return Frame(
-        channel=0 if len(part.shape) > 2 else None, attributes=units, header=text, header_shape=shape
-    )
 
 
 def _image(hdu: Any, part: Selection) -> np.ndarray:
@@ -182,10 +140,43 @@ def _image(hdu: Any, part: Selection) -> np.ndarray:
     return np.stack(planes).reshape(part.shape)
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    """A gzipped file is unpacked once, as each step back in it would unpack it again."""
+    with path.open("rb") as stream:
+        if not stream.peek().startswith(GZIP):
+            yield stream
+            return
+        with tempfile.TemporaryFile() as plain, gzip.open(stream) as packed:
+            shutil.copyfileobj(packed, plain, _PIECE)
+            plain.seek(0)
+            with open(plain.fileno(), "rb", closefd=False) as unpacked:
+                yield unpacked
+
+
+def _fails_its_sum(stream: BinaryIO, place: dict[str, Any]) -> bool:
+    """DATASUM adds the data as words of 32 bits, with the carry. A compressed image has that of its table."""
+    stream.seek(place["hdrLoc"])
+    header = import_extra("astropy.io.fits", "fits").Header.fromfile(stream)
+    if not (stated := str(header.get("DATASUM", "")).strip()).isdecimal():
+        return False
+    stream.seek(place["datLoc"])
+    total = 0
+    for start in range(0, place["datSpan"], _PIECE):
+        piece = stream.read(min(_PIECE, place["datSpan"] - start))
+        total += int(np.frombuffer(piece + bytes(-len(piece) % 4), ">u4").sum(dtype=np.uint64))
+    return (total - int(stated)) % (2**32 - 1) != 0
+
+
 def read_fits(source: Source) -> Stored:
     fits = import_extra("astropy.io.fits", "fits")
-    with fits.open(source.path, do_not_scale_image_data=True, memmap=False) as file:
+    with (
+        _opened(source.path) as stream,
+        fits.open(stream, do_not_scale_image_data=True, memmap=False) as file,
+    ):
         source, hdu, column = _extension(source, file)
+        if _fails_its_sum(stream, hdu.fileinfo()):
+            warn(f"the data in {source.path} fail their DATASUM: they are damaged, or were changed later.")
         if _is_table(hdu):
             return _column(source, hdu, column)
         if column:
@@ -195,7 +186,7 @@ def read_fits(source: Source) -> Stored:
         scale = header.get("BSCALE", 1)
         zero = header.get("BZERO", 0)
         blank = header.get("BLANK")
-        frame = _frame(file, hdu, part)
+        frame = frame_of(file, hdu, part)
         values = _image(hdu, part)
     missing = np.isnan(values) if values.dtype.kind == "f" else isinstance(blank, int) and values == blank
     if (values.dtype, scale, zero) == (np.int64, 1, 2**63):

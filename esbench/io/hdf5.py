@@ -1,6 +1,7 @@
 """HDF5 files, and so netCDF-4 and NeXus."""
 
 import importlib
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -79,12 +80,25 @@ def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
     return gaps.reshape(part.shape)
 
 
+def _group_attributes(group: Any) -> dict[str, Any]:
+    """Older NeXus has `signal=1` and the axes on the dataset. They are put where newer files have them."""
+    attributes = plain_attributes(group.attrs)
+    if attributes.get("NX_class") != "NXdata" or isinstance(attributes.get("signal"), str):
+        return attributes
+    members = {name: plain_attributes(getattr(group.get(name), "attrs", {})) for name in group}
+    signals = [name for name, own in members.items() if list(np.ravel(own.get("signal", 0))) in ([1], ["1"])]
+    if len(signals) != 1:
+        return attributes
+    axes = re.sub(r"[][:,]", " ", str(members[signals[0]].get("axes", "")))
+    return {"axes": axes} | attributes | {"signal": signals[0]}
+
+
 def _nexus_signal(file: Any) -> str | None:
     """The dataset that the file names as the one to show."""
     group = file
     path = ""
     for _ in range(8):
-        attributes = plain_attributes(group.attrs)
+        attributes = _group_attributes(group)
         if isinstance(signal := attributes.get("signal"), str):
             return f"{path}/{signal}"
         names = [
@@ -129,6 +143,27 @@ def _nexus_packing(group: Any, name: str, is_signal: bool) -> dict[str, Any]:
     return {"scale_factor": factor, "add_offset": (0.0 if offset is None else offset) * factor}
 
 
+def _length(dataset: Any, axis: int) -> int:
+    """An unlimited dimension of netCDF is as long as its longest variable."""
+    scales = dataset.dims[axis] if "DIMENSION_LIST" in dataset.attrs else [dataset] * (axis == 0)
+    if dataset.maxshape[axis] is not None or not len(scales) or "_Netcdf4Dimid" not in scales[0].attrs:
+        return dataset.shape[axis]
+    users = scales[0].attrs.get("REFERENCE_LIST", ())
+    return max([scales[0].shape[0], *(dataset.file[user].shape[k] for user, k in users)])
+
+
+def _with_tail(path: Path, dataset: Any, shape: tuple[int, ...], index: Any) -> np.ndarray:
+    """What lies beyond the end of the dataset is missing."""
+    if shape == dataset.shape:
+        return numbers(path, dataset, index)
+    parts = [part if isinstance(part, slice) else slice(part, part + 1) for part in index]
+    written = numbers(path, dataset, tuple(parts))
+    sides = [len(range(side)[part]) for side, part in zip(shape, parts, strict=True)]
+    values = np.ma.masked_array(np.zeros(sides, written.dtype), True)
+    values[tuple(map(slice, written.shape))] = written
+    return values.reshape([side for side, part in zip(sides, index, strict=True) if isinstance(part, slice)])
+
+
 def _variable(path: Path, group: Any, name: str) -> Variable | None:
     dataset = group.get(name)
     if getattr(dataset, "shape", None) is None:
@@ -136,11 +171,12 @@ def _variable(path: Path, group: Any, name: str) -> Variable | None:
     attributes = plain_attributes(dataset.attrs)
     if str(attributes.get("NAME")).startswith(_NO_VARIABLE):
         return None
-    around = plain_attributes(group.attrs)
+    around = _group_attributes(group)
     if around.get("NX_class") == "NXdata":
         attributes |= _nexus_packing(group, name, around.get("signal") == name)
     axes = _axes(dataset, name, around)
-    return Variable(axes, dataset.shape, dataset.dtype, attributes, partial(numbers, path, dataset))
+    shape = tuple(_length(dataset, k) for k in range(dataset.ndim))
+    return Variable(axes, shape, dataset.dtype, attributes, partial(_with_tail, path, dataset, shape))
 
 
 def read_hdf5(source: Source) -> Stored:

@@ -27,11 +27,11 @@ def turned(values: np.ndarray, orientation: int, y: int, back: bool = False) -> 
     return np.swapaxes(values, y, y + 1) if swap and not back else values
 
 
-def unit_range(values: np.ndarray, bits: int | None = None) -> np.ndarray:
-    """Integers of up to 16 bits over their largest value; all else as it is."""
-    if values.dtype.kind in "iu" and values.dtype.itemsize <= 2:
-        return values / (2 ** ((bits or 8 * values.dtype.itemsize) - (values.dtype.kind == "i")) - 1)
-    return values.astype(np.result_type(values, np.float64))
+def full_scale(kind: np.dtype, bits: int | None = None) -> int:
+    """The largest value of integers of up to 16 bits, by which they are divided. For all else it is 1."""
+    if kind.kind in "iu" and kind.itemsize <= 2:
+        return 2 ** ((bits or 8 * kind.itemsize) - (kind.kind == "i")) - 1
+    return 1
 
 
 def grey(values: np.ndarray) -> np.ndarray:
@@ -39,17 +39,21 @@ def grey(values: np.ndarray) -> np.ndarray:
     return masked(np.asarray(values) @ _LUMA, np.ma.getmaskarray(values).any(axis=-1))
 
 
-def _samples(source: Source, image: Any) -> np.ndarray:
-    """With a last axis of grey, or of red, green and blue."""
+def _samples(source: Source, image: Any) -> tuple[np.ndarray, int]:
+    """With a last axis of grey, or of red, green and blue; and their largest value in the file."""
+    depth = 8
     if image.format == "PNG":
         with source.path.open("rb") as stream:
             depth, kind = stream.read(26)[24:]
         if depth == 16 and kind != 0:  # Pillow keeps 16 bits for grey alone
             stored = import_extra("imagecodecs", "files").png_decode(source.path.read_bytes())
-            return unit_range(stored[..., : 1 if stored.shape[-1] < 3 else 3])
+            return stored[..., : 1 if stored.shape[-1] < 3 else 3] / 65535, 65535
     if image.mode == "I" or image.mode.startswith("I;16"):
-        return np.asarray(image, dtype=float)[..., None] / 65535
-    return np.asarray(image.convert("RGB"))[..., : 1 if image.mode in ("1", "L", "LA") else 3] / 255
+        return np.asarray(image, dtype=float)[..., None] / 65535, 65535
+    is_grey = image.mode in ("1", "L", "LA")
+    return np.asarray(image.convert("RGB"))[
+        ..., : 1 if is_grey else 3
+    ] / 255, 2**depth - 1 if is_grey else 255
 
 
 def read_picture(source: Source) -> Stored:
@@ -59,8 +63,9 @@ def read_picture(source: Source) -> Stored:
             raise InputError(
                 f"{source.path} holds {frames} frames. Save them as a TIFF stack, or one on its own."
             )
-        values = turned(_samples(source, image), image.getexif().get(ORIENTATION, 1), 0)
+        samples, scale = _samples(source, image)
+        values = turned(samples, image.getexif().get(ORIENTATION, 1), 0)
     values = values[..., 0] if values.shape[-1] == 1 else values
     part = source.select(values.shape)
     axes = tuple(axis for axis, kept in zip(("Y", "X", "RGB"), part.kept, strict=False) if kept)
-    return Stored(values[part.key], Frame(axes, len(axes) - 1 if "RGB" in axes else None))
+    return Stored(values[part.key], Frame(axes, len(axes) - 1 if "RGB" in axes else None, scale=scale))

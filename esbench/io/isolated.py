@@ -11,15 +11,17 @@ from pathlib import Path
 
 from ..errors import InputError
 from .source import Source
-from .stored import Stored
+from .stored import FileWarning, Stored, warn
 
 
 def _serve(target: str) -> None:
-    """In the reader's process: leave the result in `target`, or else a message."""
+    """In the reader's process: leave the result and its warnings in `target`, or else a message."""
+    result: object
     read, source = pickle.load(sys.stdin.buffer)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            result = read(source)
+        with warnings.catch_warnings(action="ignore", record=True) as caught:
+            warnings.simplefilter("always", FileWarning)
+            result = read(source), [str(warning.message) for warning in caught]
     except InputError as error:
         result = str(error)
     except Exception as error:  # each library has its own family of errors for a damaged file
@@ -46,4 +48,7 @@ def read_apart(read: Callable[[Source], Stored], source: Source) -> Stored:
             result = pickle.load(stream)
     if isinstance(result, str):
         raise InputError(result)
-    return result
+    found, messages = result
+    for message in messages:
+        warn(message)
+    return found

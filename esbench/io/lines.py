@@ -15,6 +15,7 @@ MISSING = re.compile(
     r"|#(n/a|nv|[a-z/0]+[!?])",
     re.I,
 )
+UNSAVED = "#UNSAVED!"  # stands for a formula of a workbook that has no value yet
 _COMMENT = re.compile(r"\s*(#|%|//|!)")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 

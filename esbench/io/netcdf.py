@@ -21,7 +21,10 @@ def read_netcdf(source: Source) -> Stored:
     from scipy.io import netcdf_file
 
     # SciPy warns that the mapping outlives the block. It ends with this function.
-    with warnings.catch_warnings(action="ignore"), netcdf_file(source.path, mmap=True) as file:
+    with (
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+        netcdf_file(source.path, mmap=True) as file,
+    ):
         variables = {
             name: Variable(
                 v.dimensions, v.shape, v.data.dtype, plain_attributes(v._attributes), partial(_part, v)

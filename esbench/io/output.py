@@ -72,6 +72,23 @@ def _with_channels_in_place(array: np.ndarray, frame: Frame, suffix: str) -> tup
     return array, frame
 
 
+def _write_with_metadata(path: Path, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
+    """Or without, if they cannot be written."""
+    write = _WRITERS[path.suffix.lower()]
+    try:
+        with replacing(path) as stream:
+            write(stream, array, frame, record)
+        lost = frame.lost and f"{path} lacks some metadata of the input, as {frame.lost}."
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own family of errors
+        with replacing(path) as stream:
+            write(stream, array, Frame(channel=frame.channel), {})
+        lost = f"{path} is written without the metadata of the input: {error}."
+    if lost:
+        warnings.warn(lost, UserWarning, stacklevel=3)
+
+
 def write_array(
     path: Path,
     array: np.ndarray,
@@ -87,10 +104,11 @@ def write_array(
         array, frame = _with_channels_in_place(array, frame, suffix)
     else:
         frame = replace(frame, channel=None)
+    if suffix in _WRITERS:
+        _write_with_metadata(path, array, frame, record or {})
+        return
     with replacing(path) as stream:
-        if suffix in _WRITERS:
-            _WRITERS[suffix](stream, array, frame, record or {})
-        elif suffix in _TEXT:  # every number has a point, so that none is taken for a header or an index
+        if suffix in _TEXT:  # every number has a point, so that none is taken for a header or an index
             np.savetxt(stream, array, fmt="%#.17g", delimiter="," if suffix == ".csv" else "\t")
         elif suffix == ".png":
             import_extra("PIL.Image", "files").fromarray(_eight_bits(path, array)).save(stream, format="PNG")

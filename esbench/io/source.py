@@ -14,6 +14,7 @@ OPTIONS: dict[str, tuple[str, ...] | None] = {
     "decimal": ("point", "comma"),
     "order": ("rows", "columns"),
     "channels": ("first", "last"),
+    "scale": ("yes", "no"),
     "blank": ("skip",),
     "missing": None,
     "sheet": None,

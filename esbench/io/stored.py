@@ -1,9 +1,18 @@
 """What a reader returns: the numbers, and what the file says of their place in the world."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class FileWarning(UserWarning):
+    """Of a reader. Those of the libraries that it calls are not passed on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FileWarning, stacklevel=3)
 
 
 class Coordinate(NamedTuple):
@@ -31,6 +40,8 @@ class Frame:
     header_shape: tuple[int, ...] = ()  # with a 1 for each axis that a slice has fixed
     tags: tuple[tuple[int, str, Any], ...] = ()  # of a TIFF: number, type and value
     orientation: int = 1
+    lost: str = ""  # why some of this is missing, which a writer tells
+    scale: float = 1.0  # by which an image's integers were divided; NaN if its pages differ in that
 
     def spacing(self, axis: str) -> Spacing | None:
         """None unless the axis has evenly spaced coordinates."""

@@ -3,9 +3,8 @@
 import logging
 import math
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, import_extra
-from .images import ORIENTATION, turned, turns, unit_range
+from .images import ORIENTATION, full_scale, turned, turns
 from .limits import check_count
 from .slices import Selection
 from .source import Source
-from .stored import Frame, Stored, masked
+from .stored import Frame, Stored, masked, warn
 from .tiff_grid import coordinates, map_tags
 
 _NO_DATA, _GDAL = 42113, 42112  # tags
 _DAMAGE = re.compile(
     r"corrupt|missing|invalid (page|offset|circular)|failed to (read|reshape)|truncated", re.I
 )
+_MIXED = ("PALETTE", "SEPARATED", "YCBCR")  # colour models whose red, green and blue come from all samples
 _FROM_YCBCR = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]])
 
 
@@ -46,15 +46,27 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged or incomplete: {re.sub(r'<.*> ', '', damage)}.")
 
 
+def _plane(page: Any) -> np.ndarray:
+    handle = page.parent.filehandle
+    was_closed = handle.closed  # as those of the other files of a set are
+    handle.open()
+    try:
+        return page.asarray()
+    finally:
+        if was_closed:
+            handle.close()
+
+
 def _part(path: Path, series: Any, ranges: list[range]) -> np.ndarray:
     """Of other pages nothing is read."""
     page = series.keyframe
     slices = tuple(slice(r.start, r.stop, r.step) for r in ranges)
-    if series.dataoffset is not None and [len(r) for r in ranges] != list(series.shape):
+    is_here = not series.is_multifile and page.parent is series.parent  # an OME set has several files
+    if is_here and series.dataoffset is not None and [len(r) for r in ranges] != list(series.shape):
         stored = np.dtype(series.parent.byteorder + series.dtype.char)
         return np.array(np.memmap(path, stored, "r", series.dataoffset, series.shape)[slices], series.dtype)
     lead = next((k for k in range(series.ndim) if math.prod(series.shape[k:]) == page.size), 0)
-    if not lead or len(series) != math.prod(series.shape[:lead]):
+    if (is_here and not lead) or len(series) != math.prod(series.shape[:lead]):
         check_count(path, series.size)
         return series.asarray()[slices]
     check_count(path, page.size)
@@ -63,7 +75,7 @@ def _part(path: Path, series: Any, ranges: list[range]) -> np.ndarray:
     ]
     if any(entry is None for entry in pages):
         raise InputError(f"{path} is incomplete: some of its planes are missing, or lie in files that are.")
-    planes = [entry.asarray().reshape(series.shape[lead:])[slices[lead:]].copy() for entry in pages]
+    planes = [_plane(entry).reshape(series.shape[lead:])[slices[lead:]].copy() for entry in pages]
     return np.stack(planes).reshape([len(r) for r in ranges])
 
 
@@ -83,10 +95,13 @@ def _colour_model(path: Path, file: Any, page: Any) -> str:
     )
 
 
-def _intensities(path: Path, file: Any, page: Any, kind: str, stored: np.ndarray, s: int) -> np.ndarray:
-    """Where colours are mixed, they are on axis `s`."""
+def _intensities(
+    path: Path, file: Any, page: Any, kind: str, stored: np.ndarray, s: int
+) -> tuple[np.ndarray, int]:
+    """With the number that they were divided by. Where colours are mixed, they are on axis `s`."""
     if kind == "PALETTE":
-        return page.colormap.T[stored[..., 0].astype(int)] / (255 if page.colormap.max() < 256 else 65535)
+        scale = 255 if page.colormap.max() < 256 else 65535
+        return np.moveaxis(page.colormap.T[stored.take(0, s).astype(int)], -1, s) / scale, scale
     imagej = file.imagej_metadata or {}
     bits = page.bitspersample
     if (imagej.get("cf"), imagej.get("c0"), imagej.get("c1"), stored.dtype) == (0, -32768, 1, np.uint16):
@@ -94,10 +109,10 @@ def _intensities(path: Path, file: Any, page: Any, kind: str, stored: np.ndarray
     elif "cf" in imagej or re.search(
         r'role="(scale">(?!1<)|offset">(?!0<))', str(page.tags.valueof(_GDAL, ""))
     ):
-        warnings.warn(
-            f"{path} has a calibration of its values, which is not applied.", UserWarning, stacklevel=2
-        )
-    values = unit_range(stored, bits if isinstance(bits, int) else None)
+        warn(f"{path} has a calibration of its values, which is not applied.")
+    scale = full_scale(stored.dtype, bits if isinstance(bits, int) else None)
+    values = stored.astype(np.result_type(stored, np.float64))
+    values /= scale
     if kind in ("SEPARATED", "YCBCR"):
         last = np.moveaxis(values, s, -1)
         mixed = (
@@ -105,8 +120,8 @@ def _intensities(path: Path, file: Any, page: Any, kind: str, stored: np.ndarray
             if kind == "SEPARATED"
             else (last[..., :3] - [0, 128 / 255, 128 / 255]) @ _FROM_YCBCR
         )
-        return np.moveaxis(mixed, -1, s)
-    return 1 - values if kind == "MINISWHITE" else values
+        return np.moveaxis(mixed, -1, s), scale
+    return 1 - values if kind == "MINISWHITE" else values, scale
 
 
 def _missing(page: Any, stored: np.ndarray) -> np.ndarray:
@@ -136,6 +151,12 @@ def _images(path: Path, file: Any) -> list[Any]:
     series = series or file.series
     if len({entry.shape for entry in series}) > 1:
         raise InputError(f"{path} holds images of different sizes. Save the one that you mean on its own.")
+    looks = {(entry.keyframe.tags.valueof(ORIENTATION, 1), entry.keyframe.extrasamples) for entry in series}
+    if len(looks) > 1 or len({_colour_model(path, file, entry.keyframe) for entry in series}) > 1:
+        raise InputError(
+            f"the images in {path} differ in their colour model or their orientation. Save the one that you"
+            " mean on its own."
+        )
     compression = series[0].keyframe.compression
     if compression != 1 and compression not in import_extra("tifffile", "files").TIFF.DECOMPRESSORS:
         import_extra("imagecodecs", "files")
@@ -145,19 +166,27 @@ def _images(path: Path, file: Any) -> list[Any]:
 class _Axes:
     """Of all images as one array, as they are stored but without alpha. The first axis counts the images."""
 
-    def __init__(self, series: list[Any], kind: str) -> None:
+    def __init__(self, path: Path, series: list[Any], kind: str) -> None:
         page = series[0].keyframe
         self.letters: str = "I" + series[0].axes
         self.shape = [len(series), *series[0].shape]
-        if kind == "PALETTE":
+        if kind == "PALETTE" and "S" not in self.letters:
             self.letters += "S"
             self.shape.append(3)
         self.samples = self.letters.find("S")
         self.rows = self.letters.find("YX")
-        self.is_rgb = kind in ("RGB", "PALETTE", "SEPARATED", "YCBCR")
+        first_extra = page.samplesperpixel - len(page.extrasamples)
+        alphas = [k for k, meaning in enumerate(page.extrasamples, first_extra) if meaning]
+        self.bands = [k for k in range(page.samplesperpixel) if k not in alphas]
+        if kind in _MIXED:
+            if len(alphas) < len(page.extrasamples):
+                raise InputError(
+                    f"{path} has more bands than its colour model {kind}. Save it as grey or RGB."
+                )
+            self.bands = [0, 1, 2]
+        self.is_rgb = kind in ("RGB", *_MIXED) and len(self.bands) == 3
         if self.samples >= 0:
-            has_alpha = any(page.extrasamples[-1:])
-            self.shape[self.samples] = 3 if self.is_rgb else self.shape[self.samples] - has_alpha
+            self.shape[self.samples] = len(self.bands)
         self.orientation = int(page.tags.valueof(ORIENTATION, 1)) if self.rows >= 0 else 1
 
     def as_shown(self, values: list[Any]) -> list[Any]:
@@ -182,45 +211,77 @@ class _Axes:
         )
 
 
-def _values(path: Path, file: Any, series: list[Any], kind: str, s: int, ranges: list[range]) -> np.ndarray:
-    """Where colours are mixed from the samples on axis `s`, all of those are read."""
-    page = series[0].keyframe
-    wanted = ranges[1 : series[0].ndim + 1]
-    if kind in ("SEPARATED", "YCBCR"):
-        wanted[s - 1] = range(series[0].shape[s - 1])
-    stored = np.stack([_part(path, series[k], wanted) for k in ranges[0]])
-    if kind == "PALETTE":
-        stored = stored[..., None]
-    values = _intensities(path, file, page, kind, stored, s)
+def _values(path: Path, file: Any, image: Any, kind: str, axes: _Axes, ranges: list[range]) -> Stored:
+    """Of one image. All of its samples are read if colours are mixed from them, or alpha is among them."""
+    page = image.keyframe
+    s = axes.samples - 1
+    wanted = ranges[1 : image.ndim + 1]
+    takes_all = kind in _MIXED or axes.bands != list(range(len(axes.bands)))
+    if takes_all and s < image.ndim:
+        wanted[s] = range(image.shape[s])
+    stored = _part(path, image, wanted)
+    stored = stored[..., None] if s == image.ndim else stored
+    values, scale = _intensities(path, file, page, kind, stored, s)
     missing = _missing(page, stored)
-    if kind in ("PALETTE", "SEPARATED", "YCBCR"):
-        values = values.take(ranges[s], s)
-        missing = np.asarray(missing.all(axis=s, keepdims=True))
-    return masked(values, missing)
+    if takes_all:
+        bands = [axes.bands[k] for k in ranges[s + 1]]
+        values = values.take(bands, s)
+        missing = np.asarray(missing.all(axis=s, keepdims=True)) if kind in _MIXED else missing.take(bands, s)
+    return Stored(masked(values, missing), Frame(scale=scale))
+
+
+def _hidden(path: Path, file: Any, axes: _Axes, ranges: list[range]) -> np.ndarray | bool:
+    """By GDAL's mask, which is a page of the file or a file beside it."""
+    masks = [entry for entry in file.series if entry.keyframe.is_mask and not entry.keyframe.is_reduced]
+    beside = path.with_name(path.name + ".msk")
+    with ExitStack() as stack:
+        if not masks and beside.is_file():
+            masks = stack.enter_context(type(file)(beside)).series[:1]
+        if not masks:
+            return False
+        y = axes.rows
+        is_one_image = all(
+            side == 1 for k, side in enumerate(axes.shape) if k not in (y, y + 1, axes.samples)
+        )
+        if len(masks) > 1 or not is_one_image or list(masks[0].shape) != axes.shape[y : y + 2]:
+            raise InputError(
+                f"{path} has masks for pages or bands, which are not read. Save it with a no-data value."
+            )
+        shown = _part(Path(masks[0].parent.filehandle.path), masks[0], ranges[y : y + 2])
+    return (shown == 0).reshape(shown.shape + (1,) * (len(ranges) - y - 2))
 
 
 def _frame(file: Any, page: Any, axes: _Axes, part: Selection, ranges: list[range]) -> Frame:
     every = axes.as_shown(["RGB" if axes.is_rgb and letter == "S" else letter for letter in axes.letters])
     names = tuple(name for name, kept in zip(every, part.kept, strict=True) if kept)
     channel = next((names.index(name) for name in ("C", "RGB", "S") if name in names), None)
-    found = coordinates(file, page, dict(zip(axes.letters, ranges, strict=True)), axes.orientation)
-    frame = Frame(names, channel, {name: found[name] for name in found if name in names})
     y = axes.rows
-    if y >= 0 and part.kept[y] and part.kept[y + 1]:
-        return replace(frame, tags=map_tags(page, ranges[y], ranges[y + 1]), orientation=axes.orientation)
-    return frame
+    is_image = y >= 0 and part.kept[y] and part.kept[y + 1]
+    frame = Frame(names, channel, orientation=axes.orientation if is_image else 1)
+    try:
+        found = coordinates(file, page, dict(zip(axes.letters, ranges, strict=True)), axes.orientation)
+        tags = map_tags(page, ranges[y], ranges[y + 1]) if is_image else ()
+    except (ArithmeticError, LookupError, SyntaxError, TypeError, ValueError) as error:
+        return replace(frame, lost=f"its pixel size or its place on the map could not be read ({error})")
+    return replace(frame, coordinates={name: found[name] for name in found if name in names}, tags=tags)
 
 
 def _read(source: Source, file: Any) -> Stored:
     series = _images(source.path, file)
     page = series[0].keyframe
     kind = _colour_model(source.path, file, page)
-    axes = _Axes(series, kind)
+    axes = _Axes(source.path, series, kind)
     part = axes.select(source)
     ranges = _as_stored(part, axes.shape, axes.orientation, axes.rows)
-    values = _values(source.path, file, series, kind, axes.samples, ranges)
-    shown = turned(values, axes.orientation, axes.rows).reshape(part.shape)
-    return Stored(shown, _frame(file, page, axes, part, ranges))
+    images = [_values(source.path, file, series[k], kind, axes, ranges) for k in ranges[0]]
+    missing = np.stack([np.ma.getmaskarray(image.values) for image in images])
+    missing |= _hidden(source.path, file, axes, ranges)
+    values = masked(np.stack([np.asarray(image.values) for image in images]), missing)
+    scales = {image.frame.scale for image in images}
+    frame = replace(
+        _frame(file, page, axes, part, ranges), scale=scales.pop() if len(scales) == 1 else math.nan
+    )
+    return Stored(turned(values, axes.orientation, axes.rows).reshape(part.shape), frame)
 
 
 def read_tiff(source: Source) -> Stored:

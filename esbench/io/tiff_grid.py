@@ -12,26 +12,31 @@ from .stored import Coordinate
 _SCALE, _TIEPOINTS, _TRANSFORM = 33550, 33922, 34264  # GeoTIFF's tags
 _PROJECTION = {34735: "H", 34736: "d", 34737: "s"}
 UNITS = {2: "inch", 3: "cm"}
+_OME_SIZES = {**{axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"}, "T": ("TimeIncrement", "s")}
+IMAGEJ_STEPS = {"Z": "spacing", "T": "finterval"}
+IMAGEJ_UNITS = {"X": "unit", "Y": "yunit", "Z": "zunit", "T": "tunit"}
 
 
 def _pixel_sizes(file: Any, page: Any) -> dict[str, tuple[float, str]]:
     if file.is_ome and (pixels := ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")) is not None:
-        keys = {axis: f"PhysicalSize{axis}" for axis in "XYZ" if f"PhysicalSize{axis}" in pixels.attrib}
         return {
-            axis: (float(pixels.attrib[key]), pixels.get(f"{key}Unit", "µm")) for axis, key in keys.items()
+            axis: (float(pixels.attrib[key]), pixels.get(f"{key}Unit", unit))
+            for axis, (key, unit) in _OME_SIZES.items()
+            if key in pixels.attrib
         }
-    imagej = file.imagej_metadata or {}
-    unit = str(imagej.get("unit") or UNITS.get(page.resolutionunit, ""))
-    unit = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), unit)
+    described = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
+
+    def unit_of(axis: str) -> str:
+        usual = "s" if axis == "T" else described.get("unit") or UNITS.get(page.resolutionunit, "")
+        unit = str(described.get(IMAGEJ_UNITS[axis]) or usual)
+        return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), unit)
+
     resolutions = zip("XY", page.resolution, strict=True) if "XResolution" in page.tags else ()
-    sizes = {axis: (1 / value, unit) for axis, value in resolutions if value > 0 and (unit or value != 1)}
-    for axis, key, name in (
-        ("Z", "spacing", imagej.get("zunit", unit)),
-        ("T", "finterval", imagej.get("tunit", "s")),
-    ):
-        if isinstance(imagej.get(key), int | float):
-            sizes[axis] = imagej[key], name
-    return sizes
+    steps = {axis: 1 / value for axis, value in resolutions if value > 0 and (unit_of(axis) or value != 1)}
+    for axis, key in IMAGEJ_STEPS.items():
+        if isinstance(described.get(key), int | float):
+            steps[axis] = described[key]
+    return {axis: (step, unit_of(axis)) for axis, step in steps.items()}
 
 
 def _on_the_map(page: Any) -> np.ndarray | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import import_extra
 from .images import ORIENTATION, turned
 from .stored import Frame, Spacing
-from .tiff_grid import UNITS
+from .tiff_grid import IMAGEJ_STEPS, IMAGEJ_UNITS, UNITS
 
 
 def _axis_names(shape: tuple[int, ...], frame: Frame) -> list[str]:
@@ -37,6 +37,11 @@ def _layout_options(axes: str, is_rgb: bool) -> dict[str, Any]:
 def _resolution_options(sizes: dict[str, Spacing]) -> dict[str, Any]:
     if not {"X", "Y"} <= set(sizes):
         return {}
+    for axis in "XY":
+        if not 1e-9 <= abs(sizes[axis].step) <= 1e6:  # its inverse is a ratio of two integers of 32 bits
+            raise ValueError(
+                f"a TIFF cannot hold a pixel size of {abs(sizes[axis].step):g} {sizes[axis].unit}".strip()
+            )
     return {
         "resolution": (1 / abs(sizes["X"].step), 1 / abs(sizes["Y"].step)),
         "resolutionunit": {name: code for code, name in UNITS.items()}.get(sizes["X"].unit, 1),
@@ -44,10 +49,13 @@ def _resolution_options(sizes: dict[str, Spacing]) -> dict[str, Any]:
 
 
 def _imagej_metadata(sizes: dict[str, Spacing]) -> dict[str, Any]:
-    keys = {"Z": "spacing", "T": "finterval"}
-    metadata: dict[str, Any] = {key: abs(sizes[axis].step) for axis, key in keys.items() if axis in sizes}
-    if "X" in sizes and sizes["X"].unit:
-        metadata["unit"] = _escaped(sizes["X"].unit)
+    """An axis without a unit of its own would get that of X, or seconds."""
+    metadata: dict[str, Any] = {
+        key: abs(sizes[axis].step) for axis, key in IMAGEJ_STEPS.items() if axis in sizes
+    }
+    for axis, key in IMAGEJ_UNITS.items():
+        if axis in sizes:
+            metadata[key] = _escaped(sizes[axis].unit or ("frame" if axis == "T" else "pixel"))
     return metadata
 
 
@@ -76,7 +84,7 @@ def write_tiff(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict[s
     axes = "".join(names).replace("RGB", "S")
     options = _layout_options(axes, "RGB" in names) | _resolution_options(sizes)
     if is_single and re.fullmatch("T?Z?C?YX", axes) and (sizes or "C" in axes):  # as Fiji reads it
-        options["metadata"] |= _imagej_metadata(sizes)
         options["imagej"] = True
+    options["metadata"] |= _imagej_metadata(sizes)
     options["metadata"] |= {f"esbench_{key}": _escaped(value) for key, value in record.items()}
     import_extra("tifffile", "files").imwrite(stream, values, extratags=_extra_tags(frame), **options)

@@ -18,6 +18,10 @@ def solution_body(solution: Solution) -> dict[str, Any]:
     return body | {"parts": [solution_body(part) for part in solution.parts]}
 
 
+def _scaling(name: str, scale: float) -> str:
+    return f"{name}, divided by " + ("each page's largest integer" if math.isnan(scale) else f"{scale:,}")
+
+
 def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
     estimated = f" ± {number(solution.noise_level_error, 2)}, estimated" if solution.noise_level_error else ""
     unknown = math.isnan(solution.noise_level)
@@ -26,6 +30,7 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
         ["operator", f"{config['matrix'] or config['psf']}, {config['shape'][0]:,} × {config['shape'][1]:,}"],
         *([["border", config["border"]]] if config["border"] else []),
         *([["missing", f"{config['missing']:,} of the observations, left out"]] if config["missing"] else []),
+        *(["scaled", _scaling(name, scale)] for name, scale in config["scaled"].items()),
         ["method", solution.method],
         *([["error weights", config["error_weights"]]] if config["error_weights"] else []),
         ["noise level", "unknown" if unknown else number(solution.noise_level) + estimated],

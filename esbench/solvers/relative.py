@@ -73,6 +73,5 @@ def spoils_the_rest(system: Data, plan: Plan, x: Vector, count: int) -> bool:
     if dot(early[PILOT], last) > tuning.GROWN * norm2(early[PILOT]):  # their signal was yet to come
         return False
     return any(
-        norm2(last - early[k]) > tuning.STRAYED * norm2(early[2 * k] - early[k])
-        for k in range(1, PILOT + 1)
+        norm2(last - early[k]) > tuning.STRAYED * norm2(early[2 * k] - early[k]) for k in range(1, PILOT + 1)
     )

@@ -40,7 +40,10 @@ def patiently(work: Callable[[], T]) -> T:
             if not is_busy(error):
                 raise
         if attempt == 5:
-            warnings.warn(f"waiting for another program to let go of {FILE}; close its cursor.", stacklevel=2)
+            warnings.warn(
+                f"waiting for another program to let go of {FILE}; close its cursor, or end its transaction.",
+                stacklevel=2,
+            )
     raise AssertionError
 
 
@@ -49,19 +52,22 @@ class Store:
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self._db = connection
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
+        version = self._read("PRAGMA user_version").fetchone()[0]
         if not 1 <= version <= FORMAT:
             advice = "Upgrade esbench." if version > FORMAT else "It holds no study."
             raise InputError(
                 f"{path} has format version {version}; this esbench reads up to {FORMAT}. {advice}"
             )
         self.settings = StudySettings.from_stored(
-            json.loads(connection.execute("SELECT settings FROM study").fetchone()[0])
+            json.loads(self._read("SELECT settings FROM study").fetchone()[0])
         )
         self._version = version
         self.columns = COLUMNS[self.settings.command]
         later = {name: x for k in range(version, FORMAT) for name, x in LATER_COLUMNS[k + 1].items()}
         self._missing = {name: later[name] for name in self.columns if name in later}
+
+    def _read(self, query: str, values: tuple[object, ...] = ()) -> sqlite3.Cursor:
+        return patiently(lambda: self._db.execute(query, values))
 
     def upgrade(self) -> None:
         """From an earlier format, in one transaction. Reading needs no upgrade."""
@@ -88,7 +94,7 @@ class Store:
             self._db.execute("DELETE FROM cells WHERE in_grid = 0 AND state != 'done'")
 
     def is_done(self, cell: Cell) -> bool:
-        return self._db.execute("SELECT state FROM cells WHERE cell = ?", (cell.id,)).fetchone() == ("done",)
+        return self._read("SELECT state FROM cells WHERE cell = ?", (cell.id,)).fetchone() == ("done",)
 
     def add(self, results: Iterable[CellResult]) -> None:
         insert = f"INSERT INTO results VALUES ({', '.join('?' * len(self.columns))})"
@@ -102,7 +108,7 @@ class Store:
 
     def counts(self) -> dict[str, int]:
         """Of the current grid's cells, by state."""
-        found = self._db.execute("SELECT state, count(*) FROM cells WHERE in_grid GROUP BY state")
+        found = self._read("SELECT state, count(*) FROM cells WHERE in_grid GROUP BY state")
         return {"done": 0, "failed": 0, "pending": 0} | dict(found)
 
     def other_sampler(self) -> int:
@@ -112,7 +118,7 @@ class Store:
         )
         if "sampler" in self._missing:
             return 0
-        return self._db.execute(query, (self.settings.sampler,)).fetchone()[0]
+        return self._read(query, (self.settings.sampler,)).fetchone()[0]
 
     def failures(self, most: int) -> list[tuple[str, str]]:
         """The cells that raised, then those with a failed check."""
@@ -122,17 +128,15 @@ class Store:
                 " UNION ALL SELECT label, 'Failed checks: ' || group_concat(\"check\", ', ') FROM results"
                 " JOIN cells USING (cell) WHERE status = 'fail' AND in_grid GROUP BY cell"
             )
-        return self._db.execute(f"{query} LIMIT ?", (most,)).fetchall()
+        return self._read(f"{query} LIMIT ?", (most,)).fetchall()
 
     def outside_grid(self) -> int:
         """The cells of earlier grids, which keep their results."""
-        return (
-            self._db.execute("SELECT count(*) FROM cells WHERE NOT in_grid").fetchone()[0] - self.outdated()
-        )
+        return self._read("SELECT count(*) FROM cells WHERE NOT in_grid").fetchone()[0] - self.outdated()
 
     def outdated(self) -> int:
         """The cells that were done with an earlier version of the user's files. They keep their results."""
-        return self._db.execute(f"SELECT count(*) FROM ({_OUTDATED})").fetchone()[0]
+        return self._read(f"SELECT count(*) FROM ({_OUTDATED})").fetchone()[0]
 
     def rows(self, in_grid: bool = False) -> Iterator[Row]:
         """In an order that does not depend on the order in which the cells finished."""
@@ -143,7 +147,7 @@ class Store:
             if in_grid
             else f"WHERE cell NOT IN ({_OUTDATED})"
         )
-        for values in self._db.execute(f"SELECT {columns} FROM results {where} ORDER BY {order}"):
+        for values in self._read(f"SELECT {columns} FROM results {where} ORDER BY {order}"):
             yield dict(zip(self.columns, values, strict=True))
 
 
@@ -176,7 +180,7 @@ def reading(folder: Path) -> Iterator[Store]:
         raise InputError(f"{folder} holds no study: there is no {FILE}. Run `esbench study run` first.")
     with _connected(folder / FILE) as db:
         db.execute("BEGIN")  # one view of the file, whatever a run adds meanwhile
-        yield patiently(lambda: Store(db, folder / FILE))
+        yield Store(db, folder / FILE)
 
 
 @contextmanager
@@ -195,7 +199,7 @@ def writing(folder: Path, settings: StudySettings) -> Iterator[Store]:
                 f"another run is writing to {folder}. Wait for it, or choose another folder."
             ) from None
         with _connected(folder / FILE) as db:
-            if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            if not patiently(lambda: db.execute("SELECT 1 FROM sqlite_master").fetchone()):
                 patiently(lambda: _create(db, settings))
             store = Store(db, folder / FILE)
             stored = store.settings.stored()

@@ -256,6 +256,19 @@ def test_a_reader_with_an_open_cursor_is_waited_for_aloud(run, interrupt):
             assert process.wait(60) == (130 if interrupt else 0)
 
 
+@pytest.mark.parametrize("lock", ["IMMEDIATE", "EXCLUSIVE"])
+@pytest.mark.slow
+def test_a_write_lock_is_waited_for_from_the_start(run, lock):
+    study('dim = 20\nrule = "gcv"')
+    run("study run study.toml --output out")
+    with closing(sqlite3.connect("out/results.sqlite")) as db:
+        db.execute(f"BEGIN {lock}")
+        with started() as process:
+            assert "waiting for another program" in process.stderr.readline()
+            db.rollback()
+            assert process.wait(60) == 0
+
+
 @pytest.mark.slow
 def test_workers_run_the_rule_as_it_is_now(run, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
