@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from .theory.verify import Verification, verify
     from .worst.search import WorstCase, worst_case
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Check",

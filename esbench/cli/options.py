@@ -159,9 +159,12 @@ def build_problem(
             )
         return _from_files(singular_values, matrix, signal, noise_level)
     if image:
-        from ..io.arrays import read_image
+        from ..io.arrays import noting_scales, read_image
+        from ..problems.problem import with_note
 
-        return Problem.named(
-            problem or "deblur", dim, noise_level, spectrum=spectrum, image=read_image(image)
-        )
+        with noting_scales() as scales:
+            found = Problem.named(
+                problem or "deblur", dim, noise_level, spectrum=spectrum, image=read_image(image)
+            )
+        return with_note(found, *(f"The image was divided by {scale:,}." for scale in scales.values()))
     return Problem.named(problem or "smooth", dim, noise_level, spectrum=spectrum)

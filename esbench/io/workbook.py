@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, import_extra
+from .cells import is_number
 from .encoding import MAX_TEXT_BYTES
 from .limits import choose, spelled
 from .lines import UNSAVED
@@ -55,15 +56,15 @@ def _rows(sheet: Any, formulas: Any, has_placeholders: bool) -> Iterator[list[An
         yield row
 
 
-def _is_filled(rows: Rows) -> bool:
-    return any(value is not None for row in rows() for value in row)
+def _has_numbers(rows: Rows) -> bool:
+    return any(value == UNSAVED or is_number(str(value).strip()) for row in rows() for value in row)
 
 
 def _chosen_sheet(source: Source, sheets: dict[str, Rows]) -> tuple[Source, Rows]:
     """The source's part may begin with the name of a sheet."""
     name = source.options.get("sheet")
     first, _, rest = (source.part or "").partition(":")
-    filled = [title for title, sheet in sheets.items() if _is_filled(sheet)]
+    filled = [title for title, sheet in sheets.items() if _has_numbers(sheet)]
     if name is None and spelled(first, sheets) in sheets and (rest or len(filled) > 1 or first in sheets):
         name = first
         source = replace(source, part=rest or None)

@@ -232,6 +232,12 @@ def on_formula(kind: type[Problem], formula: Formula, dim: int, noise_level: flo
     return problem
 
 
+def with_note(problem: Problem, *sentences: str) -> Problem:
+    other = copy.copy(problem)
+    other._note = " ".join([problem.note, *sentences]).strip()
+    return other
+
+
 def with_own_signal(problem: Problem, signal: Array | Formula, note: str) -> Problem:
     other = with_signal(problem, signal)
     other._name = "arrays"

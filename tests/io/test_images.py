@@ -68,6 +68,11 @@ def test_the_report_names_each_file_that_was_scaled(run):
     assert "scaled" not in outcome.out and same(np.load("x.npy"), es.solve(BLUR, COUNTS, 7 + 0 * COUNTS).x)
 
 
+def test_a_problem_from_an_image_says_so_too(run):
+    save("a.png", COUNTS.astype("u1"))
+    assert "divided by 255" in run("oracles --image a.png --format json").json["note"]
+
+
 def test_each_page_has_its_own_scale():
     whites = [np.uint8(255), np.uint16(65535), np.int16(32767), np.float32(1)]
     for pair in itertools.permutations(whites, 2):

@@ -228,6 +228,14 @@ def test_a_formula_without_its_value_is_refused(library, rows, part, as_vector):
         arrays.read_array(f"a.xlsx{part}", as_vector)
 
 
+def test_a_sheet_of_words_needs_no_naming():
+    book = openpyxl.Workbook()
+    book.active.append(["Measured on day 3"])
+    book.create_sheet("data").append([1.5, 2.5])
+    book.save("a.xlsx")
+    assert same(arrays.read_vector("a.xlsx"), [1.5, 2.5])
+
+
 def test_formulas_that_do_no_harm():
     write_book("openpyxl", [["t", "y"], [0.5, "=A2*2"], [1.5, "=A3*2"]])
     assert same(arrays.read_vector("a.xlsx:t"), [0.5, 1.5])
