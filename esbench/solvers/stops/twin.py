@@ -223,7 +223,8 @@ class CrossValidation(_WithTwins):
         self._data = [noise.unit * part * _FOLDS / (_FOLDS - 1) - noise.offset for part in kept]
         # The variance of a count, where the signal is.
         self._variance = max(
-            norm2(noise.counts) / max(noise.counts.sum(), 1e-300) - 1, noise.variance / noise.unit**2
+            norm2(noise.counts) / max(noise.counts.sum(dtype=float), 1e-300) - 1,
+            noise.variance / noise.unit**2,
         )
         if rule.values:
             raise InputError("under Poisson noise the rule takes no parameter.")
