@@ -102,22 +102,18 @@ def _with_errors(
 ) -> tuple[Solution, Remark]:
     """`setup` holds the noise, if that is known."""
     why = "the noise level is not known"
-    if setup:
-        try:
+    try:
+        if setup:
             found = spread_of(*setup[:2], end.x, end.iterations, request.error_probes, request.x_covariance)
+            solution = replace(solution, x_error=found.error, x_covariance=found.covariance)
             how = f"from {found.probes:,} more runs" if found.probes else "exactly"
-            return replace(solution, x_error=found.error, x_covariance=found.covariance), (
-                "errors",
-                {"how": how},
-            )
-        except OutOfSteps:
-            why = "a run on noise alone cannot reach this count"
+            return solution, ("errors", {"how": how})
+    except OutOfSteps:
+        why = "a run on noise alone cannot reach this count"
     x = solution.x
     covariance = np.full((x.size, x.size), np.nan) if request.x_covariance else None
-    return replace(solution, x_error=np.full(x.shape, np.nan), x_covariance=covariance), (
-        "no errors",
-        {"why": why},
-    )
+    solution = replace(solution, x_error=np.full(x.shape, np.nan), x_covariance=covariance)
+    return solution, ("no errors", {"why": why})
 
 
 def _of_the_weights(
