@@ -54,8 +54,8 @@ class ErrorBars(_WithErrors):
     param_names = ["method"]
 
     @benchmark(version=1)
-    def track_over_the_scatter(self, way):
-        """The median over the entries, of the system where it is furthest from 1."""
+    def track_factor_off_the_scatter(self, way):
+        """The median ratio over the entries, or its inverse, on the worst system."""
         ratios = []
         for A, x, share in small_systems():
             clean = A @ x
@@ -66,7 +66,7 @@ class ErrorBars(_WithErrors):
             draws = [solved(A, drawn(way, clean, level, seed)[0], **options).x for seed in range(1, 201)]
             scatter = np.std(draws, axis=0, ddof=1)
             ratios.append(np.median(found.x_error[scatter > 0] / scatter[scatter > 0]))
-        return float(max(ratios, key=lambda ratio: abs(np.log(ratio))))
+        return float(np.exp(np.abs(np.log(ratios)).max()))
 
 
 def least_error(case, y, options):
@@ -106,12 +106,12 @@ class Weighted(_WithErrors):
         return weighted_table(kind)[:, self.params[1].index(given)]
 
     @benchmark(version=1)
-    def track_median(self, kind, given):
-        return float(np.median(self._efficiencies(kind, given)))
+    def track_inverse_of_the_median(self, kind, given):
+        return 1 / float(np.median(self._efficiencies(kind, given)))
 
     @benchmark(version=1)
-    def track_worst(self, kind, given):
-        return float(self._efficiencies(kind, given).min())
+    def track_inverse_of_the_worst(self, kind, given):
+        return 1 / float(self._efficiencies(kind, given).min())
 
     @benchmark(version=1)
     def track_share_under_seven_tenths(self, kind, given):
@@ -133,10 +133,10 @@ class BrightWarning(_WithErrors):
     unit = "in 100 runs"
 
     @benchmark(version=1)
-    def track_where_it_is_due(self):
+    def track_missing_where_it_is_due(self):
         """The stop without weights has an efficiency under 0.3."""
         rows = np.concatenate([weighted_table(kind) for kind in bright.KINDS])
-        return 100 * float(rows[rows[:, 2] < 0.3, 3].mean())
+        return 100 * float(1 - rows[rows[:, 2] < 0.3, 3].mean())
 
     @benchmark(version=1)
     def track_on_photographs_and_tomographies(self):
