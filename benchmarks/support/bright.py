@@ -63,13 +63,13 @@ WAYS = {
 }
 
 
-def observed(kind, way, seed, draw=0):
+def observed(kind, way, seed):
     """The scene, its data, and the options of `solve` for them."""
     scene = KINDS[kind](np.random.default_rng([seed, 36]))
     clean = (scene.A @ scene.x.ravel()).reshape(scene.x.shape)
     options = WAYS[way] | {"rule": "auto"}
     if way == "counts":
         noise = es.PoissonNoise(scene.level**2 / scene.ground if scene.ground else 1.0, scene.ground)
-        return scene, noise.draw(clean, 1000 * seed + draw), options | {"noise": noise}
-    noise = scene.level * np.random.default_rng([seed, draw, 37]).standard_normal(clean.shape)
+        return scene, noise.draw(clean, 1000 * seed), options | {"noise": noise}
+    noise = scene.level * np.random.default_rng([seed, 0, 37]).standard_normal(clean.shape)
     return scene, clean + noise, options | {"noise_level": scene.level}

@@ -6,7 +6,7 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
-from .terminal import check_apart, check_targets, emit, working
+from .terminal import check_targets, emit, working
 
 
 class _ProgressLine:
@@ -143,8 +143,7 @@ def command(
         raise InputError("give either --matrix or --psf.")
     if matrix and any((border, channels, subtract_pedestal, centre_psf)):
         raise InputError("--border, --channels, --subtract-pedestal and --centre-psf go with --psf.")
-    check_apart(output=output, errors=errors, covariance=covariance, plot=plot)
-    check_targets(output, plot)
+    check_targets(output, plot, errors=errors, covariance=covariance)
     with noting_scales() as scaled_sample:
         model = solve_files.noise_model(noise)
     level = solve_files.Level.parse(noise_level, variance, weights)

@@ -54,15 +54,18 @@ class Inputs:
         return self.data - (self.operator @ x).reshape(self.shape) - (0 if known is None else known)
 
 
-def noise_model(text: str | None) -> NoiseModel:
-    if text is None or family(text) in NOISE_MODELS:
-        return as_noise_model(text)
+def _require_file(text: str, refusal: str) -> None:
+    """For a flag that takes other things too, which the refusal names."""
     try:
         Source.parse(text)
     except InputError as error:
-        raise InputError(
-            f"the noise {text!r} is none of {', '.join(NOISE_MODELS)}, and no file: {error}"
-        ) from None
+        raise InputError(f"{refusal}: {error}") from None
+
+
+def noise_model(text: str | None) -> NoiseModel:
+    if text is None or family(text) in NOISE_MODELS:
+        return as_noise_model(text)
+    _require_file(text, f"the noise {text!r} is none of {', '.join(NOISE_MODELS)}, and no file")
     return CorrelatedNoise(arrays.complete(text, arrays.read_array(text)))
 
 
@@ -88,11 +91,8 @@ class Level(NamedTuple):
         try:
             number = float(text)
         except ValueError:
-            try:
-                Source.parse(text)
-            except InputError as error:
-                auto = ", 'auto'" if power == 1 else ""
-                raise InputError(f"the {name} {text!r} is not a number{auto} or a file: {error}") from None
+            auto = ", 'auto'" if power == 1 else ""
+            _require_file(text, f"the {name} {text!r} is not a number{auto} or a file")
             return cls(None, text, power)
         return cls(validate.positive(f"the {name}", number) ** power)
 
@@ -199,10 +199,7 @@ def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[in
 def error_weights(spec: str | None, given: Inputs) -> np.ndarray | str | None:
     if spec is None or spec == RELATIVE:
         return spec
-    try:
-        Source.parse(spec)
-    except InputError as error:
-        raise InputError(f"the error weights {spec!r} are not '{RELATIVE}' or a file: {error}") from None
+    _require_file(spec, f"the error weights {spec!r} are not '{RELATIVE}' or a file")
     if given.data is None:
         return arrays.read_vector(spec, given.shape[0])
     frame = given.shape[:-1] if given.y.ndim > 1 else given.shape

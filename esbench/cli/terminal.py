@@ -38,8 +38,9 @@ def check_apart(**files: Path | None) -> None:
             raise InputError(f"--{first} and --{second} both name {given[first]}. Give each its own file.")
 
 
-def check_targets(output: Path | None, plot: Path | None = None) -> None:
-    check_apart(output=output, plot=plot)
+def check_targets(output: Path | None, plot: Path | None = None, **others: Path | None) -> None:
+    """Of the `others` it checks only that each has a file of its own."""
+    check_apart(output=output, **others, plot=plot)
     if output:
         check_target(output)
     if plot:

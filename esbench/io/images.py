@@ -50,10 +50,10 @@ def _samples(source: Source, image: Any) -> tuple[np.ndarray, int]:
             return stored[..., : 1 if stored.shape[-1] < 3 else 3] / 65535, 65535
     if image.mode == "I" or image.mode.startswith("I;16"):
         return np.asarray(image, dtype=float)[..., None] / 65535, 65535
-    is_grey = image.mode in ("1", "L", "LA")
-    return np.asarray(image.convert("RGB"))[
-        ..., : 1 if is_grey else 3
-    ] / 255, 2**depth - 1 if is_grey else 255
+    colours = np.asarray(image.convert("RGB"))
+    if image.mode in ("1", "L", "LA"):
+        return colours[..., :1] / 255, 2**depth - 1
+    return colours / 255, 255
 
 
 def read_picture(source: Source) -> Stored:

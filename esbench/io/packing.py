@@ -109,7 +109,8 @@ def unpacked(name: str, values: np.ndarray, attributes: dict[str, Any], is_netcd
     missing |= packing.marked(values, packing.given("missing_value"))
     missing |= is_netcdf and np.isnan(values)
     for key, sides in _LIMITS.items():
-        missing |= packing.beyond(values, key, sides)
+        if key in attributes:
+            missing |= packing.beyond(values, key, sides)
     if packing.is_packed:
         values = values.astype(np.result_type(values, np.float64)) * packing.scale + packing.offset
     return masked(values, missing)

@@ -211,8 +211,13 @@ class _Axes:
         )
 
 
-def _values(path: Path, file: Any, image: Any, kind: str, axes: _Axes, ranges: list[range]) -> Stored:
-    """Of one image. All of its samples are read if colours are mixed from them, or alpha is among them."""
+def _values(
+    path: Path, file: Any, image: Any, kind: str, axes: _Axes, ranges: list[range]
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Of one image, with which of them are missing, and their scale.
+
+    All of its samples are read if colours are mixed from them, or alpha is among them.
+    """
     page = image.keyframe
     s = axes.samples - 1
     wanted = ranges[1 : image.ndim + 1]
@@ -227,7 +232,7 @@ def _values(path: Path, file: Any, image: Any, kind: str, axes: _Axes, ranges: l
         bands = [axes.bands[k] for k in ranges[s + 1]]
         values = values.take(bands, s)
         missing = np.asarray(missing.all(axis=s, keepdims=True)) if kind in _MIXED else missing.take(bands, s)
-    return Stored(masked(values, missing), Frame(scale=scale))
+    return values, np.broadcast_to(missing, values.shape), scale
 
 
 def _hidden(path: Path, file: Any, axes: _Axes, ranges: list[range]) -> np.ndarray | bool:
@@ -273,15 +278,12 @@ def _read(source: Source, file: Any) -> Stored:
     axes = _Axes(source.path, series, kind)
     part = axes.select(source)
     ranges = _as_stored(part, axes.shape, axes.orientation, axes.rows)
-    images = [_values(source.path, file, series[k], kind, axes, ranges) for k in ranges[0]]
-    missing = np.stack([np.ma.getmaskarray(image.values) for image in images])
-    missing |= _hidden(source.path, file, axes, ranges)
-    values = masked(np.stack([np.asarray(image.values) for image in images]), missing)
-    scales = {image.frame.scale for image in images}
-    frame = replace(
-        _frame(file, page, axes, part, ranges), scale=scales.pop() if len(scales) == 1 else math.nan
-    )
-    return Stored(turned(values, axes.orientation, axes.rows).reshape(part.shape), frame)
+    images = (_values(source.path, file, series[k], kind, axes, ranges) for k in ranges[0])
+    planes, gaps, scales = zip(*images, strict=True)
+    values = masked(np.stack(planes), np.stack(gaps) | _hidden(source.path, file, axes, ranges))
+    shown = turned(values, axes.orientation, axes.rows).reshape(part.shape)
+    scale = scales[0] if len(set(scales)) == 1 else math.nan
+    return Stored(shown, replace(_frame(file, page, axes, part, ranges), scale=scale))
 
 
 def read_tiff(source: Source) -> Stored:

@@ -106,7 +106,7 @@ def _with_errors(
         if setup:
             found = spread_of(*setup[:2], end.x, end.iterations, request.error_probes, request.x_covariance)
             solution = replace(solution, x_error=found.error, x_covariance=found.covariance)
-            how = f"from {found.probes:,} more runs" if found.probes else "exactly"
+            how = f"from {found.probes:,} more runs" if found.probes else "computed exactly"
             return solution, ("errors", {"how": how})
     except OutOfSteps:
         why = "a run on noise alone cannot reach this count"

@@ -19,8 +19,9 @@ from .operator import Operator
 from .path import DEFAULT_LIMIT, DIRECT_LIMIT
 from .vectors import LinearMap, Seed, Vector, scaled
 
+SMALL_MATRIX = 10**6  # entries, up to which an SVD costs less than runs on random signs
 # For what a rule needs: up to how many entries a matrix goes through its SVD.
-_SVD_ENTRIES = {Need.NODES: 10**6, Need.SPECTRUM: math.inf, Need.OBSERVATION: math.inf}
+_SVD_ENTRIES = {Need.NODES: SMALL_MATRIX, Need.SPECTRUM: math.inf, Need.OBSERVATION: math.inf}
 
 
 def serves(method: Method, rule: Rule) -> bool:

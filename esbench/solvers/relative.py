@@ -1,5 +1,6 @@
 """The error of each entry of x beside its own size. Early iterates tell the sizes, as they ring least."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -19,13 +20,11 @@ from .vectors import Vector, dot, exponent_of, norm2, scaled
 PILOT = 4  # the count of the first pilot
 
 
-def _walk(system: Data, path: Path, count: int) -> dict[int, Vector]:
-    """The flat iterates up to that count."""
-    found = {}
+def _walk(system: Data, path: Path, count: int) -> Iterator[tuple[int, Vector]]:
+    """The flat iterates that a weighted stop weighs, up to that count. The first eight are among them."""
     while path.count < count:
-        path.go_to(path.count + 1)
-        found[path.count] = system.x(path.x).ravel()
-    return found
+        path.go_to(min(next_weighed(path.count), count))
+        yield path.count, system.x(path.x).ravel()
 
 
 def _weights(system: Data, plan: Plan, path: Path, sizes: Array) -> Array:
@@ -43,9 +42,8 @@ def relative_weights(system: Data, plan: Plan, count: int) -> Array:
     path = cheapest_path(plan)
     sizes: Array = np.zeros(1)
     with suppress(OutOfSteps):  # a user's iteration may end sooner
-        while path.count < count:
-            path.go_to(min(next_weighed(path.count), count))
-            sizes = np.maximum(sizes, np.abs(system.x(path.x)).ravel())
+        for _, x in _walk(system, path, count):
+            sizes = np.maximum(sizes, np.abs(x))
     return _weights(system, plan, path, sizes)
 
 
@@ -62,9 +60,9 @@ def spoils_the_rest(system: Data, plan: Plan, x: Vector, count: int) -> bool:
         return False
     path = cheapest_path(plan)
     try:
-        early = _walk(system, path, PILOT)
+        early = dict(_walk(system, path, PILOT))
         weights = _weights(system, plan, path, np.max(np.abs(list(early.values())), axis=0))
-        early |= _walk(system, path, 2 * PILOT)
+        early.update(_walk(system, path, 2 * PILOT))
     except (OutOfSteps, InputError):  # a user's iteration that cannot be repeated
         return False
     weights = scaled(weights, -exponent_of(weights * early[PILOT]))

@@ -1,7 +1,6 @@
 """The same method on data with more noise. How far its x moves shows the noise in x."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from .plan import Plan
 from .vectors import Vector
 
 
-def path_on(plan: Plan, data: Vector) -> Path:
+def _path_on(plan: Plan, data: Vector) -> Path:
     """The method stays fitted as it is."""
     cache = Cache(plan.method, plan.operator, data, plan.seed, plan.by_svd, plan.limit, tracks=False)
     return cheapest_path(replace(plan, y=data, cache=cache, noise=Noise(), need=Need.MISFIT))
@@ -40,14 +39,15 @@ class Replica:
         noise = plan.level * plan.noise.probe(signs)
         self._is_linear = plan.method.is_linear
         self._share = share
-        self._path = path_on(plan, noise if self._is_linear else plan.y + share * noise)
+        self._path = _path_on(plan, noise if self._is_linear else plan.y + share * noise)
 
     def noise_in(self, x: Vector, count: int) -> Vector:
         """One draw of the noise in the data's iterate x, which has that count."""
-        with suppress(OutOfSteps):  # a user's iteration that has ended stays where it is
+        try:
             self._path.go_to(count)
-        if self._is_linear and self._path.count < count:
-            raise OutOfSteps
+        except OutOfSteps:
+            if self._is_linear:  # else it is a user's iteration that has ended, and stays where it is
+                raise
         return self._path.x.copy() if self._is_linear else (self._path.x - x) / self._share
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from .._base.arrays import Array
 from ..errors import InputError
 from .operator import Operator
-from .plan import Plan
+from .plan import SMALL_MATRIX, Plan
 from .replicas import replicas
 from .system import Data
 from .vectors import Vector
 
 _MOST_FOR_COVARIANCE = 2048  # entries of x
 _PROBES = 64  # each entry's standard deviation is then known to 9%
-_SVD_ENTRIES = 10**6  # of a matrix whose SVD is not at hand anyway
 
 
 class Spread(NamedTuple):
@@ -35,7 +34,7 @@ def check_room_for_covariance(entries: int) -> None:
 
 def _is_exact(plan: Plan) -> bool:
     operator = plan.operator
-    has_svd = plan.by_svd or (operator.has_svd and math.prod(operator.shape) <= _SVD_ENTRIES)
+    has_svd = plan.by_svd or (operator.has_svd and math.prod(operator.shape) <= SMALL_MATRIX)
     return plan.method.is_linear and has_svd
 
 
