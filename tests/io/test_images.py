@@ -52,6 +52,12 @@ def test_a_gain_in_the_scaled_units_keeps_its_result(run, name, kind, white):
     assert f"{name}, divided by {scale:,}" in outcome.out
 
 
+def test_the_option_settles_the_units_of_a_gain(run):
+    save("a.png", COUNTS.astype("u1"))
+    assert "divided by 255" in solved(run, "--data a.png:scale=yes --noise poisson:0.25").out
+    assert "divided" not in solved(run, "--data a.png:scale=no --noise poisson:0.004").out
+
+
 def test_counts_go_back_into_a_png_and_may_start_from_an_image(run):
     save("a.png", COUNTS.astype("u1"))
     solved(run, "--data a.png --noise poisson --x0 a.png --output x.png")
@@ -132,6 +138,19 @@ def test_gdals_mask(is_inside, layout):
     part = "[:,3::2,5:]" if "interleave" in layout else "[3::2,5:]"
     assert expected.mask.any() and same(arrays.read_array("a.tif", colour=True), expected)
     assert same(arrays.read_array(f"a.tif{part}", colour=True), expected[3::2, 5:])
+
+
+def test_a_mask_for_each_band_is_refused():
+    tifffile.imwrite("a.tif", np.moveaxis(CUBE, 0, -1).astype("u1"))
+    tifffile.imwrite("a.tif.msk", np.full(CUBE.shape, 255, "u1"), photometric="minisblack")
+    with pytest.raises(InputError, match="masks for pages or bands"):
+        arrays.read_array("a.tif")
+
+
+def test_a_band_beside_mixed_colours_is_refused():
+    tifffile.imwrite("a.tif", np.zeros((6, 7, 5), "u1"), photometric="separated", extrasamples=[0])
+    with pytest.raises(InputError, match="more bands than its colour model"):
+        arrays.read_array("a.tif")
 
 
 def ome_set(is_one_image):

@@ -71,6 +71,12 @@ def test_world_coordinates_are_right_or_dropped_aloud(run, name, part, start, st
     assert header["OBJECT"] == "field"
 
 
+def test_a_reference_pixel_that_is_a_word_costs_only_the_coordinates(run):
+    fits.writeto("a.fits", IMAGE, fits.Header(TAN | STEPS | {"CRPIX1": "middle"}))
+    assert "world coordinates" in solved(run, "--data a.fits[:,2:] --output x.fits").err
+    assert "CTYPE1" not in fits.getheader("x.fits")
+
+
 @pytest.mark.parametrize("kind", ["image", "tiles", "table"])
 @pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
 def test_a_failing_datasum_gets_a_warning(kind, name):

@@ -8,6 +8,7 @@ from scipy import linalg
 from scipy.sparse.linalg import aslinearoperator
 
 import esbench as es
+from esbench.solvers.krylov import bidiagonal
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLACES = np.arange(24)
@@ -122,6 +123,15 @@ def test_without_a_level_the_errors_are_nan():
     assert np.isnan(found.x_error).all() and np.isnan(found.x_covariance).all()
 
 
+def test_errors_that_are_out_of_reach_do_not_cost_the_solution(monkeypatch):
+    """These data lie on one mode, so they need one step of the Krylov basis. Noise needs more."""
+    monkeypatch.setattr(bidiagonal, "MOST_STEPS", 3)
+    blur = es.convolution([1, 2, 1], (200,))
+    with pytest.warns(UserWarning, match="NaN, as a run on noise alone cannot reach"):
+        found = es.solve(blur, np.ones(200), 0.01, "showalter", rule=lambda o: 100.0, x_error=True)
+    assert found.x == pytest.approx(1) and np.isnan(found.x_error).all()
+
+
 def test_each_right_hand_side_has_its_errors():
     both = es.solve(A, np.c_[Y, 3 * Y], np.c_[LEVELS, 3 * LEVELS], x_covariance=True)
     assert both.x_covariance.shape == (12, 12, 2)
@@ -154,6 +164,7 @@ def test_the_command_writes_and_draws_the_errors(run):
     assert "leave out the bias" in json.loads(outcome.out)["message"] and not outcome.err
     assert len(found.plot().axes[1].collections) == 1
     assert run(f"{start} --errors e.png").refused("8 bits")
+    assert run(f"{start} --covariance c.png").refused("8 bits")
     assert run(f"{start} --errors x.npy --output x.npy").refused("both name")
 
 

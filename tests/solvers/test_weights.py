@@ -129,6 +129,20 @@ def test_a_path_that_converges_ends():
     assert found.stopped and found.x == pytest.approx(y)
 
 
+def test_without_a_level_the_weights_are_not_heeded_aloud():
+    A, y = np.eye(12) + 0.01, 200 + 150 * np.sin(np.arange(0, 24, 2) / 3)
+    with pytest.warns(UserWarning, match="weights cannot be heeded"):
+        es.solve(A, y, error_weights="relative")
+
+
+def test_weights_are_held_against_the_iterates_of_a_plain_function():
+    def halves(y):
+        return ((1 - 0.5**k) * y for k in range(1, 99))
+
+    with pytest.raises(es.InputError, match=r"shape \(6, 4\)"):
+        es.stop(halves, lambda x: x, np.ones((4, 6)), 0.1, error_weights=np.ones((6, 4)))
+
+
 def test_each_right_hand_side_may_have_its_weights():
     y = np.c_[COUNTS, COUNTS]
     both = es.solve(RESPONSE, y, noise="poisson", error_weights=np.c_[1 / SPECTRUM, BINS > 25], max_iter=600)
