@@ -71,6 +71,12 @@ class Stack:
         return times[0] / times[1]
 
     @benchmark(version=1)
+    def track_run_over_that_in_double_precision(self):
+        double = self.counts.astype(float)
+        times = fastest(lambda: ours(self.psf, self.counts), lambda: ours(self.psf, double), rounds=1)
+        return times[0] / times[1]
+
+    @benchmark(version=1)
     def track_memory_over_scikit_image(self):
         """The peaks of two new processes."""
         root = str(Path(__file__).resolve().parents[2])
