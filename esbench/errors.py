@@ -74,6 +74,8 @@ def import_function(kind: str, spec: str) -> Callable[..., Any]:
         sys.path.append(os.getcwd())
     try:
         function = getattr(importlib.import_module(module_name), attribute)
+    except InputError as error:
+        raise InputError(f"cannot load the {kind} {spec!r}: {error}") from error
     except USER_ERRORS as error:
         raise InputError(f"cannot load the {kind} {spec!r}: {type(error).__name__}: {error}") from error
     if not callable(function):

@@ -1,19 +1,29 @@
 """The baseline of a table: a few rounded numbers for each row, so that a diff shows what has changed."""
 
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..experiments.settings import sampler_kind
 from ..experiments.statistics import NORMS
-from ..gates.baseline import StoredLoss, StoredRun, amount, refusing_damage, require_same, whole_number
+from ..gates.baseline import (
+    StoredLoss,
+    StoredRun,
+    amount,
+    differences,
+    refusing_damage,
+    require_same,
+    whole_number,
+)
 from ..gates.fingerprint import decoded
 from ..gates.losses import Loss, Measured
-from ..io.atomic import write_text
+from ..io.atomic import check_target, write_text
 from ..io.records import read_record, record, to_json
 from ..problems.problem import Problem, describe
 
 KIND = "gate-baseline"
+_WRITER = "esbench gate --update"
 BLOCKS = 40  # means of consecutive replicates, for the test of pairs
 
 
@@ -43,6 +53,26 @@ def entry(problem: Problem, measured: Measured) -> dict[str, Any]:
     return head | {"sampler": measured.subject.sampler_used} | losses
 
 
+def rows_to_keep(path: Path, config: dict[str, Any], seed: int, replaced: Container[str]) -> dict[str, Any]:
+    """Return the stored rows that an update does not run. Refuse a file that it may not replace."""
+    check_target(path)
+    if not (path.is_file() and path.stat().st_size):
+        return {}
+    try:
+        content = read_record(path, KIND, _WRITER)
+    except InputError as error:
+        raise InputError(f"--update replaces only a gate's baseline, and {error}") from None
+    with refusing_damage(path):
+        kept = {name: row for name, row in dict(content["rows"]).items() if name not in replaced}
+        stored = dict(content["config"]) | {"seed": content["seed"]}
+    if kept and (changes := differences(stored, config | {"seed": seed})):
+        raise InputError(
+            f"the baseline {path} has rows that this run leaves out ({'; '.join(kept)}), and they are of"
+            f" another configuration: {changes}. Run them too, or delete the file to drop them."
+        )
+    return kept
+
+
 def write(path: Path, config: dict[str, Any], seed: int, entries: dict[str, dict[str, Any]]) -> None:
     body = {"seed": seed, "config": config, "rows": dict(sorted(entries.items()))}
     write_text(path, to_json(record(KIND, body)))
@@ -64,7 +94,7 @@ def read(
     """The rows by name, as `problems` are. `alpha` is the chance of a false alarm in each test."""
     if not path.exists():
         raise InputError(f"there is no baseline {path}. Write it with --update, and commit it.")
-    content = read_record(path, KIND, "esbench gate --update")
+    content = read_record(path, KIND, _WRITER)
     runs = {}
     with refusing_damage(path):
         stored = dict(content["config"])

@@ -14,7 +14,6 @@ from .._base.threads import Progress
 from ..errors import InputError
 from ..experiments.compare import several
 from ..experiments.settings import Settings
-from ..io.atomic import check_target
 from ..model.filters import FilterLike
 from ..model.noise import as_noise
 from ..model.oracles import Start
@@ -81,10 +80,12 @@ def _settings(
     return settings
 
 
-def _updated(path: Path, table: GateTable, rows: list[GateRow]) -> str:
+def _updated(path: Path, table: GateTable, rows: list[GateRow], kept: dict[str, Any]) -> str:
     if not all(row.ok for row in rows):
         return f"The baseline {path} was not written, as the gate has failed."
-    baseline_file.write(path, table.config, table.settings.seed, table.entries)
+    baseline_file.write(path, table.config, table.settings.seed, kept | table.entries)
+    if kept:
+        return f"The baseline {path} was written, and keeps the rows that did not run: {'; '.join(kept)}."
     return f"The baseline {path} was written."
 
 
@@ -109,12 +110,13 @@ def run_gate(
         )
     if update and not baseline:
         raise InputError("--update writes the baseline, so name that with --baseline FILE.")
-    if baseline and update:
-        check_target(Path(baseline))
     settings = _settings(rule, **others)
     named = named_problems(problems, dim, noise_level, spectrum)
     table = GateTable(settings, named, several(filters, "filter"), min_efficiency, worst)
     notes = table.read_baseline(Path(baseline)) if baseline and not update else []
+    kept = {}
+    if baseline and update:
+        kept = baseline_file.rows_to_keep(Path(baseline), table.config, settings.seed, table.keys)
     if not (update or table.has_demands):
         raise InputError(
             "there is nothing to gate on. Give --min-efficiency strong=0.8, or a --baseline of these rows."
@@ -125,7 +127,7 @@ def run_gate(
         if progress:
             progress(len(rows), len(table.keys) + len(table.searches))
     if baseline and update:
-        notes.append(_updated(Path(baseline), table, rows))
+        notes.append(_updated(Path(baseline), table, rows, kept))
     config = {
         "rule": settings.rule.name,
         **table.config,
@@ -175,7 +177,8 @@ def gate(
     baseline : path, optional
         A file to compare the risks with.
     update : bool
-        Write that file anew in place of judging by it, unless a least efficiency is missed.
+        Write this run's rows into that file in place of judging by it, unless a least efficiency is missed.
+        Its other rows stay.
     worst : bool, optional
         Add the problem "worst": the first problem's spectrum with the worst signal that `worst_case` finds.
         Only a least efficiency judges it.

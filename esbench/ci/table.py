@@ -135,11 +135,14 @@ class GateTable:
         alpha = ALPHA * min(1.0, _ROWS_AT_ALPHA / len(self.keys))
         problems = {key: self.problems[name] for key, (name, _) in self.keys.items()}
         self.stored = baseline_file.read(path, self.config, problems, alpha)
-        lists = {
-            "New, and not in the baseline": [key for key in self.keys if key not in self.stored],
-            "In the baseline, but gone": [key for key in self.stored if key not in self.keys],
-        }
-        return [f"{title}: {'; '.join(keys)}. See --update." for title, keys in lists.items() if keys]
+        notes = []
+        if new := [key for key in self.keys if key not in self.stored]:
+            notes.append(f"New, and not in the baseline: {'; '.join(new)}. See --update.")
+        if gone := [key for key in self.stored if key not in self.keys]:
+            notes.append(
+                f"In the baseline, but gone: {'; '.join(gone)}. To drop them, delete it and --update."
+            )
+        return notes
 
     @property
     def has_demands(self) -> bool:

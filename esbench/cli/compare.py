@@ -4,7 +4,8 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import check_targets, emit, hint_at_compression, working
+from .targets import check_targets
+from .terminal import emit, hint_at_compression, working
 
 
 @click.command("compare")

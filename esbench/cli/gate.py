@@ -5,7 +5,8 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import check_apart, check_targets, emit, say, working
+from .targets import check_apart, check_targets
+from .terminal import emit, say, working
 
 
 def _minima(given: tuple[str, ...]) -> dict[str, Any] | None:
@@ -64,7 +65,7 @@ def _add_to_job_summary(markdown: str) -> None:
     "--worst/--no-worst", default=None, help="Add the worst signal for the first problem's spectrum."
 )
 @click.option("--baseline", type=options.FILE, metavar="FILE", help="Fail on a regression from this file.")
-@click.option("--update", is_flag=True, help="Write the baseline anew, and do not judge by it.")
+@click.option("--update", is_flag=True, help="Write these rows into the baseline, and do not judge by it.")
 @options.formats("json", "junit", "markdown", "html")
 @options.output
 def command(

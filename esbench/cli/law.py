@@ -4,7 +4,8 @@ from typing import Any
 import rich_click as click
 
 from . import options
-from .terminal import check_targets, emit, working
+from .targets import check_targets
+from .terminal import emit, working
 
 
 @click.command("law")

@@ -6,7 +6,8 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
-from .terminal import check_targets, emit, working
+from .targets import check_targets
+from .terminal import emit, working
 
 
 class _ProgressLine:

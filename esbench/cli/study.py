@@ -4,6 +4,7 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
+from .targets import protect_inputs
 from .terminal import emit, hint_at_compression, say, working
 
 
@@ -64,10 +65,14 @@ def report(folder: Path, format: str) -> None:
     from ..report.study_page import page
     from ..studies.store import reading
 
+    table = folder / "results.csv"
+    report = folder / "report.html"
+    for target in (table, report):
+        protect_inputs(target, str(target))
     with reading(folder) as store:
         digest = Digest(store)
-        write_csv(store, folder / "results.csv")
-        write_text(folder / "report.html", page(store, digest))
+        write_csv(store, table)
+        write_text(report, page(store, digest))
         emit(format, None, summary_document(store, digest))
     missing = (
         "" if has_plots() else " The page has no plots: they need `pip install '.[plot]'` in your clone."

@@ -1,6 +1,5 @@
 """Results to standard output or a file, progress to standard error."""
 
-import itertools
 import os
 import sys
 import time
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError
-from ..io.atomic import check_target, write_text
+from ..io.atomic import write_text
 from ..report.document import Document
 
 _FIRST_LINE = 15.0  # seconds
@@ -22,31 +21,6 @@ def say(line: str) -> None:
         print(line, file=sys.stderr, flush=True)
     except (OSError, ValueError):
         discard(sys.stderr)
-
-
-def is_same_file(first: Path, second: Path) -> bool:
-    with suppress(OSError):
-        return first.samefile(second)
-    return os.path.realpath(first) == os.path.realpath(second)
-
-
-def check_apart(**files: Path | None) -> None:
-    """By the names of their options."""
-    given = {name: path for name, path in files.items() if path}
-    for first, second in itertools.combinations(given, 2):
-        if is_same_file(given[first], given[second]):
-            raise InputError(f"--{first} and --{second} both name {given[first]}. Give each its own file.")
-
-
-def check_targets(output: Path | None, plot: Path | None = None, **others: Path | None) -> None:
-    """Of the `others` it checks only that each has a file of its own."""
-    check_apart(output=output, **others, plot=plot)
-    if output:
-        check_target(output)
-    if plot:
-        from ..report.figures import check_figure_target
-
-        check_figure_target(plot)
 
 
 def hint_at_compression(

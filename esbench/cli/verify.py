@@ -5,7 +5,8 @@ import rich_click as click
 
 from ..errors import InputError
 from . import options
-from .terminal import check_apart, check_targets, emit, hint_at_compression, is_same_file, say, working
+from .targets import check_targets
+from .terminal import emit, hint_at_compression, say, working
 
 if TYPE_CHECKING:
     from ..theory.verify import Verification
@@ -69,14 +70,10 @@ def command(
     from ..gates.baseline import Baseline
     from ..gates.efficiency import checked_minima
     from ..model.noise import as_noise
-    from ..report.verification import failing
     from ..rules.registry import as_rule
     from ..theory.verify import conclude, prepare
 
     check_targets(output, plot)
-    check_apart(baseline=baseline, plot=plot)
-    if format != "json":  # only that can be the next baseline
-        check_apart(baseline=baseline, output=output)
     gates = Gates(
         minima=checked_minima(options.minima(min_efficiency)),
         baseline=Baseline.read(baseline) if baseline else None,
@@ -99,15 +96,6 @@ def command(
         run, config = prepare(problem, settings)
         hint_at_compression([(problem.dim, filter, [rule])], noise, settings.replicates, settings.sampler)
         result = conclude(run, config, gates)
-    if (
-        baseline
-        and output
-        and is_same_file(baseline, output)
-        and failing([*result.checks, *result.gate], strict)
-    ):
-        say(f"esbench: the run has failed, so {baseline} stays as it is.")
-        format = "table"
-        output = None
     in_full = all or bool(check) or format != "table"
     return _report(result, strict, in_full, format, output, plot)
 

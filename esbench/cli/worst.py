@@ -6,7 +6,8 @@ import rich_click as click
 from ..errors import InputError
 from ..io.atomic import write_text
 from . import options
-from .terminal import check_apart, check_targets, emit, say, working
+from .targets import check_targets
+from .terminal import emit, say, working
 
 
 @click.command("worst")
@@ -50,9 +51,7 @@ def command(
     from ..report.worst import problem_body, worst_body, worst_document, worst_figure
     from ..worst.search import worst_case
 
-    check_targets(output, plot)
-    check_targets(save)
-    check_apart(output=output, plot=plot, save=save)
+    check_targets(output, plot, save=save)
     if save and not is_saved(save):
         raise InputError(f"a problem is saved as JSON, so name the file {save.with_suffix('.json')}.")
     with working("worst") as progress:

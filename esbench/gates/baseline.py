@@ -104,17 +104,20 @@ def refusing_damage(path: Path) -> Iterator[None]:
         yield
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"the baseline {path} is damaged: {cause}. Write it again.") from None
+        raise InputError(f"the baseline {path} is damaged: {cause}. Delete it, and write it again.") from None
 
 
-def require_same(path: Path, stored: dict[str, Any], config: dict[str, Any]) -> None:
-    differences = [
+def differences(stored: dict[str, Any], config: dict[str, Any]) -> str:
+    return "; ".join(
         f"{key} is {value!r} here and {stored.get(key)!r:.200} there"
         for key, value in plain(config).items()
         if not same(value, stored.get(key))
-    ]
-    if differences:
-        raise InputError(f"the baseline {path} is of another configuration: {'; '.join(differences)}.")
+    )
+
+
+def require_same(path: Path, stored: dict[str, Any], config: dict[str, Any]) -> None:
+    if changes := differences(stored, config):
+        raise InputError(f"the baseline {path} is of another configuration: {changes}.")
 
 
 @dataclass(frozen=True)

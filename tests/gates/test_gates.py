@@ -337,23 +337,11 @@ def test_a_failure_at_t_circ_says_that_it_would_pass_from_0(run):
     assert ["starts at t∘" in reason and "--t0 0" in reason for reason in reasons] == [True, False]
 
 
-def test_a_failing_run_leaves_its_baseline_alone(run, monkeypatch):
-    line = "verify --dim 200 --t0 0 --check eq-1.14 --rule user_code:changing --replicates 200 --format json"
-    run(f"{line} --output b.json")
-    stored = Path("b.json").read_bytes()
-    line += " --baseline b.json --output ./b.json"
-    monkeypatch.setenv("TEST_RULE_CHANGE", "early")
-    assert [run(line).status, run(line).status] == [1, 1] and Path("b.json").read_bytes() == stored
-    monkeypatch.delenv("TEST_RULE_CHANGE")
-    assert run(f"{line} --seed 1").status == 0 and Path("b.json").read_bytes() != stored
-
-
 @pytest.mark.parametrize(
     "line",
     [
         "worst --save w.json --output w.json",
         "law --output a.png --plot ./a.png",
-        "verify --baseline b --output b",
     ],
 )
 def test_two_files_may_not_share_a_path(run, line):
