@@ -33,7 +33,7 @@ def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _frame(rng, rows, columns):
+def frame(rng, rows, columns):
     return np.linalg.qr(rng.standard_normal((rows, columns)))[0]
 
 
@@ -46,8 +46,8 @@ def dense(seed, most=500):
     last = 1 / log_uniform(rng, 3, 1e8)
     power = np.arange(1.0, rank + 1) ** (np.log(last) / np.log(rank))
     values = rng.choice([power, np.geomspace(1, last, rank), np.linspace(1, last, rank)])
-    right = _frame(rng, columns, columns)
-    A = _frame(rng, rows, rank) * values @ right[:, :rank].T
+    right = frame(rng, columns, columns)
+    A = frame(rng, rows, rank) * values @ right[:, :rank].T
     smoothness = rng.choice([0.0, 0.5, 1.0, 2.0])
     x = right @ (rng.standard_normal(columns) * np.arange(1.0, columns + 1) ** -smoothness)
     clean = A @ x

@@ -94,8 +94,7 @@ def under_final_noise(setup: Setup, attempts: list[Attempt]) -> Setup | None:
     last = witness(attempts)
     noise = last.setup.plan.noise
     has_found_colour = noise.is_correlated and not plan.noise.is_correlated
-    has_ended = not last.run.end.cause  # before that, signal that is left looks like noise
-    is_overruled = has_found_colour or (last.refutes_level and plan.rule.adapts and has_ended)
+    is_overruled = has_found_colour or (last.run.end.seen.overrules_level and plan.rule.adapts)
     if not (level := last.level if is_overruled or not stated else stated):
         return None
     noise = noise.on(system) if isinstance(noise, Coloured) else plan.noise

@@ -43,15 +43,22 @@ class Cache:
             return float(operator.system.values[0])
         return norm_on_data(operator.lanczos, lambda: self.bidiagonal) or operator.norm
 
+    @property
+    def searched(self) -> LinearMap:
+        """The operator of the Krylov runs."""
+        operator = self.operator.with_adjoint
+        assert operator is not None
+        return operator
+
     @lazy
     def bidiagonal(self) -> Bidiagonalisation:
         gives_estimates = isinstance(self.method, FilterMethod) and not self.by_svd
         kept = max(_KEPT, _KEPT_NUMBERS // self.operator.shape[1]) if gives_estimates else 0
-        return Bidiagonalisation(self.operator, self.y, kept, self.tracks)
+        return Bidiagonalisation(self.searched, self.y, kept, self.tracks)
 
     @lazy
     def probe(self) -> Bidiagonalisation:
-        return Bidiagonalisation(self.operator, next(self.operator.signs(self.seed)), tracks=True)
+        return Bidiagonalisation(self.searched, next(self.operator.signs(self.seed)), tracks=True)
 
     @lazy
     def data(self) -> Quadrature:

@@ -3,12 +3,14 @@
 A mode's mean square is σ² + λ²s, where s is the squared coefficient of x. By Picard's condition s does not
 grow as λ falls. So the data always bound σ from above, but from below only if they level off on a floor.
 
-    the data show                  with a level given                 without one
-    a floor                        the floor, if it refutes the level   the floor
+    the data show                  with a level given                   without one
+    a floor over a wide range      raise the level to it, if need be    the floor
+    a narrow floor                 believe the level                    the floor
     none yet                       believe the level, and go on         go on
     none down to the last mode     believe the level                    fit everything, and warn
 
-A level above the upper bound is refuted with a floor or without.
+A signal can be flat over a narrow range of λ. So a narrow stretch counts as a floor only at the end of a wide
+descent, and not under a few large modes. A level is never lowered. One that the data refute gets a warning.
 """
 
 from typing import NamedTuple
@@ -36,6 +38,8 @@ class Floor:
         # The signal of a long group lies at its start.
         ranks = before + (np.minimum(modes, np.append(0, modes[:-1]) + 1) + 1) / 2
         last = np.flatnonzero(modes > 0)[-tuning.GROUPS :]
+        below_a_few = lam2[before + modes > tuning.MANY].max(initial=0.0)
+        has_descended = below_a_few > tuning.NARROW**2 * lam2[last[-1]]
         lam2, energies, modes, ranks = (values[last] for values in (lam2, energies, modes, ranks))
         falls = (ranks[:, None] / ranks[0]) ** -np.array(tuning.DECAYS)
         self._shapes = np.maximum(lam2 / lam2[0], 1e-30)[:, None] * falls
@@ -53,7 +57,12 @@ class Floor:
         longest = np.flatnonzero(deviances[:-1] <= self._least + 1)[-1]
         self.variance = float(means[tried][longest] * self._unit)  # with any signal that is left there
         self.modes = float(tails[tried][longest])
-        self.is_seen = bool(deviances[-1] - self._least > tuning.EVIDENCE)
+        # If the floor were signal, s would grow as 1/λ² along it.
+        floor2 = means[tried][longest]
+        least2 = np.min(np.maximum(self._squares, floor2) / self._shapes[:, 0])
+        self._is_wide = min(self._squares[-1], floor2) / self._shapes[-1, 0] > tuning.NARROW**2 * least2
+        is_level = deviances[-1] - self._least > tuning.EVIDENCE
+        self.is_seen = bool(is_level and (self._is_wide or has_descended))
 
     def _deviances(self, variances: Array) -> Array:
         """For each σ², with the s that fit best. They fall by a power of the rank, and drop at a price."""
@@ -72,3 +81,7 @@ class Floor:
         if self.is_seen and self.modes >= NOISE_MODES:
             return bool(excess > tuning.DIFFERS)
         return bool(excess > tuning.EVIDENCE and (self.is_seen or variance > self.variance))
+
+    def overrules(self, variance: float) -> bool:
+        """Whether the floor lies above that variance, and is too wide to be signal."""
+        return bool(self.variance > variance and self._is_wide and self.refutes(variance))

@@ -15,6 +15,7 @@ from .noise.model import Coloured
 from .noise.outliers import has_wide_patch
 from .noise.power_spectra import colouring
 from .pilots import order_of_prior, without_outliers
+from .plan import Plan
 from .relative import spoils_the_rest
 from .request import Request
 from .solution import Solution
@@ -39,14 +40,13 @@ def _attempt(job: Job, setup: Setup, aside: Vector) -> Attempt:
     return Attempt(setup, finished, findings, aside)
 
 
-def _coloured(setup: Setup, spectrum: Array) -> Coloured:
+def _under_colour(setup: Setup, spectrum: Array) -> Plan:
     """What a given level has over the spectrum's mean goes to the strong frequencies, which a fit hides."""
     system, plan, level = setup
     stated = system.inward(level.value, 1) ** 2 if level and not plan.rule.blind else 0.0
-    missing = stated - spectrum.mean()
-    if 0 < missing < tuning.FAR_OFF**2 * spectrum.mean():
-        spectrum = spectrum + missing * spectrum**2 / np.mean(spectrum**2)
-    return Coloured(system, colouring(spectrum), float(spectrum.mean()))
+    shown = float(spectrum.mean())
+    spectrum = spectrum + max(stated - shown, 0.0) * spectrum**2 / np.mean(spectrum**2)
+    return plan.under(Coloured(system, colouring(spectrum), float(spectrum.mean())))
 
 
 def _revised(job: Job, column: Column, attempts: list[Attempt]) -> tuple[Setup, Vector] | None:
@@ -65,8 +65,7 @@ def _revised(job: Job, column: Column, attempts: list[Attempt]) -> tuple[Setup, 
     # A run that has ended much sooner has left more of the noise to be seen.
     sees_more = has_found_colour and last.run.counts[-1] < tuning.SOONER * attempts[-2].run.counts[-1]
     if found.spectrum is not None and (plan.noise.is_white or sees_more) and len(attempts) <= _REVISIONS:
-        noise = _coloured(last.setup, found.spectrum)
-        return last.setup._replace(plan=plan.under(noise)), last.aside
+        return last.setup._replace(plan=_under_colour(last.setup, found.spectrum)), last.aside
     return None
 
 

@@ -105,13 +105,13 @@ class Plan:
 
     def coloured_probes(self, count: int) -> list[Bidiagonalisation]:
         signs = self.operator.signs(self.seed, count)
-        return [Bidiagonalisation(self.operator, self.noise.probe(z)) for z in signs]
+        return [Bidiagonalisation(self.cache.searched, self.noise.probe(z)) for z in signs]
 
     def search(self, blind: bool, tail: float = 0.0) -> KrylovSearch:
         count = 0 if self.noise.is_white else self.small_data_probes
         coloured = [probe.to_gain for probe in self.coloured_probes(count)]
         variance = None if blind else self.variance
-        operator = self.operator
+        operator = self.cache.searched
         doubts = operator.puts_signal_first
         return KrylovSearch([self.cache.probe.to_gain], variance, operator.rounding2, coloured, tail, doubts)
 
@@ -143,7 +143,7 @@ def plan_for(
     by_svd = _takes_svd(method, operator, need, noise)
     usual = DEFAULT_LIMIT if method.is_stepwise else DIRECT_LIMIT
     limit = usual if max_iter is None else max_iter
-    cache = Cache(method, operator, y, seed, by_svd, limit, tracks=need is Need.NODES)
+    cache = Cache(method, operator, y, seed, by_svd, limit, tracks=need in (Need.NODES, Need.TWIN))
     method.fit(operator, lambda: cache.norm)
     method.expect(noise)
     return Plan(method, rule, need, operator, y, seed, by_svd, limit, max_iter is not None, cache, noise)

@@ -32,7 +32,7 @@ def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
     return scaled(y, -size), exponent + size
 
 
-def _is_in_weak_rows(y: Vector, weights: Vector) -> bool:
+def is_in_weak_rows(y: Vector, weights: Vector) -> bool:
     """So it is where the noise grows with the signal. Then coefficients grow as λ falls, with no fault."""
     shares = weights / weights.max()
     return tuning.RISE * norm2(y * shares) < norm2(y) * float(np.mean(shares**2))
@@ -118,7 +118,7 @@ class System(Data):
         y, self._exponent = _normalised(y, 0)
         if weights is not None:
             y, self._exponent = _normalised(y * weights, self._exponent)
-            self.operator.puts_signal_first = not _is_in_weak_rows(y, weights)
+            self.operator.puts_signal_first = not is_in_weak_rows(y, weights)
         self._given = y.astype(dtype, copy=False), self._exponent
         self._x0 = None if arguments.x0 is None else arguments.x0.astype(wide)
         if self._x0 is not None:

@@ -8,6 +8,7 @@ quality.
 # The noise floor
 GROUPS = 10  # of modes, at the end of the spectrum that has been seen
 DECAYS = (0.0, 1.0, 2.0, 3.0, 4.5, 7.0)  # the powers of the rank by which squared coefficients may fall
+NARROW = 7.0  # the ratio of λ over which a signal may be flat, and so mimic a floor
 DROP = 8.0  # the deviance that it costs them to drop below such a power
 EVIDENCE = 9.0  # the deviance that shows a floor, or that a level is above the data
 DIFFERS = 5.0  # the deviance that tells a level from a floor
@@ -17,7 +18,9 @@ SMEAR = 0.01  # the relative variance that nodes and probes add to a group's mea
 LOOK_STEPS = 1.75  # it looks this many times as far as its choice, in steps
 SPILL = 0.07  # the signal beyond the last node over that at it, in photographs
 MANY = 20.0  # modes, whose mean square can be trusted
-RISE = 5.0  # of the squared coefficients as λ falls: so much shows a wrong model
+RISE = 5.0  # of the squared coefficients as λ falls: so much shows a wrong model, or coloured noise
+AS_SMALL = 1.5  # times the least of those: the fit goes on while they are no larger
+LASTING = 20  # steps that a floor must outlast to overrule a level, as a ripple in x mimics one at first
 AS_GOOD = 1.05  # times the least risk: an iterate at hand then spares a second run
 
 # Rules with a twin

@@ -63,6 +63,11 @@ class LinearMap:
         raise NotImplementedError
 
     @property
+    def with_adjoint(self) -> "LinearMap | None":
+        """The same map up to its scale, for a Krylov search. None if it has no adjoint."""
+        return self
+
+    @property
     def rounding2(self) -> float:
         """Below this share a squared norm is rounding."""
         return float(10 * np.finfo(self.dtype).eps) ** 2

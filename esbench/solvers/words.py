@@ -34,7 +34,7 @@ WORDS = {
     "pass a sample": "It is safer to pass a sample of pure noise, as noise=CorrelatedNoise(sample)"
     " (--noise FILE).",
     "model": "The data contradict the model: the solution's coefficients grow as the singular values fall,"
-    " as they do with a wrong operator, or wrong borders of a blur.",
+    " as they do with a wrong operator, wrong borders of a blur, or noise that is not white.",
     "model heeded": "The run stopped where that begins.",
     "model ignored": "This solution may be mostly error; try the rule auto.",
     "level too small": "The data contradict the noise level {stated:.3g}: they look like noise of level"
@@ -119,7 +119,7 @@ def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
         yield "level too small" if ratio > 1 else "level too large", values
         if ratio < 1 and noise.is_white and not last.findings.shows_colour:
             yield "or colour", {}
-    if request.rule.adapts:
+    if request.rule.adapts and (last.run.end.seen.overrules_level or (noise.is_correlated and ratio > 1)):
         yield "level heeded", {}
     else:
         yield "stops late" if ratio > 1 else "stops early", {}

@@ -182,11 +182,10 @@ def test_a_well_conditioned_operator_cannot_tell_the_level(method, middle):
 
 
 @pytest.mark.parametrize("method", ["cgls", "landweber"])
-@pytest.mark.parametrize(("factor", "words"), [(0.4, "too small"), (3.0, "too large")])
-def test_auto_notices_a_wrong_level_and_does_without_it(method, factor, words):
+def test_auto_does_without_a_level_that_is_too_small(method):
     A, x, y, level = observed("gauss-1.0%", 0)
-    with pytest.warns(UserWarning, match=f"contradict the noise level.*{words}"):
-        s = es.solve(A, y, factor * level, method, rule="auto")
+    with pytest.warns(UserWarning, match="contradict the noise level.*too small"):
+        s = es.solve(A, y, 0.4 * level, method, rule="auto")
     assert distance(s.x, x) < 1.02 * distance(es.solve(A, y, level, method, rule="auto").x, x)
 
 

@@ -100,12 +100,22 @@ RUNS = {
 }
 
 
-@pytest.mark.parametrize(("factor", "words"), [(0.2, "small"), (0.5, "small"), (2, "large"), (5, "large")])
+@pytest.mark.parametrize("factor", [0.2, 0.5])
 @pytest.mark.parametrize("method", RUNS)
-def test_a_floor_overrules_a_level_for_every_method(method, factor, words):
-    with pytest.warns(UserWarning, match=f"contradict the noise level.*too {words}.*rests on theirs"):
+def test_a_wide_floor_raises_a_level_for_every_method(method, factor):
+    with pytest.warns(UserWarning, match="contradict the noise level.*too small.*rests on theirs"):
         found = RUNS[method](factor * 0.05)
-    assert error(found, WAVE) < 1.2 * error(RUNS[method](0.05), WAVE) and "mostly noise" not in found.message
+    assert error(found, WAVE) < 1.2 * error(RUNS[method](0.05), WAVE)
+    assert "mostly noise" not in found.message
+
+
+@pytest.mark.parametrize("factor", [2, 5])
+@pytest.mark.parametrize("method", RUNS)
+def test_a_level_is_never_lowered_and_the_warning_names_that_of_the_data(method, factor):
+    with pytest.warns(UserWarning, match=r"noise of level 0\.0[45].*too large.*stopped too soon"):
+        found = RUNS[method](factor * 0.05)
+    assert found.noise_level == factor * 0.05
+    assert found.iterations <= RUNS[method](0.05).iterations
 
 
 def test_a_rule_that_does_not_adapt_keeps_its_level_and_says_which_way_it_errs():

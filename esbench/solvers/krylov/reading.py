@@ -13,6 +13,7 @@ from ..._base.lazy import lazy
 from ...rules.bands import NOISE_MODES, Bands
 from .. import tuning
 from ..floor import Floor, NoiseEstimate
+from ..picard import Coefficients, lasting_turn, steady_turn
 from .ritz import Measure, Recurrence, Ritz
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end
@@ -128,6 +129,10 @@ class Reading:
         factors = self._bands.wiener(self._energies, *known, self.colour, tail)[0]
         return np.interp(self.ritz.measure.nodes, self._nodes[::-1], factors[::-1])
 
+    def _merged(self, factors: Array) -> Array:
+        """Take factors from the nodes of `ritz` to those without copies."""
+        return np.interp(self._nodes, self.ritz.measure.nodes[::-1], factors[::-1])
+
     def _errors(self, factors: Array) -> Array:
         """A row for each iterate of conjugate gradients: how it differs from the estimate."""
         target = self.data.coordinates(self.ritz, factors / self.ritz.measure.nodes**2)
@@ -135,8 +140,7 @@ class Reading:
 
     def risks(self, factors: Array, variance: float) -> Array:
         """For each iterate: its squared distance from the estimate with those factors, plus its noise."""
-        on_nodes = np.interp(self._nodes, self.ritz.measure.nodes[::-1], factors[::-1])
-        noise = variance * on_nodes**2 @ (self._counts / self._nodes**2)
+        noise = variance * self._merged(factors) ** 2 @ (self._counts / self._nodes**2)
         return np.sum(self._errors(factors) ** 2, axis=1) + noise
 
     def nearest(self, factors: Array) -> float:
@@ -152,17 +156,10 @@ class Reading:
         """The steps that it takes to trust that choice; no more than `steps` if these will do."""
         return max(math.ceil(tuning.LOOK_STEPS * round(count)) + 1, 3)
 
-    def turning_point(self, count: float) -> float | None:
-        """The λ below which the solution's coefficients only grow, as far as that count fits them, if they
-        grow much. Picard's condition has them fall; an error in the model makes them grow as noise does."""
-        fitted = self._nodes**2 * self.data.gains[round(count)] >= 1
-        nodes, weights, counts = (values[fitted] for values in (self._nodes, self._weights, self._counts))
-        octaves = np.log2(self._nodes[0] / nodes).astype(np.int64)
-        modes = np.bincount(octaves, counts)
-        full = np.flatnonzero(modes >= tuning.MANY)
-        squares = np.bincount(octaves, weights / nodes**2)[full] / modes[full]
-        least = int(squares.argmin()) if full.size else 0
-        rise = squares[least:]
-        if least == 0 or rise.size < 3 or rise[-1] < tuning.RISE * rise[0] or (np.diff(rise) < 0).any():
-            return None
-        return float(self._nodes[0] * 2 ** -(full[least] + 0.5))
+    def turning_point(self, factors: Array, count: float, is_final: bool) -> float | None:
+        """The λ at which to stop, if the estimate with those factors, at that count, breaks Picard's
+        condition. Only a final reading can tell that from a few modes."""
+        seen = Coefficients(self._nodes, self._weights / self._nodes**2, self._counts)
+        is_fitted = self._nodes**2 * self.data.gains[round(count)] >= 1
+        steady = steady_turn(Coefficients(*(values[is_fitted] for values in seen)))
+        return steady or (lasting_turn(seen, self._merged(factors)) if is_final else None)

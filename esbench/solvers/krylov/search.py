@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.arrays import Array
 from .. import tuning
 from ..floor import NoiseEstimate
+from ..picard import cut_off
 from .reading import Probe, Reading
 from .ritz import MOST_STEPS, Recurrence
 
@@ -45,8 +46,9 @@ class KrylovSearch:
             return self.reading.noise
         return None
 
-    def _cut_factors(self, lam: Array) -> Array:
-        return lam**4 / (lam**4 + self.cut**4)
+    @property
+    def overrules_level(self) -> bool:
+        return self.refutes_level and self.variance != self._stated
 
     def reading_of(self, data: Recurrence, steps: int) -> Reading:
         return Reading(data, steps, self._probes, self._coloured)
@@ -54,13 +56,13 @@ class KrylovSearch:
     def factors(self, reading: Reading) -> Array:
         """Those of the estimate to come near to."""
         if self.cut or not self.variance:
-            return self._cut_factors(reading.ritz.measure.nodes)
+            return cut_off(reading.ritz.measure.nodes, self.cut)
         return reading.wiener(self.variance, self._tail)
 
     def factors_at(self, lam: Array) -> Array:
         """The same for any λ."""
         if self.cut or not (self.variance and self.reading):
-            return self._cut_factors(lam)
+            return cut_off(lam, self.cut)
         nodes = self.reading.ritz.measure.nodes
         return np.interp(lam, nodes[::-1], self.factors(self.reading)[::-1], left=0.0)
 
@@ -94,15 +96,10 @@ class KrylovSearch:
             return floor.is_seen
         if floor.variance > stated and not self._doubts:
             return not reading.is_louder_than(stated)
-        if not floor.refutes(stated):
-            return floor.is_seen or not reading.is_louder_than(stated)
-        # A floor above the level may be signal, so it must last for longer than usual.
-        enough = 2 * reading.wanted(reading.nearest(reading.wiener(floor.variance))) - reading.steps // 2
-        if floor.variance > stated and reading.steps < enough and not is_last:
-            return False
-        self.refutes_level = True
-        self.variance = floor.variance
-        return floor.is_seen or not reading.is_louder_than(floor.variance)
+        self.refutes_level = floor.refutes(stated)
+        self.variance = floor.variance if floor.overrules(stated) else stated
+        may_yet_fall = self.overrules_level and reading.steps < tuning.LASTING
+        return not (may_yet_fall or reading.is_louder_than(self.variance))
 
     def read(self, data: Recurrence, steps: int, is_last: bool = False) -> bool:
         """Whether the search is over. If not, call again at step `due`, or at the last."""
@@ -111,12 +108,17 @@ class KrylovSearch:
         self.reading = reading = self.reading_of(data, steps)
         has_fitted_all = data.residuals2[steps] <= self._rounding2 * data.residuals2[0]
         is_settled = self._settle_level(reading, is_last or has_fitted_all)
-        self.count = reading.nearest(self.factors(reading))
-        if self._doubts and (cut := reading.turning_point(self.count)):
-            self.cut = cut
-            self.count = reading.nearest(self.factors(reading))
-            return True
+        factors = self.factors(reading)
+        self.count = reading.nearest(factors)
         self.due = reading.wanted(self.count)
         if not is_settled:
             self.due = max(self.due, steps + 1 + steps // 4)
-        return self.due <= steps or has_fitted_all
+        is_over = self.due <= steps or has_fitted_all
+
+        # A given level is the better guide where the modes are few.
+        is_final = (is_over or is_last) and not self._stated
+        if self._doubts and (cut := reading.turning_point(factors, self.count, is_final)):
+            self.cut = cut
+            self.count = reading.nearest(self.factors(reading))
+            return True
+        return is_over

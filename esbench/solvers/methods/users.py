@@ -1,4 +1,4 @@
-"""A user's own iteration, linear or not. It needs no adjoint, and works in the user's units."""
+"""A user's own iteration, linear or not. It can do without an adjoint, and works in the user's units."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import validate
+from ..._base.lazy import lazy
 from ...errors import InputError, function_name
 from ...model.filters import UNKNOWN_GAMMA
 from ..arguments import as_matrix, checked
 from ..functions import is_pair, like
 from ..krylov.bidiagonal import OutOfSteps
-from ..operator import Counted, product
+from ..operator import Counted, Operator, own_dtype, product
 from ..path import Path, Steps
-from ..system import Data
+from ..system import Data, is_in_weak_rows
 from ..vectors import LinearMap, Vector, exponent_of, norm2, scaled
 from .method import Method
 
@@ -74,6 +75,7 @@ class _UsersData(Data):
         self._A = A
         self._y = validate.with_mask(y).astype(np.result_type(given.y, np.float32))
         self.noise_level, weights = self._take(given, A)
+        self._row_weights = weights
         self._exponent = exponent_of(given.y * (weights := np.ones(1) if weights is None else weights))
         self._weights = scaled(weights, -self._exponent)
         self.operator = _Images(self)
@@ -95,6 +97,20 @@ class _UsersData(Data):
             raise InputError(f"A gives the shape {image.shape}, but y has {self._y.shape}.")
         return self._observed(image)
 
+    def with_adjoint(self) -> Operator | None:
+        """A as `solve` takes it, if it is a matrix, or an operator whose adjoint passes the dot test."""
+        A = self._A
+        if not hasattr(A, "shape") or (own_dtype(A).kind == "c" and self.y.dtype.kind != "c"):
+            return None
+        try:
+            operator = Operator(A, self.y.dtype, self._row_weights, None if self.rows is ... else self.rows)
+            operator.check_adjoint(np.random.default_rng(0), insist=True)
+        except InputError:
+            return None
+        if self._row_weights is not None:
+            operator.puts_signal_first = not is_in_weak_rows(self.y, self._row_weights)
+        return operator
+
     def as_given(self, y: Vector) -> tuple[Any, Any]:
         data = self._y.copy()
         np.asarray(data).reshape(-1)[self.rows] += (y - self.y) / self._weights
@@ -108,6 +124,13 @@ class _Images(Counted):
     def forward(self, x: Vector) -> Vector:
         self._count()
         return self._given.forward(x)
+
+    @lazy
+    def with_adjoint(self) -> LinearMap | None:
+        if operator := self._given.with_adjoint():
+            self._count(operator.products)
+            operator.on_products = self._count
+        return operator
 
     def as_given(self, y: Vector) -> tuple[Any, Any]:
         return self._given.as_given(y)

@@ -16,6 +16,7 @@ class Noise:
     is_white = True
     is_correlated = False
     grows = False  # with the signal
+    is_guessed = False  # its variance rests on a default, so the data may lower it too
     allows = frozenset(Need)  # the ways to serve a rule that hold under it
     misfit: Callable[[Vector], float] | None = None  # of a residual, if it is not its squared norm
 

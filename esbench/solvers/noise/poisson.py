@@ -33,8 +33,9 @@ class Counts(Noise):
     allows = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     variance: float
 
-    def __init__(self, y: Vector, unit: float, offset: Vector) -> None:
+    def __init__(self, y: Vector, unit: float, offset: Vector, is_guessed: bool) -> None:
         self.unit = unit
+        self.is_guessed = is_guessed
         self.offset = offset
         self.counts = np.maximum(y + offset, 0) / unit
         self.variance = unit**2 * max(float(self.counts.mean(dtype=float)), 1 / y.size)
@@ -64,7 +65,7 @@ class Counts(Noise):
         return 2 * (roots[0] - roots[1])
 
     def with_gain(self, factor: float) -> Counts:
-        return Counts(self._y, factor * self.unit, self.offset)
+        return Counts(self._y, factor * self.unit, self.offset, self.is_guessed)
 
     def folds(self, rng: np.random.Generator, count: int) -> Vector:
         """A row for each. Each photon goes into one at random, so the rows are independent."""
@@ -85,8 +86,9 @@ class PoissonNoise(NoiseModel):
 
     Parameters
     ----------
-    gain : float
-        What one photon adds to the data. A camera's gain in electrons per ADU is the inverse of this.
+    gain : float, optional
+        What one photon adds to the data. A camera's gain in electrons per ADU is the inverse of this. By
+        default it is 1, unless the data show another.
     background : float or array_like
         Light that is no part of x, in the units of the data: one number, or one for each observation. A
         camera's bias is no light, so subtract it from the data first.
@@ -108,14 +110,16 @@ class PoissonNoise(NoiseModel):
     'richardson-lucy'
     """
 
-    gain: float = 1.0
+    gain: float = None  # type: ignore[assignment]
     background: ArrayLike = 0.0
     read_noise: float = 0.0
     _methods = ("richardson-lucy",)
     _tells_level = True
+    _has_gain = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gain", validate.positive("the gain", self.gain))
+        object.__setattr__(self, "_has_gain", self.gain is not None)
+        object.__setattr__(self, "gain", validate.positive("the gain", self.gain) if self._has_gain else 1.0)
         object.__setattr__(self, "read_noise", validate.number("the read noise", self.read_noise, 0.0, 1e150))
         if (validate.real_array("the background", finite("the background", self.background)) < 0).any():
             raise InputError("the background must not be negative.")
@@ -144,7 +148,9 @@ class PoissonNoise(NoiseModel):
                 " their background, and name that and the read noise in PoissonNoise."
             )
         offset = system.explained + (background + shift) * system.inward(self.gain, 1) / self.gain
-        return Counts(system.y, system.inward(self.gain, 1), offset.astype(system.y.dtype))
+        return Counts(
+            system.y, system.inward(self.gain, 1), offset.astype(system.y.dtype), not self._has_gain
+        )
 
     def draw(self, clean: ArrayLike, seed: int = 0) -> np.ndarray:
         """Data with noise of this kind.

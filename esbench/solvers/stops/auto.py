@@ -16,7 +16,7 @@ from ..krylov.search import KrylovSearch
 from ..path import Path
 from ..plan import Plan
 from ..vectors import Diagonal, Vector
-from .basic import Fixed, RuleStop, seen_by
+from .basic import Fixed, RuleStop, searched, seen_by
 from .diagonal_rules import count_by_svd
 from .loop import End, Seen
 
@@ -141,11 +141,7 @@ class AfterSearch(Fixed):
     """For any other method: the search runs first, on a bidiagonalisation."""
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
-        data = plan.cache.bidiagonal
-        probe = plan.cache.probe
-        found = plan.search(rule.blind, *rule.values).follow(data.reaching)
-        probe.to_gain(data.recurrence.gains[-1])
-        self._seen = seen_by(found)._replace(residuals=(data.residual, probe.residual))
+        found, self._seen = searched(plan, rule.blind, *rule.values)
         super().__init__(plan, *_chosen(plan, rule, found))
 
     def seen(self, path: Path, end: End) -> Seen:

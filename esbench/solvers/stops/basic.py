@@ -95,7 +95,16 @@ class RuleStop(Stop):
 
 
 def seen_by(search: KrylovSearch) -> Seen:
-    return Seen(search.level, search.refutes_level, bool(search.cut))
+    return Seen(search.level, search.refutes_level, bool(search.cut), search.overrules_level)
+
+
+def searched(plan: Plan, blind: bool, tail: float = 0.0) -> tuple[KrylovSearch, Seen]:
+    """Run the search of `auto` to its end, on a bidiagonalisation of the data."""
+    data = plan.cache.bidiagonal
+    probe = plan.cache.probe
+    found = plan.search(blind, tail).follow(data.reaching)
+    probe.to_gain(data.recurrence.gains[-1])
+    return found, seen_by(found)._replace(residuals=(data.residual, probe.residual))
 
 
 class Fixed(RuleStop):

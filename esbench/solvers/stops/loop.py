@@ -20,6 +20,7 @@ class Seen(NamedTuple):
     level: NoiseEstimate | None = None  # of a floor, or the upper bound that refutes the given level
     refutes_level: bool = False
     refutes_model: bool = False
+    overrules_level: bool = False  # the choice rests on `level`, not on the given one
     fits_noise: bool = False  # x is mostly noise
     residuals: tuple[Vector, Vector] | None = None  # of the data and of a probe, well past the signal
     awaited: float | None = None  # the squared residual that it waited for

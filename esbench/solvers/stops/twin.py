@@ -14,14 +14,14 @@ from ..noise.poisson import Counts
 from ..path import Path
 from ..plan import Plan
 from ..vectors import Vector, dot, exponent_of, norm2, scaled
-from .basic import RuleStop
+from .basic import RuleStop, searched
 from .loop import End, Seen
 from .twin_level import LevelWatch, level_of
 from .twin_search import FitSearch, SolutionSearch, Visit, twin_distance
 
 _FOLDS = 3
 _SEARCHES = {"fit": FitSearch, "solution": SolutionSearch}
-_OVERRULINGS = 3  # a level that is far too large may take several
+_OVERRULINGS = 3  # a guessed gain that is far too large may take several
 
 
 def _above_rounding(plan: Plan, variance: float) -> float:
@@ -94,7 +94,7 @@ class FitByProbe(_Weighing):
 
 
 class _WithTwins(_Weighing):
-    """Its runs go in step. If they refute the level, a rule that adapts starts over with theirs."""
+    """Its runs go in step. If they overrule the level, a rule that adapts starts over with theirs."""
 
     def __init__(self, plan: Plan, search: FitSearch, twins_data: list[Vector], overruled: int) -> None:
         super().__init__(plan, search)
@@ -112,26 +112,30 @@ class _WithTwins(_Weighing):
     def _again(self, variance: float) -> RuleStop:
         raise NotImplementedError
 
-    @property
-    def _may_overrule(self) -> bool:
-        return self.plan.rule.adapts and not self.plan.rule.blind and self._overruled < _OVERRULINGS
+    def _overruling(self) -> Floor | None:
+        """The floor by which to start over, if there is one."""
+        plan = self.plan
+        floor = self._watch.refuting
+        if not (floor and plan.rule.adapts) or plan.rule.blind or self._overruled == _OVERRULINGS:
+            return None
+        is_lower = plan.noise.is_guessed and floor.variance < plan.level**2
+        return floor if is_lower or floor.overrules(plan.level**2) else None
 
     def met(self, path: Path) -> bool:
-        return super().met(path) or bool(self._watch.refuting and self._may_overrule)
+        return super().met(path) or bool(self._overruling())
 
     def review(self) -> RuleStop | None:
         self._watch.finish()
-        floor = self._watch.refuting
-        if not (floor and self._may_overrule):
-            return None
-        return self._again(sum(level_of(floor)) ** 2)  # a standard error higher, as a late stop costs more
+        floor = self._overruling()
+        return floor and self._again(sum(level_of(floor)) ** 2)  # one error higher: a late stop costs more
 
     def seen(self, path: Path, end: End) -> Seen:
         if end.cause == "max_iter":
             self._watch.finish()
+        seen = Seen(residuals=self._residuals, overrules_level=bool(self._overruled))
         if floor := self._watch.refuting or (self._overruled and self._watch.floor()):
-            return Seen(level_of(floor), refutes_level=True, residuals=self._residuals)
-        return Seen(residuals=self._residuals)
+            return seen._replace(level=level_of(floor), refutes_level=True)
+        return seen
 
 
 class Twin(_WithTwins):
@@ -165,27 +169,14 @@ class Twin(_WithTwins):
         return Visit(path.count, path.misfit, dot(self._signs, change), left, x, gain2)
 
     def _again(self, variance: float) -> RuleStop:
-        plan = replace(self.plan, variance=_above_rounding(self.plan, variance))
+        plan = replace(self.plan, variance=variance)
         return Twin(plan, plan.rule, plan.level, overruled=self._overruled + 1)
 
     def review(self) -> RuleStop | None:
         """If the noise turned out so small that the twin solved a much noisier problem, take a closer one."""
         if self._is_blind and 0 < 3 * (level := self._search.noise.value) < self._distance:
             return Twin(self.plan, self.plan.rule, None, level)
-        if floor := self._floor_by_krylov():
-            self._watch.refuting = floor
         return super().review()
-
-    def _floor_by_krylov(self) -> Floor | None:
-        """One that refutes the level. The search is surer than a twin, but needs an adjoint."""
-        plan = self.plan
-        value, error = self._search.noise
-        is_suspect = abs(value - plan.level) > 3 * error + plan.level * math.sqrt(tuning.SMEAR)
-        can_ask = plan.variance and plan.noise.is_white and not plan.method.is_users
-        if self._overruled or not (is_suspect and can_ask):
-            return None
-        found = plan.search(blind=False).follow(plan.cache.bidiagonal.reaching)
-        return found.reading.floor if found.reading and found.refutes_level else None
 
     def seen(self, path: Path, end: End) -> Seen:
         seen = super().seen(path, end)._replace(fits_noise=self._fits_noise(end))
@@ -197,19 +188,23 @@ class Twin(_WithTwins):
         return seen._replace(level=self._search.noise if is_told else None)
 
 
-class TwinOnTheFloor(Twin):
-    """`auto-blind` where the operator has an adjoint. A Krylov search finds a floor more surely than a
-    twin. Without a floor the level is that of rounding, so that all is fitted."""
+class TwinAfterSearch(Twin):
+    """`auto` and `auto-blind` where the operator has an adjoint. A Krylov search tells the noise more surely
+    than a twin, and how closely the data can be fitted. Without a floor, all of them can."""
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
-        found = plan.search(blind=True).follow(plan.cache.bidiagonal.reaching)
-        self._level = found.level
+        found, self._seen = searched(plan, rule.blind)
         everything = plan.operator.precision * norm2(plan.y) / plan.y.size
         super().__init__(plan, rule, math.sqrt(_above_rounding(plan, found.variance or everything)))
+        self._watch = LevelWatch(None)
+        self._closest = (1 + 1e-6) * plan.cache.bidiagonal.recurrence.residuals2[round(found.count)]
+
+    def met(self, path: Path) -> bool:
+        is_over = super().met(path)
+        return is_over or (self._x is not None and path.count > 0 and path.misfit <= self._closest)
 
     def seen(self, path: Path, end: End) -> Seen:
-        seen = super().seen(path, end)
-        return seen if self.plan.variance else seen._replace(level=self._level)
+        return self._seen._replace(fits_noise=self._fits_noise(end))
 
 
 class CrossValidation(_WithTwins):
@@ -256,6 +251,6 @@ class CrossValidation(_WithTwins):
 def twin_for(plan: Plan, rule: Rule) -> RuleStop:
     if isinstance(plan.noise, Counts):
         return CrossValidation(plan, rule, plan.noise)
-    if not (rule.blind and plan.noise.is_white):
-        return Twin(plan, rule, plan.level)
-    return TwinOnTheFloor(plan, rule) if rule.adapts and not plan.method.is_users else Twin(plan, rule, None)
+    if rule.adapts and plan.operator.with_adjoint:
+        return TwinAfterSearch(plan, rule)
+    return Twin(plan, rule, None if rule.blind and plan.noise.is_white else plan.level)

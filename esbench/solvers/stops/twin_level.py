@@ -14,7 +14,7 @@ class LevelWatch:
     def __init__(self, stated: float | None) -> None:
         self._stated = stated
         self._rows: list[tuple[float, float, float]] = []
-        self._due = 4  # the number of rows at the next look
+        self._due = 16  # the number of rows at the next look
         self._was_above = False
         self.refuting: Floor | None = None
 
@@ -43,16 +43,16 @@ class LevelWatch:
         )
 
     def add(self, residual2: float, left: float, gain2: float) -> None:
-        """Of the next iterate: its squared residual, and the same and ‖x‖² for the noise of level 1.
+        """Record the next iterate: the squared residuals of the data and of unit noise, and ‖x‖² for that.
 
-        A run soon eats up a floor that lies above the level. So that is looked for at each doubling, and must
-        be seen twice in a row.
+        A run soon eats up a floor that lies above the level. So that is looked for at each doubling. A twin's
+        λ are rough, so it must be seen twice in a row.
         """
         self._rows.append((residual2, left, gain2))
         if len(self._rows) == self._due and self._stated and not self.refuting:
             self._due *= 2
             floor = self.floor(has_ended=False)
-            is_above = floor.variance > self._stated and floor.refutes(self._stated)
+            is_above = floor.overrules(self._stated)
             self.refuting = floor if is_above and self._was_above else None
             self._was_above = is_above
 
@@ -65,7 +65,8 @@ class LevelWatch:
     def finish(self) -> None:
         if self._stated and self._rows and not self.refuting:
             floor = self.floor()
-            self.refuting = floor if floor.refutes(self._stated) else None
+            may_be_signal = floor.variance > self._stated and not self.shows_noise()
+            self.refuting = floor if floor.refutes(self._stated) and not may_be_signal else None
 
 
 def level_of(floor: Floor) -> NoiseEstimate:
