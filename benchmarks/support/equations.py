@@ -104,3 +104,22 @@ def rippled(seed):
     x = rng.choice([0, 1, 1]) * x + log_uniform(rng, 0.1, 1) * np.abs(x).max() * ripple
     level = log_uniform(rng, 1e-4, 0.05) * np.sqrt(np.mean((A @ x) ** 2))
     return Case(A, x, A @ x + level * white(rng, A), level)
+
+
+def cgls(A):
+    """As a user would write it for `stop`."""
+
+    def iterate(y):
+        x = np.zeros(A.shape[1])
+        residual = y
+        direction = gradient = A.T @ y
+        while (size2 := gradient @ gradient) > 1e-60:
+            image = A @ direction
+            length = size2 / (image @ image)
+            x = x + length * direction
+            residual = residual - length * image
+            gradient = A.T @ residual
+            direction = gradient + gradient @ gradient / size2 * direction
+            yield x
+
+    return iterate

@@ -22,6 +22,15 @@ class _ProgressLine:
         self._show(0, None, f"{self._place}{products:,} products")
 
 
+def _about_scales(scaled: dict[str, float]) -> str:
+    from ..report.solution import divisor
+
+    return "".join(
+        f" {name} was divided by {divisor(scale)}; write {name}:scale=no to keep its integers."
+        for name, scale in scaled.items()
+    )
+
+
 @click.command("solve")
 @click.option("--matrix", metavar="FILE", help="The operator A, dense or sparse.")
 @click.option(
@@ -63,20 +72,16 @@ class _ProgressLine:
     "--method",
     "--filter",
     metavar="NAME",
-    show_default="landweber; cgls without a noise level",
+    show_default="cgls; for counts richardson-lucy, or --nonnegative",
     help="See `esbench list filters`; or package.module:function.",
 )
 @click.option(
     "--rule",
     metavar="NAME",
-    show_default="discrepancy; auto-blind without a noise level",
-    help="See `esbench list rules`; or package.module:function. With a noise level, auto does best.",
+    show_default="auto; auto-blind without a noise level",
+    help="See `esbench list rules`; or package.module:function. With --kappa it is discrepancy.",
 )
-@click.option(
-    "--nonnegative",
-    is_flag=True,
-    help="Keep x ≥ 0, by accelerated projected gradients. Best with --rule auto.",
-)
+@click.option("--nonnegative", is_flag=True, help="Keep x ≥ 0, by accelerated projected gradients.")
 @click.option(
     "--error-weights",
     metavar="FILE",
@@ -134,6 +139,7 @@ def command(
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
+    from ..solvers.attempt import LevelError
     from ..solvers.request import Request, defaults
     from ..solvers.solve import carry_out
     from . import solve_files
@@ -148,14 +154,14 @@ def command(
     with noting_scales() as scaled_sample:
         model = solve_files.noise_model(noise)
     level = solve_files.Level.parse(noise_level, variance, weights)
-    settings["method"], method, rule = defaults(
+    method, rule = defaults(
         level.file or level.value,
         settings["method"],
         settings["rule"],
         settings["nonnegative"],
         model,
-        settings["prior"],
-        settings["error_weights"],
+        settings["kappa"],
+        settings["t0"],
     )
     settings["rule"] = rule.name
     observed, start = in_counts(model, data, x0)
@@ -180,7 +186,10 @@ def command(
             x_covariance=bool(covariance),
             **{name: settings[name] for name in ("prior", "t0", "kappa", "max_iter", "seed", "error_probes")},
         )
-        solution = carry_out(request, given.operator, given.y, given.x0, given.noise_level, error_weights)
+        try:
+            solution = carry_out(request, given.operator, given.y, given.x0, given.noise_level, error_weights)
+        except LevelError as error:
+            raise InputError(f"{error}{_about_scales(scaled)}") from None
     outputs.write(solution, rule.name)
     seed = settings.pop("seed")
     files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0} | outputs.names
@@ -188,6 +197,7 @@ def command(
         files
         | settings
         | {
+            "method": settings["method"] or solution.method,
             "noise_level": noise_level,
             "variance": variance,
             "weights": weights,

@@ -89,7 +89,7 @@ def _draw_error_image(ax: Any, error: np.ndarray, colour: bool) -> None:
     values = error.mean(axis=-1) if colour else error
     top = np.quantile(np.nan_to_num(values), 0.999) or 1.0
     ax.figure.colorbar(ax.imshow(values, cmap="viridis", vmin=0, vmax=top), shrink=0.7)
-    ax.set_title("noise in the solution, without bias")
+    ax.set_title("noise in the solution, not its whole error")
     ax.set_axis_off()
 
 
@@ -139,7 +139,7 @@ def _draw_curves(ax: Any, x: Any, data: np.ndarray | None, error: np.ndarray | N
         ax.plot(curves, color=colour)[0].set_label(name)
         band = None if error is None else _draw_band(ax, curves, error, colour)
     if band:
-        band.set_label("± its noise, without bias")
+        band.set_label("± noise only, no confidence band")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(frameon=False)
     # On a linear axis a falling spectrum would show its first entries alone.

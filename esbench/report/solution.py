@@ -18,8 +18,9 @@ def solution_body(solution: Solution) -> dict[str, Any]:
     return body | {"parts": [solution_body(part) for part in solution.parts]}
 
 
-def _scaling(name: str, scale: float) -> str:
-    return f"{name}, divided by " + ("each page's largest integer" if math.isnan(scale) else f"{scale:,}")
+def divisor(scale: float) -> str:
+    """By what an image's integers were divided."""
+    return "each page's largest integer" if math.isnan(scale) else f"{scale:,}"
 
 
 def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
@@ -30,7 +31,7 @@ def solution_document(solution: Solution, config: dict[str, Any]) -> Document:
         ["operator", f"{config['matrix'] or config['psf']}, {config['shape'][0]:,} × {config['shape'][1]:,}"],
         *([["border", config["border"]]] if config["border"] else []),
         *([["missing", f"{config['missing']:,} of the observations, left out"]] if config["missing"] else []),
-        *(["scaled", _scaling(name, scale)] for name, scale in config["scaled"].items()),
+        *(["scaled", f"{name}, divided by {divisor(scale)}"] for name, scale in config["scaled"].items()),
         ["method", solution.method],
         *([["error weights", config["error_weights"]]] if config["error_weights"] else []),
         ["noise level", "unknown" if unknown else number(solution.noise_level) + estimated],

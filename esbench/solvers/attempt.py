@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._base import validate
 from ..errors import InputError
@@ -40,6 +41,24 @@ class Setup(NamedTuple):
     system: Data
     plan: Plan
     level: NoiseEstimate | None  # as given, or estimated before the run; in the caller's units
+
+
+class LevelError(InputError):
+    """The noise level exceeds the data."""
+
+
+def check_level(setup: Setup) -> None:
+    """Refuse data that are smaller than the noise alone would be, by more than chance."""
+    system, plan, level = setup
+    if not level or plan.noise.is_guessed:
+        return
+    n = system.y.size
+    if 0 < system.given_norm2 < plan.level**2 * special.chdtri(n, 1 - tuning.CHANCE):
+        size = float(system.outward(math.sqrt(system.given_norm2 / n), 1))
+        raise LevelError(
+            f"the noise level {level.value:.3g} exceeds the data, whose root mean square is {size:.3g}. Give"
+            " the noise in the units of the data."
+        )
 
 
 class Attempt(NamedTuple):
@@ -77,14 +96,13 @@ def first_of_its_data(attempts: list[Attempt]) -> int:
 
 
 def witness(attempts: list[Attempt]) -> Attempt:
-    """The one whose view of the noise is reported. Colour that is not plain may be chance: it must move the
-    stop, or explain a level that seemed too large."""
+    """The one whose view of the noise is reported. Colour that is not plain may be chance, so it must move
+    the stop."""
     white = attempts[first_of_its_data(attempts)]
     last = attempts[-1]
     count = last.run.end.iterations
     moves = abs(count - white.run.end.iterations) > tuning.MOVED * count + 1
-    explains = white.refutes_level and white.level_ratio < 1 and not last.refutes_level
-    return last if white.findings.is_plainly_coloured or moves or explains else white
+    return last if white.findings.is_plainly_coloured or moves else white
 
 
 def under_final_noise(setup: Setup, attempts: list[Attempt]) -> Setup | None:

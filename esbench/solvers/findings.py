@@ -25,7 +25,7 @@ class Findings(NamedTuple):
     grows: bool = False  # with the signal
     spectrum: Array | None = None  # if the noise is correlated: its variance at each frequency
     is_plainly_coloured: bool = False  # the evidence of that leaves no doubt
-    shows_colour: bool = False  # enough of the noise is left to tell whether it has any
+    is_white: bool = False  # enough of the noise is left to tell that
 
 
 def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
@@ -131,12 +131,13 @@ def examine(system: Data, noise: Noise, residual: Vector, probe: Vector, is_susp
     even = residual / scales / np.maximum(ratios / tuning.SURE, 1) * np.sqrt(np.mean(scales**2))
     found = power_spectra.of_residual(_on_the_grid(system, even), _on_the_grid(system, probe))
     spectrum, evidence = found or (None, 0.0)
+    is_coloured = evidence > tuning.LIKELY * (0.5 if is_suspect else 1)
     return Findings(
         has_loud_edge=has_loud_edge,
         outlier=worst,
         wild=wild,
         grows=grown is not None,
-        spectrum=spectrum if evidence > tuning.LIKELY * (0.5 if is_suspect else 1) else None,
+        spectrum=spectrum if is_coloured else None,
         is_plainly_coloured=evidence > 2 * tuning.LIKELY and not noise.is_correlated,
-        shows_colour=found is not None,
+        is_white=found is not None and not is_coloured,
     )

@@ -7,10 +7,21 @@ import numpy as np
 
 from .._base.arrays import Array
 from . import tuning, words
-from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run, under_final_noise, witness
+from .attempt import (
+    Attempt,
+    Column,
+    Job,
+    Setup,
+    check_level,
+    first_of_its_data,
+    run,
+    under_final_noise,
+    witness,
+)
 from .findings import Findings, examine
 from .floor import NoiseEstimate
 from .krylov.bidiagonal import OutOfSteps
+from .methods.for_counts import ForCounts
 from .noise.model import Coloured
 from .noise.outliers import has_wide_patch
 from .noise.power_spectra import colouring
@@ -70,7 +81,9 @@ def _revised(job: Job, column: Column, attempts: list[Attempt]) -> tuple[Setup, 
 
 
 def _attempts(job: Job, column: Column) -> list[Attempt]:
-    attempts = [_attempt(job, job.setup(job.request, column), np.zeros(np.size(column.y), bool))]
+    setup = job.setup(job.request, column)
+    check_level(setup)
+    attempts = [_attempt(job, setup, np.zeros(np.size(column.y), bool))]
     while revision := _revised(job, column, attempts):
         attempts.append(_attempt(job, *revision))
     # Colour that is not plain may be chance, so it may only bring the stop forward.
@@ -127,8 +140,13 @@ def _of_the_weights(
 
 def solved(job: Job, column: Column) -> tuple[Solution, bool]:
     """With whether its message is a warning."""
-    request = job.request
     before = job.products
+    if isinstance(method := job.request.method, ForCounts):
+        system = job.system(method, column)
+        job.request = replace(
+            job.request, method=method.suited_to(system.operator, system.y, job.request.seed)
+        )
+    request = job.request
     outliers = None
     if request.noise._has_outliers:
         column, outliers = without_outliers(job, column)
@@ -159,7 +177,7 @@ def solved(job: Job, column: Column) -> tuple[Solution, bool]:
     is_unchecked = solution.stopped and attempts[-1].run.end.cause and column.weights is not None
     remarks += [("unchecked", {})] if is_unchecked else words.of_the_data(request, attempts)
     remarks += words.of_the_request(request, attempts[0].setup)
-    if not (end.cause or end.iterations) and stated and system.hides_data(plan.kappa):
+    if not (end.cause or end.iterations) and stated and system.given_norm2 <= plan.kappa:
         remarks = [("blank", {"kappa": kappa})]
     noisy = under_final_noise(attempts[0].setup, attempts)
     remarks += _of_the_weights(request, column, noisy, solution)

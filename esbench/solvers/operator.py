@@ -79,6 +79,7 @@ class Operator(Counted):
         self._set_exponent(0)
         if not np.isfinite(self.forward(x)).all():
             raise InputError("the operator returns NaN or infinity.")
+        raise InputError(_ZERO)
 
     def _apply(self, name: str, v: Vector, length: int) -> Vector:
         """An operator of real type may drop imaginary parts, so it gets them on their own."""
@@ -153,7 +154,7 @@ class Operator(Counted):
     def norm(self) -> float:  # type: ignore[override]
         """Exact if the largest singular value stands apart, else a little low."""
         if not (top := self.lanczos.follow()):
-            raise InputError("the operator is zero, so the data say nothing about the solution.")
+            raise InputError(_ZERO)
         return top
 
     @property
@@ -165,6 +166,9 @@ class Operator(Counted):
         factors = np.broadcast_to(self._after.astype(float), self.shape[:1])
         matrix = sparse.diags_array(factors) @ self._A * self._before
         return svd.singular_system(matrix, np.finfo(self.dtype).eps.item())
+
+
+_ZERO = "the operator is zero, so the data say nothing about the solution."
 
 
 def product(A: Any, name: str, v: Vector, length: int) -> Vector:

@@ -47,7 +47,7 @@ def relative_weights(system: Data, plan: Plan, count: int) -> Array:
     return _weights(system, plan, path, sizes)
 
 
-def _is_concentrated(x: Vector) -> bool:
+def is_concentrated(x: Vector) -> bool:
     squares = np.abs(scaled(x, -exponent_of(x))).ravel() ** 2
     rest = int(squares.size * (1 - tuning.FEW))
     return bool(np.partition(squares, rest)[:rest].sum() < tuning.OF_THE_REST * squares.sum())
@@ -56,7 +56,7 @@ def _is_concentrated(x: Vector) -> bool:
 def spoils_the_rest(system: Data, plan: Plan, x: Vector, count: int) -> bool:
     """Whether a few entries hold x, and the others had come to rest long before that count, and have strayed
     since. Only the second question costs products, those of a dozen iterations."""
-    if count < 10 * PILOT or not _is_concentrated(x):
+    if count < 10 * PILOT or not is_concentrated(x):
         return False
     path = cheapest_path(plan)
     try:

@@ -10,7 +10,10 @@ from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.registry import AUTO, RULES, RuleLike, as_rule
 from ..rules.rule import Need, Rule
-from .methods import DEFAULTS, FilterMethod, Method, ProjectedGradients, as_method
+from .methods import FilterMethod, Method, ProjectedGradients, as_method
+from .methods.cgls import Cgls
+from .methods.for_counts import ForCounts
+from .methods.landweber import LandweberMethod
 from .noise.model import WHITE, NoiseModel
 from .plan import need_of, serves
 from .vectors import Vector
@@ -42,8 +45,9 @@ def asks_for_estimate(noise_level: Any) -> bool:
     return isinstance(noise_level, str) and noise_level == "auto"
 
 
-def with_rule(method: Method, rule: Rule | None, knows_level: bool, has_model: bool) -> Rule:
-    rule = rule or as_rule(AUTO[knows_level] if has_model else method.default_rule(knows_level))
+def with_rule(method: Method, rule: Rule | None, knows_level: bool, has_kappa: bool = False) -> Rule:
+    """The given rule or the default, checked against the method and the level."""
+    rule = rule or as_rule("discrepancy" if has_kappa and knows_level else AUTO[knows_level])
     need_of(method, rule)
     if not (rule.blind or knows_level):
         others = ", ".join(name for name, entry in RULES.items() if entry.blind and serves(method, entry))
@@ -65,20 +69,30 @@ def defaults(
     rule: RuleLike | None,
     nonnegative: bool,
     noise: NoiseModel,
-    prior: Any,
-    error_weights: Any,
-) -> tuple[FilterLike | None, Method, Rule]:
-    """The method's name, which is None for projected gradients; the method; and the rule."""
+    kappa: Any,
+    t0: Any,
+) -> tuple[Method, Rule]:
+    """The method and the rule, as given or by default."""
     given = None if rule is None else as_rule(rule)
     knows_level = noise_level is not None or noise._tells_level
-    has_model = noise is not WHITE or bool(prior) or error_weights is not None
     if nonnegative and spec is not None:
         raise InputError("a nonnegative solution has its own method, projected gradients. Omit the method.")
-    if spec is None and not nonnegative:
-        names = [*noise._methods, *DEFAULTS[knows_level and not has_model]]
-        spec = next(name for name in names if given is None or serves(as_method(name), given))
-    method = ProjectedGradients() if spec is None else as_method(spec)
-    return spec, method, with_rule(method, given, knows_level, has_model)
+    if nonnegative:
+        method: Method = ProjectedGradients()
+    elif spec is not None:
+        method = as_method(spec)
+    elif noise._is_counted:
+        method = ForCounts()
+    else:
+        method = as_method(_default_method(given, knows_level, t0))
+    return method, with_rule(method, given, knows_level, kappa is not None)
+
+
+def _default_method(rule: Rule | None, knows_level: bool, t0: Any) -> str:
+    """With σ, a t0 or a user's rule speaks of times in the paper's model, and those are a filter's."""
+    names_times = knows_level and (t0 not in (0, "0") or (rule and rule.is_users))
+    needs_filter = rule and not serves(Cgls(), rule)
+    return LandweberMethod.name if names_times or needs_filter else Cgls.name
 
 
 def _check_prior(prior: Any, method: Method) -> None:

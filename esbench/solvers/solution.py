@@ -47,7 +47,8 @@ class Solution(Tabular):
         With noise="outliers": the mask of those that were left out.
     x_error : ndarray or None
         If asked for: the standard deviation of each entry of x under the noise, at this count. It leaves out
-        the bias, which early stopping makes about as large. NaN if the noise level cannot be told.
+        the bias, which can be far larger, so it gives no confidence interval. NaN if the noise level cannot
+        be told.
     x_covariance : ndarray or None
         If asked for: the covariance of the flattened x, in the same sense.
 

@@ -18,7 +18,7 @@ from .arguments import checked, plain_level, split_columns
 from .attempt import Column, Job
 from .flow import solved
 from .methods import Iteration, UsersMethod
-from .noise.model import WHITE, NoiseModel
+from .noise.model import NoiseModel
 from .noise.registry import as_noise_model
 from .request import Callback, Request, accepted, asks_for_estimate, defaults, with_rule
 from .solution import Solution
@@ -97,17 +97,18 @@ def solve(
     noise_level : float, array_like or "auto", optional
         The standard deviation σ of one observation: a number, or one for each. "auto" estimates it first.
     method : str, filter or function, optional
-        Such as "cgls", "landweber", "tikhonov" or "nu-method"; or an `Iteration`. The default is "landweber"
-        with a noise level, and "cgls" without.
+        Such as "cgls", "landweber", "tikhonov" or "nu-method"; or an `Iteration`. The default is "cgls",
+        or "landweber" for a rule or a `t0` that needs a filter. Counts get "richardson-lucy", or on a smooth
+        kernel the method of `nonnegative`.
     rule : str or function, optional
-        The default is the paper's rule with a noise level, and "auto-blind" without. With a level, "auto"
-        gives the best x.
+        The default is "auto" with a noise level, and "auto-blind" without. "discrepancy" is the paper's rule.
     x0 : array_like, optional
         The start value; 0 by default.
     t0 : float or "circ"
         The earliest stop, as a time. "circ" is the paper's t∘.
     kappa : float, optional
-        The threshold for the squared residual; nσ² for n observations by default.
+        The threshold for the squared residual, in place of nσ² for n observations. It makes the paper's rule
+        the default.
     max_iter : int, optional
         The most iterations. The default is 100,000, or 10^14 for a method that doubles its count.
     callback : function, optional
@@ -117,12 +118,11 @@ def solve(
     check_adjoint : bool
         Pass False if `rmatvec` is only close to the adjoint.
     nonnegative : bool
-        Whether to keep x ≥ 0, by projected gradients. Best with the rule "auto" or "auto-blind".
+        Whether to keep x ≥ 0, by projected gradients.
     progress : function, optional
         Called with the number of matrix-vector products so far.
     noise : str, PoissonNoise or CorrelatedNoise, optional
-        For noise that is not white: "poisson", "outliers", or one of those objects. The default rule is then
-        "auto", or "auto-blind" if the level is unknown.
+        For noise that is not white: "poisson", "outliers", or one of those objects.
     prior : "smooth", optional
         Prefer a smooth x, for one on a grid.
     x_error : bool
@@ -133,8 +133,8 @@ def solve(
         How many more runs estimate those. By default they are exact for a linear method on a matrix, and else
         take 64 runs, or for a covariance at least two for each entry.
     error_weights : array_like or "relative", optional
-        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖, and
-        are the default. A mask is a region of interest. "relative" weighs faint entries like bright ones.
+        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖. A
+        mask is a region of interest. "relative" weighs faint entries like bright ones.
 
     Returns
     -------
@@ -143,8 +143,8 @@ def solve(
     Raises
     ------
     InputError
-        If the shapes do not fit, an entry is not finite, the adjoint is wrong, or the options do not go
-        together.
+        If the shapes do not fit, an entry is not finite, the adjoint is wrong, the noise level exceeds the
+        data, or the options do not go together.
 
     Examples
     --------
@@ -157,7 +157,7 @@ def solve(
     True
     """
     model = as_noise_model(noise)
-    _, chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, prior, error_weights)
+    chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, kappa, t0)
     request = Request(
         method=chosen,
         rule=parsed,
@@ -201,15 +201,15 @@ def stop(
         iterate(y) yields successive x. It is also called on slightly changed data, and the runs take turns.
         So it must be deterministic, and keep no state between calls.
     A : array_like, linear operator or function
-        It needs no adjoint.
+        A function will do. With an adjoint the noise is told more surely.
     y : array_like
         The data, flat or in their own shape. Masked entries are left out. A last axis may hold several
         right-hand sides.
     noise_level : float or array_like, optional
         The standard deviation of one observation.
     rule : str or function, optional
-        Take "auto" for the best x, or "auto-blind" without a noise level. The defaults, "ure-weak" and "gcv",
-        aim at the best Ax.
+        The default is "auto" with a noise level, and "auto-blind" without. They aim at the best x, and
+        "ure-weak" and "gcv" at the best Ax.
     max_iter : int, optional
         The most iterations. The default is 100,000, or 10^14 for a method that doubles its count.
     callback : function, optional
@@ -217,8 +217,7 @@ def stop(
     seed : int
         Fixes the random vectors that the rule uses.
     noise : str, PoissonNoise or CorrelatedNoise, optional
-        For noise that is not white: "poisson", "outliers", or one of those objects. The default rule is then
-        "auto", or "auto-blind" if the level is unknown.
+        For noise that is not white: "poisson", "outliers", or one of those objects.
     x_error : bool
         Whether to compute how each entry of x scatters under the noise. That leaves out the bias.
     x_covariance : bool
@@ -226,8 +225,8 @@ def stop(
     error_probes : int, optional
         How many more runs estimate those. The default is 64, or for a covariance at least two for each entry.
     error_weights : array_like or "relative", optional
-        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖, and
-        are the default. A mask is a region of interest. "relative" weighs faint entries like bright ones.
+        With weights w in the shape of x, the rules "auto" and "auto-blind" aim at the least ‖w·(x̂ − x)‖. A
+        mask is a region of interest. "relative" weighs faint entries like bright ones.
 
     Returns
     -------
@@ -249,17 +248,16 @@ def stop(
     ...     x = 0 * y
     ...     while True:
     ...         yield (x := x + A.T @ (y - A @ x))
-    >>> print(np.std(es.stop(landweber, A, y, 0.05, rule="auto").x - x) < 0.03)
+    >>> print(np.std(es.stop(landweber, A, y, 0.05).x - x) < 0.03)
     True
     """
     level = None if asks_for_estimate(noise_level) else noise_level
     method = UsersMethod(Iteration(iterate), takes_operator=False)
     model = as_noise_model(noise)
     given = None if rule is None else as_rule(rule)
-    has_model = model is not WHITE or error_weights is not None
     request = Request(
         method=method,
-        rule=with_rule(method, given, level is not None or model._tells_level, has_model),
+        rule=with_rule(method, given, level is not None or model._tells_level),
         noise=model,
         max_iter=max_iter,
         seed=seed,

@@ -84,9 +84,10 @@ class Data:
     def check(self, seed: int, insist: bool) -> None:
         """The operator's adjoint."""
 
-    def hides_data(self, kappa: float) -> bool:
-        """Whether y itself is within κ, which is in the system's units."""
-        return False
+    @property
+    def given_norm2(self) -> float:
+        """‖y‖² before x0 is taken off, in the system's units."""
+        return norm2(self.y)
 
     def estimated_noise_level(self, seed: int) -> NoiseEstimate:
         """In the caller's units."""
@@ -135,9 +136,10 @@ class System(Data):
         if not self.operator.is_matrix:
             self.operator.check_adjoint(np.random.default_rng(seed), insist)
 
-    def hides_data(self, kappa: float) -> bool:
+    @property
+    def given_norm2(self) -> float:
         y, exponent = self._given
-        return scaled(norm2(y), 2 * (exponent - self._exponent)) <= kappa
+        return float(scaled(norm2(y), 2 * (exponent - self._exponent)))
 
     def estimated_noise_level(self, seed: int) -> NoiseEstimate:
         y, exponent = self._given

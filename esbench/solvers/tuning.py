@@ -12,6 +12,7 @@ NARROW = 7.0  # the ratio of λ over which a signal may be flat, and so mimic a 
 DROP = 8.0  # the deviance that it costs them to drop below such a power
 EVIDENCE = 9.0  # the deviance that shows a floor, or that a level is above the data
 DIFFERS = 5.0  # the deviance that tells a level from a floor
+CHANCE = 1e-3  # data that noise of the given level would exceed but for this chance are refused
 SMEAR = 0.01  # the relative variance that nodes and probes add to a group's mean square
 
 # `auto` on Krylov nodes
@@ -34,8 +35,12 @@ FLAT = 2.0  # without a level: the most that the mean square of noise seems to f
 STILL_LEFT = 1 / 3  # and the least share of the unfitted modes that then remains
 UNFITTED_LAM2 = 0.25  # the mean λ² of the modes that are left, over that of the last ones fitted
 
+# Counts
+FEW_MODES = 4.0  # the stable rank up to which projected gradients are the default method
+
 # A weighted error of x
 UNDERRATED = 3.0  # the most that an iterate's error exceeds what its noise and its next moves show
+NEAR = 2.0  # times the weighted noise at the stop without weights: so near to it the weighted one must be
 AT_REST = 1.5  # times the least rough risk: iterates within it are candidates too
 FAINT = 10.0  # times the median noise of a pilot: the floor of relative weights
 FEW = 1 / 6  # of the entries of x: they decide a stop
@@ -66,7 +71,7 @@ BACK = 3.5  # standard deviations from the fit, within which an entry is taken b
 MINOR = 0.7  # of the worst miss in a hole: an entry with less may be sound
 REACH = 2  # neighbours to each side that are left out with a new suspect
 
-# Rules that do not adapt: their stops are released, so these may move only a warning or a stalled run
+# Rules that do not adapt: these move only a warning or a stalled run
 REBOUND = 1.5  # the growth of the iterates' moves that makes a threshold's run suspect
 LUCK = 14.0  # variances beyond its due that noise gains in about one run of 10^4
 FITS = 20.0  # an iterate has fitted nearly all if it has gained so many times what is to come

@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from ..errors import InputError, unknown
 from .arguments import Shape, checked, columns_of, finite, flattened, require
 from .attempt import Attempt, Column, Job, Setup, first_of_its_data, run, under_final_noise
-from .relative import PILOT, relative_weights
+from .relative import PILOT, is_concentrated, relative_weights
 from .stops.by_need import FinishedRun
 from .stops.loop import End
 from .stops.weighted import WeightedStop
@@ -73,15 +73,18 @@ def _run_by(job: Job, setup: Setup, weights: Array, usual: End) -> FinishedRun:
 
 
 def weighted_run(job: Job, weights: Array | str, attempts: list[Attempt]) -> FinishedRun | None:
-    """The attempts have found out the noise, which takes a run that goes past all signal. None if they have
-    not. Relative weights come from an early pilot, and once more from the iterate that those choose."""
+    """The attempts have found out the noise, which takes a run that goes past all signal. None where their
+    stop stands. Relative weights come from an early pilot, and once more from the iterate that those
+    choose."""
     usual = attempts[-1].run.end
     setup = under_final_noise(attempts[first_of_its_data(attempts)].setup, attempts)
-    if not setup or usual.cause == "callback":
+    if not (setup and usual.iterations) or usual.cause == "callback":
         return None
     if not isinstance(weights, str):
         return _run_by(job, setup, weights, usual)
     system, plan, _ = setup
+    if not is_concentrated(system.x(usual.x)):  # then no entries have decided the usual stop for the others
+        return None
     first = _run_by(job, setup, relative_weights(system, plan, PILOT), usual)
     if first.end.iterations <= PILOT or first.end.cause == "callback":
         return first

@@ -22,8 +22,8 @@ WORDS = {
     "stalled": "The residual levelled off above κ = {kappa:.6g} and fell by noise alone, to {last:.6g} at"
     " iteration {visited:,}; iteration {count:,} is returned. It suggests a noise level of {least:.3g} or"
     " more: the one given is too small, the model is wrong, or the noise is unlucky.",
-    "blank": "The noise level exceeds the data: their squared norm is within κ = {kappa:.6g}, so the start"
-    " value is returned. Is the noise level in the units of the data?",
+    "blank": "The data show no signal: their squared norm is within κ = {kappa:.6g}, so the start value is"
+    " returned.",
     "edge": "The residual is much larger along an edge of the frame, so the data contradict the model there."
     " For a blur, try another border, such as 'crop' (--border crop).",
     "outliers": "The residual has outliers; the worst is y{place} = {value:.6g}. {advice}",
@@ -64,8 +64,8 @@ WORDS = {
     "wide patch": "Some of them form a wide patch, so good entries may be among them and x is uncertain"
     " there. Mask the wrong ones by hand, if you can.",
     "prior": "The prior has the order {order:g}.",
-    "errors": "The errors of x are its scatter under the noise, {how}. They leave out the bias, which early"
-    " stopping makes about as large.",
+    "errors": "The errors of x are the noise in it, {how}. They leave out the bias, which can be far larger,"
+    " so x ± error need not cover the truth.",
     "no errors": "The errors of x are NaN, as {why}.",
     "unchecked": "The limit has cut short the run that tests the noise and the model.",
     "not weighted": "Without a noise level the error weights cannot be heeded.",
@@ -117,7 +117,7 @@ def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
     else:
         values = {"stated": stated, "value": shown.value, "error": shown.standard_error}
         yield "level too small" if ratio > 1 else "level too large", values
-        if ratio < 1 and noise.is_white and not last.findings.shows_colour:
+        if ratio < 1 and noise.is_white and not last.findings.is_white:
             yield "or colour", {}
     if request.rule.adapts and (last.run.end.seen.overrules_level or (noise.is_correlated and ratio > 1)):
         yield "level heeded", {}

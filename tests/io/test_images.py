@@ -67,9 +67,10 @@ def test_counts_go_back_into_a_png_and_may_start_from_an_image(run):
 
 def test_the_report_names_each_file_that_was_scaled(run):
     save("a.tif", COUNTS.astype("u2"))
+    save("bright.tif", 257 * COUNTS.astype("u2"))
     save("levels.png", np.full(COUNTS.shape, 7, "u1"))
-    outcome = solved(run, "--data a.tif --noise-level levels.png --format json")
-    assert outcome.json["config"]["scaled"] == {"a.tif": 65535, "levels.png": 255}
+    outcome = solved(run, "--data bright.tif --noise-level levels.png --format json")
+    assert outcome.json["config"]["scaled"] == {"bright.tif": 65535, "levels.png": 255}
     outcome = solved(run, "--data a.tif:scale=no --noise-level levels.png:scale=no --output x.npy")
     assert "scaled" not in outcome.out and same(np.load("x.npy"), es.solve(BLUR, COUNTS, 7 + 0 * COUNTS).x)
 

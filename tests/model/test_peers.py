@@ -87,6 +87,6 @@ def test_landweber_on_a_matrix():
     x = rng.standard_normal(50)
     y = A @ x + 0.01 * rng.standard_normal(80)
     peer = Landweber(A, y, learning_rate=0.7)
-    ours = es.solve(sparse.csr_array(A), y, 0.01, es.Landweber(0.7))
+    ours = es.solve(sparse.csr_array(A), y, 0.01, es.Landweber(0.7), rule="discrepancy")
     assert ours.iterations == peer.get_discrepancy_stop(80e-4, 10**5) > 100
     np.testing.assert_allclose(ours.x, peer.landweber_estimate, rtol=1e-9)

@@ -58,9 +58,11 @@ def test_units_do_not_matter(method, dtype, decades):
         wrap = [np.asarray, sparse.csr_array, aslinearoperator if method in METHODS[:4] else np.asarray][
             k // 2 % 3
         ]
-        plain = es.solve(A.astype(dtype), Y.astype(dtype), levels, method, x0=start)
+        plain = es.solve(A.astype(dtype), Y.astype(dtype), levels, method, x0=start, rule="discrepancy")
         x0 = None if start is None else start * b / a
-        found = es.solve(wrap((a * A).astype(dtype)), (b * Y).astype(dtype), b * levels, method, x0=x0)
+        found = es.solve(
+            wrap((a * A).astype(dtype)), (b * Y).astype(dtype), b * levels, method, x0=x0, rule="discrepancy"
+        )
         assert found.iterations == plain.iterations and found.stopped
         assert error(found.x.astype(complex) * (a / b), plain.x) < (2e-3 if single else 1e-8)
         assert found.kappa == pytest.approx(plain.kappa * b * b, rel=1e-12, abs=0)
@@ -103,7 +105,7 @@ def test_tikhonov_with_a_start_value_penalises_the_distance_from_it():
 @pytest.mark.parametrize("method", ["cgls", "tikhonov"])
 def test_masked_observations_are_left_out(wrap, method):
     bad = np.arange(80) % 9 == 4
-    expected = es.solve(A[~bad], Y[~bad], 0.012, method)
+    expected = es.solve(A[~bad], Y[~bad], 0.012, method, rule="discrepancy")
     y = np.where(bad, np.nan, Y)
     levels = np.full(80, 0.012)
     for data, level in [
@@ -112,7 +114,7 @@ def test_masked_observations_are_left_out(wrap, method):
         (y, np.where(bad, np.inf, levels)),
         (y, np.ma.array(levels, mask=bad)),
     ]:
-        found = es.solve(wrap(A), data, level, method)
+        found = es.solve(wrap(A), data, level, method, rule="discrepancy")
         assert error(found.x, expected.x) < 1e-7 and found.kappa == pytest.approx(expected.kappa)
 
 
@@ -154,23 +156,32 @@ def test_data_in_their_own_shape():
     blur = pylops.signalprocessing.Convolve2D(image.shape, psf, offset=(1, 1))
     y = blur @ image + 0.01 * np.random.default_rng(0).standard_normal(image.shape)
     shapes = set()
-    flat = es.solve(blur, y.ravel(), 0.01, "cgls").x
+    flat = es.solve(blur, y.ravel(), 0.01, "cgls", rule="discrepancy").x
     found = es.solve(
-        blur, y, np.full(y.shape, 0.01), "cgls", x0=0 * y, callback=lambda k, x, r: shapes.add(x.shape)
+        blur,
+        y,
+        np.full(y.shape, 0.01),
+        "cgls",
+        x0=0 * y,
+        callback=lambda k, x, r: shapes.add(x.shape),
+        rule="discrepancy",
     )
     assert flat.shape == (192,) and shapes == {(12, 16)} and error(found.x, flat.reshape(12, 16)) < 1e-9
-    assert es.solve(blur.todense(), y, 0.01, "cgls").x.shape == (12, 16)
-    assert es.solve(blur.todense()[:, ::2], y, 0.3, "cgls").x.shape == (96,)
+    assert es.solve(blur.todense(), y, 0.01, "cgls", rule="discrepancy").x.shape == (12, 16)
+    assert es.solve(blur.todense()[:, ::2], y, 0.3, "cgls", rule="discrepancy").x.shape == (96,)
     for options in ({"y": y.T}, {"x0": y.T}, {"noise_level": np.ones((16, 12))}):
         with pytest.raises(es.InputError, match=r"\(16, 12\).*\(12, 16\)"):
             es.solve(**{"A": blur, "y": y, "noise_level": 0.01} | options)
     single = pylops.signalprocessing.Convolve2D(image.shape, psf.astype("f4"), offset=(1, 1))
-    assert error(es.solve(single, y.ravel(), 0.01, "cgls").x, flat) < 1e-5
+    assert error(es.solve(single, y.ravel(), 0.01, "cgls", rule="discrepancy").x, flat) < 1e-5
 
 
 def test_several_right_hand_sides_each_have_their_own_stop():
-    found = es.solve(A, np.c_[Y, 2 * Y], np.tile([0.012, 0.1], (80, 1)), "cgls")
-    apart = [es.solve(A, Y, 0.012, "cgls"), es.solve(A, 2 * Y, 0.1, "cgls")]
+    found = es.solve(A, np.c_[Y, 2 * Y], np.tile([0.012, 0.1], (80, 1)), "cgls", rule="discrepancy")
+    apart = [
+        es.solve(A, Y, 0.012, "cgls", rule="discrepancy"),
+        es.solve(A, 2 * Y, 0.1, "cgls", rule="discrepancy"),
+    ]
     assert error(found.x, np.c_[apart[0].x, apart[1].x]) < 1e-9 and found.stopped
     assert (
         [part.iterations for part in found.parts]
@@ -191,7 +202,7 @@ def test_an_operator_without_a_dtype():
 @pytest.mark.parametrize("method", ["landweber", "cgls", "tikhonov"])
 def test_a_real_fft(method):
     transform = pylops.signalprocessing.FFT(80, real=True)
-    found = es.solve(transform, transform @ X, 1e-5, method)
+    found = es.solve(transform, transform @ X, 1e-5, method, rule="discrepancy")
     assert found.x.dtype == float and error(found.x, X) < 1e-4
 
 
@@ -285,7 +296,7 @@ def test_the_right_border_restores_an_image(solve, border, mode):
     y = signal.convolve2d(scene, psf / 9, mode) + 0.001 * np.random.default_rng(0).standard_normal(
         truth.shape
     )
-    flags = "--psf p.npy --data y.npy --noise-level 0.001 --max-iter 200"
+    flags = "--psf p.npy --data y.npy --noise-level 0.001 --rule discrepancy --max-iter 200"
     told, x = solve(f"{flags} --border {border} --plot x.png", p=psf, y=y)
     untold, mirrored = solve(flags)
     assert error(x, truth) < 0.9 * min(error(y, truth), error(mirrored, truth)) and "warning" not in told.err
@@ -366,18 +377,11 @@ def test_a_gap_in_text_files(solve):
     assert solve("--matrix A.npy --data xy.txt --noise-level 0.012")[0].refused("abscissa")
 
 
-def test_blank_output_comes_with_a_warning(solve):
-    with pytest.warns(UserWarning, match="start value is returned"):
-        assert not es.solve(A, Y, 20.0).x.any()
+def test_a_white_or_black_picture_comes_with_a_warning(solve):
     counts = 1000 + 2000 * np.outer(np.hanning(24), np.hanning(32))
-    tifffile.imwrite("y.tif", counts.astype("u2"))
-    assert (
-        "start value is returned"
-        in solve("--psf p.npy --data y.tif --noise-level 20", p=np.ones((3, 3)))[0].err
-    )
     assert (
         "100% of the pixels are clipped"
-        in solve("--psf p.npy --data y.npy --noise-level 20", "x.png", y=counts)[0].err
+        in solve("--psf p.npy --data y.npy --noise-level 20", "x.png", p=np.ones((3, 3)), y=counts)[0].err
     )
     assert (
         "all but black"

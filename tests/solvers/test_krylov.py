@@ -51,10 +51,10 @@ def test_nodes_and_weights_sum_polynomials_exactly(scale, complex_):
 @pytest.mark.parametrize("complex_", [False, True])
 def test_any_smooth_filter_runs_on_an_operator(method, complex_):
     A, _, y, (U, lam, V) = system(200, 300, complex_)
-    s = es.solve(aslinearoperator(A), y, 0.02, method)
+    s = es.solve(aslinearoperator(A), y, 0.02, method, rule="discrepancy")
     gamma = es.filter_values(lam, method, s.t)
     assert distance(s.x, V @ (gamma * (U.conj().T @ y) / lam)) < 1e-7
-    assert s.stopped and s.iterations == es.solve(A, y, 0.02, method).iterations
+    assert s.stopped and s.iterations == es.solve(A, y, 0.02, method, rule="discrepancy").iterations
 
 
 @pytest.mark.parametrize("rule", [*RULES, "lepski:4"])
@@ -212,7 +212,7 @@ def test_a_nonnegative_solution_halves_the_error_of_few_angles(given):
     level = 0.06
     y = A @ x + level * np.random.default_rng(0).standard_normal(A.shape[0])
     s = es.solve(A, y, level if given else None, nonnegative=True)
-    assert (s.method, s.reason) == ("projected-gradients", "ure-weak" if given else "gcv")
+    assert (s.method, s.reason) == ("projected-gradients", "auto" if given else "auto-blind")
     assert s.x.min() == 0 and distance(s.x, x) < 0.6 * distance(es.solve(A, y).x, x)
     assert s.noise_level == pytest.approx(level, rel=0.15)
     shifted = es.solve(A, y, level, nonnegative=True, x0=np.full(x.size, 0.1))

@@ -121,7 +121,7 @@ def test_a_level_is_never_lowered_and_the_warning_names_that_of_the_data(method,
 def test_a_rule_that_does_not_adapt_keeps_its_level_and_says_which_way_it_errs():
     for level, words in (0.25, "stopped too soon"), (0.01, "mostly noise"):
         with pytest.warns(UserWarning, match=f"contradict the noise level.*{words}"):
-            es.solve(BLUR, NOISY, level, nonnegative=True, max_iter=500)
+            es.solve(BLUR, NOISY, level, nonnegative=True, max_iter=500, rule="ure-weak")
 
 
 @pytest.mark.parametrize("worth", [20.0, 0.05])

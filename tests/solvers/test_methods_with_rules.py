@@ -49,7 +49,7 @@ MOMENTUM = ["nu-method:0.5", "nu-method:1", "nu-method:2.5", "nesterov:0", "nest
 def test_the_residual_polynomials(method):
     lam = np.append(1.0, LAM[1:] / 2)
     with pytest.warns(UserWarning, match="limit of 30"):
-        _, seen = visits(np.diag(3 * lam), np.ones(40), 1e-9, method, max_iter=30)
+        _, seen = visits(np.diag(3 * lam), np.ones(40), 1e-9, method, max_iter=30, rule="discrepancy")
     for k, x, _ in seen:
         np.testing.assert_allclose(1 - 3 * lam * x, residual_polynomial(method, k, lam), atol=1e-10)
     assert len(seen) == 30
@@ -273,6 +273,6 @@ def test_the_norm_comes_from_the_data_where_they_show_it(hides_the_top):
     lam = np.linspace(1, 0.01, 3000)
     y = lam * (lam < 0.6) if hides_the_top else lam**40
     operator = aslinearoperator(sparse.diags_array(lam))
-    found = es.solve(operator, y, 1e-3)
+    found = es.solve(operator, y, 1e-3, method="landweber", rule="discrepancy")
     assert float(found.method.partition(":")[2] or 1) == pytest.approx(1, abs=0.01)
     assert (found.products > 120) == hides_the_top

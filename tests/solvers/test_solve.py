@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("shape", "complex_"), [((60, 40), False), ((30, 50), True)])
 def test_iterates_equal_the_diagonal_models(method, shape, complex_):
     A, _, y, (U, lam, V) = system(*shape, complex_)
-    s = es.solve(A, y, 0.02, method)
+    s = es.solve(A, y, 0.02, method, rule="discrepancy")
     coefficients = U.conj().T @ y
     expected = V @ (es.filter_values(lam, s.method, s.t) * coefficients / lam)
     assert np.linalg.norm(s.x - expected) < 1e-9 * np.linalg.norm(expected)
@@ -52,8 +52,8 @@ def test_cgls_is_lsqr_over_the_early_iterations(complex_):
 @pytest.mark.parametrize("method", ["landweber", "cgls", "tikhonov"])
 def test_every_kind_of_operator(wrap, dtype, method):
     A, _, y, _ = system(complex_=np.dtype(dtype).kind == "c", sigma=0.1)
-    s = es.solve(wrap(A.astype(dtype)), y.astype(dtype), 0.1, method)
-    reference = es.solve(A, y, 0.1, method)
+    s = es.solve(wrap(A.astype(dtype)), y.astype(dtype), 0.1, method, rule="discrepancy")
+    reference = es.solve(A, y, 0.1, method, rule="discrepancy")
     assert s.x.dtype == dtype and abs(s.iterations - reference.iterations) <= (np.finfo(dtype).bits == 32)
     assert np.linalg.norm(s.x - reference.x) < (
         0.05 if np.finfo(dtype).bits == 32 else 1e-7
@@ -62,8 +62,10 @@ def test_every_kind_of_operator(wrap, dtype, method):
 
 def test_complex_data_for_a_real_operator():
     A, _, y, _ = system()
-    s = es.solve(pylops.MatrixMult(A), (0.6 + 0.8j) * y, 0.02)
-    np.testing.assert_allclose(s.x, (0.6 + 0.8j) * es.solve(A, y, 0.02).x, rtol=1e-9)
+    s = es.solve(pylops.MatrixMult(A), (0.6 + 0.8j) * y, 0.02, method="landweber", rule="discrepancy")
+    np.testing.assert_allclose(
+        s.x, (0.6 + 0.8j) * es.solve(A, y, 0.02, method="landweber", rule="discrepancy").x, rtol=1e-9
+    )
 
 
 def test_unequal_noise_is_whitened():
@@ -71,18 +73,25 @@ def test_unequal_noise_is_whitened():
     levels = np.geomspace(0.005, 0.5, 60)
     y = A @ x + 0.9 * levels * np.random.default_rng(0).standard_normal(60)
     np.testing.assert_allclose(
-        es.solve(A, y, levels).x, es.solve(A / levels[:, None], y / levels, 1.0).x, rtol=1e-8
+        es.solve(A, y, levels, method="landweber", rule="discrepancy").x,
+        es.solve(A / levels[:, None], y / levels, 1.0, method="landweber", rule="discrepancy").x,
+        rtol=1e-8,
     )
 
 
 def test_start_value_limit_and_callback():
     A, x, y, _ = system()
-    assert es.solve(A, y, 0.021, x0=x).iterations == 0
-    np.testing.assert_allclose(es.solve(A, y + A @ x, 0.02, x0=x).x, x + es.solve(A, y, 0.02).x)
+    assert es.solve(A, y, 0.021, x0=x, method="landweber", rule="discrepancy").iterations == 0
+    np.testing.assert_allclose(
+        es.solve(A, y + A @ x, 0.02, x0=x, method="landweber", rule="discrepancy").x,
+        x + es.solve(A, y, 0.02, method="landweber", rule="discrepancy").x,
+    )
     with pytest.warns(UserWarning, match="limit of 5"):
-        s = es.solve(A, y, 0.02, max_iter=5)
+        s = es.solve(A, y, 0.02, max_iter=5, method="landweber", rule="discrepancy")
     assert (s.stopped, s.reason, s.iterations, s.residuals2.size) == (False, "max_iter", 5, 6)
-    s = es.solve(A, y, 0.02, callback=lambda count, x, residual2: count == 3)
+    s = es.solve(
+        A, y, 0.02, callback=lambda count, x, residual2: count == 3, method="landweber", rule="discrepancy"
+    )
     assert (s.stopped, s.reason, s.iterations) == (False, "callback", 3)
 
 
@@ -105,7 +114,10 @@ def test_rules_without_an_svd_agree_with_the_diagonal_model(rule, method):
 def test_t_circ_by_random_traces_is_seeded_and_close():
     A, _, y, (_, lam, _) = system(300, 300, scale=1.0)
     exact = es.oracles(es.Problem(lam, lam, 1), "landweber").t_circ ** 2
-    counts = [es.solve(aslinearoperator(A), y, 9.0, t0="circ", seed=seed).iterations for seed in (0, 0, 1)]
+    counts = [
+        es.solve(aslinearoperator(A), y, 0.02, t0="circ", kappa=1e6, seed=seed).iterations
+        for seed in (0, 0, 1)
+    ]
     assert counts[0] == counts[1] != counts[2] and counts == pytest.approx([exact] * 3, rel=0.25)
 
 
@@ -130,7 +142,9 @@ def test_a_residual_that_levels_off_ends_soon_and_sensibly(method, name, underst
     sigma = 0.01 * np.sqrt(np.mean((A @ x) ** 2))
     noise = np.random.default_rng(0).standard_normal(200)
     with pytest.warns(UserWarning, match="levelled off"):
-        s = es.solve(A, A @ x + 1.05 * sigma * noise / noise.std(), understated * sigma, method)
+        s = es.solve(
+            A, A @ x + 1.05 * sigma * noise / noise.std(), understated * sigma, method, rule="discrepancy"
+        )
     assert (s.stopped, s.reason) == (False, "stalled") and s.residuals2.size < 50_000
     assert np.linalg.norm(s.x - x) < {"baart": 0.36, "shaw": 0.22}.get(name, 0.1) * np.linalg.norm(x)
 
@@ -139,7 +153,7 @@ def test_a_residual_that_levels_off_ends_soon_and_sensibly(method, name, underst
 def test_a_wrong_model_stalls(method):
     A, x, y, _ = system(200, 30)
     with pytest.warns(UserWarning, match="levelled off"):
-        s = es.solve(A, y + 0.05 * np.cos(np.arange(200)), 0.02, method)
+        s = es.solve(A, y + 0.05 * np.cos(np.arange(200)), 0.02, method, rule="discrepancy")
     assert np.linalg.norm(s.x - x) < 0.25 * np.linalg.norm(x)
 
 
@@ -149,20 +163,22 @@ def test_unlucky_noise_is_not_fitted(method):
     noise = np.random.default_rng(0).standard_normal(200)
     y = A @ x + 0.004 * 1.03 * noise / noise.std()
     with pytest.warns(UserWarning, match="levelled off"):
-        assert np.linalg.norm(es.solve(A, y, 0.004, method).x - x) < 0.1 * np.linalg.norm(x)
+        assert np.linalg.norm(es.solve(A, y, 0.004, method, rule="discrepancy").x - x) < 0.1 * np.linalg.norm(
+            x
+        )
     assert es.solve(A, y, 0.004, rule="adaptive-weak").stopped
 
 
 def test_a_plateau_before_a_weak_mode_is_no_stall():
     lam = np.array([1, 1, 0.01, *[1e-9] * 97])
-    assert es.solve(np.diag(lam), lam * 100, 0.01).stopped
+    assert es.solve(np.diag(lam), lam * 100, 0.01, method="landweber", rule="discrepancy").stopped
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_stall_on_the_papers_problems(seed):
     p = es.Problem.named(["supersmooth", "smooth", "rough"][seed % 3])
     y = naive.data(p, seed, 0)
-    s = es.solve(sparse.diags_array(p.singular_values), y, 0.01)
+    s = es.solve(sparse.diags_array(p.singular_values), y, 0.01, method="landweber", rule="discrepancy")
     assert s.iterations == es.stopping_iteration(p.singular_values, y, "landweber", 1.0)
 
 
@@ -182,7 +198,7 @@ def test_memory_does_not_grow_with_the_iterations():
     for count in (20, 400):
         tracemalloc.start()
         with pytest.warns(UserWarning, match="limit"):
-            es.solve(A, A @ np.ones(20_000), 1e-9, max_iter=count)
+            es.solve(A, A @ np.ones(20_000), 1e-9, max_iter=count, method="landweber", rule="discrepancy")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 20_000 * 8
@@ -243,7 +259,7 @@ def test_a_step_that_the_estimated_norm_lets_through_is_caught_in_the_run():
     estimate = Operator(A.tocsr(), np.dtype(float)).norm
     assert estimate < 1 - 1e-5
     with pytest.raises(es.InputError, match=r"residual rose .* diverges"):
-        es.solve(A, y, 1e-4, es.Landweber(2 / estimate))
+        es.solve(A, y, 1e-4, es.Landweber(2 / estimate), rule="discrepancy")
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -251,5 +267,7 @@ def test_a_long_safe_step_runs_down_to_rounding(dtype):
     A = np.random.default_rng(0).standard_normal((30, 10)).astype(dtype)
     step = 1.99 / np.linalg.norm(A.astype(float), 2) ** 2
     with pytest.warns(UserWarning):
-        found = es.solve(A, A @ np.ones(10, dtype), 1e-30, es.Landweber(step), max_iter=6000)
+        found = es.solve(
+            A, A @ np.ones(10, dtype), 1e-30, es.Landweber(step), max_iter=6000, rule="discrepancy"
+        )
     assert found.x == pytest.approx(1, abs=1e-3)

@@ -29,7 +29,7 @@ def errors(iterates, x, count):
 
 @pytest.mark.parametrize("level", [0.02, None])
 def test_for_a_linear_iteration_the_twin_gives_a_probe_of_the_trace(level):
-    s = es.stop(landweber, A, Y, level)
+    s = es.stop(landweber, A, Y, level, rule="ure-weak" if level else "gcv")
     signs = np.random.default_rng([0, 1]).choice([1.0, -1.0], 200)
     pairs = itertools.islice(zip(landweber(Y), landweber(signs), strict=True), s.counts[-1])
     residuals2, fitted = np.array([(np.sum((Y - A @ x) ** 2), signs @ A @ z) for x, z in pairs]).T
@@ -92,7 +92,7 @@ def test_the_ends_of_a_run():
         with pytest.warns(UserWarning, match="limit of 9"):
             assert es.stop(iterate, A, Y, 0.02, **options).reason == "max_iter"
     assert es.stop(landweber, A, Y, callback=lambda count, x, residual2: count == 4).reason == "callback"
-    expected = es.solve(A, Y, 0.02, "landweber:1").iterations
+    expected = es.solve(A, Y, 0.02, "landweber:1", rule="discrepancy").iterations
     assert es.stop(landweber, A, Y, 0.02, rule="discrepancy").iterations == expected
 
 

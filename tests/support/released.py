@@ -53,7 +53,7 @@ def verified():
 def solved(method):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((40, 8)) * 0.6 ** np.arange(8)
-    found = es.solve(A, A @ np.ones(8) + 0.05 * rng.standard_normal(40), 0.06, method)
+    found = es.solve(A, A @ np.ones(8) + 0.05 * rng.standard_normal(40), 0.06, method, rule="discrepancy")
     return {"x": found.x.tolist(), "stop": [found.iterations, found.t, found.kappa]}
 
 

@@ -20,10 +20,6 @@ __all__ = ["FilterMethod", "Iteration", "Method", "ProjectedGradients", "UsersMe
 ITERATIONS: dict[str, type[Method]] = {
     method.name: method for method in (Cgls, NuMethod, Nesterov, RichardsonLucy)
 }
-DEFAULTS = {
-    True: [LandweberMethod.name],
-    False: [Cgls.name, LandweberMethod.name],
-}  # by whether the noise level is known
 _PLAIN_FORMS = {method.name: method for method in (LandweberMethod, TikhonovMethod, IteratedTikhonovMethod)}
 
 

@@ -23,7 +23,6 @@ class Method:
     parameters: ClassVar[dict[Parameter, float]] = {}  # with their defaults
     gives = frozenset({Need.MISFIT, Need.TWIN, Need.OBSERVATION})
     why_no_filter = "is not linear in the data"
-    default_rules = ("discrepancy", "auto-blind")  # with the noise level, and without
     is_stepwise = True
     is_linear = False  # in the data
     takes_inexact_adjoint = False
@@ -38,9 +37,6 @@ class Method:
         self.label = self.name
         if self.values != defaults:
             self.label += ":" + ",".join(f"{value:.12g}" for value in values)
-
-    def default_rule(self, knows_noise: bool) -> str:
-        return self.default_rules[0 if knows_noise else 1]
 
     def operator(self, A: Any, y: Any) -> Any:
         """The caller's A, checked."""

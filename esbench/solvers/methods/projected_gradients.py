@@ -46,7 +46,6 @@ class _ProjectedSteps(Steps):
 
 class ProjectedGradients(Method):
     name = "projected-gradients"
-    default_rules = ("ure-weak", "gcv")
     takes_inexact_adjoint = True
     needs_own_basis = True
 

@@ -62,7 +62,6 @@ class RichardsonLucy(Method):
     """Richardson and Lucy's iteration (MLEM) for counts; it keeps x ≥ 0."""
 
     name = "richardson-lucy"
-    default_rules = ("auto", "auto-blind")
     takes_inexact_adjoint = True
     needs_own_basis = True
     takes_any_data = False

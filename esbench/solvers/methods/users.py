@@ -162,7 +162,6 @@ class _UsersSteps(Steps):
 
 class UsersMethod(Method):
     why_no_filter = UNKNOWN_GAMMA
-    default_rules = ("ure-weak", "gcv")
     is_users = True
 
     takes_any_data = False

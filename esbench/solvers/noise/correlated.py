@@ -49,7 +49,6 @@ class CorrelatedNoise(NoiseModel):
     'auto'
     """
 
-    _methods = ("cgls",)
     _tells_level = True
 
     def __init__(self, sample: ArrayLike | None = None, *, covariance: Any = None) -> None:

@@ -32,7 +32,7 @@ class Noise:
 class NoiseModel:
     """What a user passes as `noise`. Its misfit and its probes are those of the `Noise` that it gives."""
 
-    _methods: tuple[str, ...] = ()  # the defaults, where they differ
+    _is_counted = False
     _tells_level = False
     _has_outliers = False
 

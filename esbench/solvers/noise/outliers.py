@@ -14,7 +14,6 @@ _ROUNDS = 24
 
 
 class Outliers(NoiseModel):
-    _methods = ("cgls",)
     _has_outliers = True
 
 

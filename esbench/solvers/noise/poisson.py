@@ -113,7 +113,7 @@ class PoissonNoise(NoiseModel):
     gain: float = None  # type: ignore[assignment]
     background: ArrayLike = 0.0
     read_noise: float = 0.0
-    _methods = ("richardson-lucy",)
+    _is_counted = True
     _tells_level = True
     _has_gain = False
 

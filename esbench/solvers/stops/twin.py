@@ -7,7 +7,6 @@ import numpy as np
 
 from ...errors import InputError
 from ...rules.rule import Need, Rule
-from .. import tuning
 from ..floor import Floor
 from ..krylov.reading import unfitted
 from ..noise.poisson import Counts

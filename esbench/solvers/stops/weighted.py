@@ -75,15 +75,13 @@ class WeightedSearch:
         gaps = np.sqrt(self._moves2[: ends.size, : ends.size]) - tuning.UNDERRATED * np.sqrt(risks)
         return np.maximum(risks, np.triu(gaps).max(axis=1, initial=0.0) ** 2)
 
-    def reading(self) -> tuple[int, bool, bool]:
-        """The best count so far; whether it has seen the iterates that judge that; and whether the noise
-        alone now exceeds the least risk."""
+    def reading(self) -> tuple[int, bool]:
+        """The best count so far, and whether it has seen the iterates that judge that."""
         if not (risks := self._risks()).size:
-            return self.counts[-1], False, False
+            return self.counts[-1], False
         rest = int(risks.argmin())
         is_near = np.append(risks[rest:] <= tuning.AT_REST * risks[rest], False)
         last = max(rest + int(is_near.argmin()) - 1, self._later(rest, 2))  # of the candidates
-        is_noisier = self._variances[risks.size - 1] > risks[rest]
         end = self._later(last, _AHEAD)
         last = min(last, len(self.counts) - 2)
         judges = np.s_[last + 1 : end + 1]
@@ -91,7 +89,16 @@ class WeightedSearch:
         signal2 = (self._moves2 - self._noise_moves2)[: last + 1, judges]
         best = int(np.argmin(self._variances[: last + 1] + signal2 @ trust / trust.sum()))
         has_judges = end < len(self.counts)
-        return self.counts[best + (best == len(self.counts) - 2)], has_judges, is_noisier
+        return self.counts[best + (best == len(self.counts) - 2)], has_judges
+
+    def is_safe(self, count: int, usual: int) -> bool:
+        """Whether that iterate is no later than the one at `usual`, and differs from it by about its noise.
+
+        The iterates can change little for a long time while x is still far off. A stop there looks good to
+        the search, and only the fit, by which `usual` was chosen, shows that it is not.
+        """
+        ours, theirs = np.searchsorted(self.counts, [count, min(usual, self.counts[-1])])
+        return bool(ours <= theirs and self._moves2[ours, theirs] <= tuning.NEAR**2 * self._variances[theirs])
 
 
 class WeightedStop(RuleStop):
@@ -124,8 +131,9 @@ class WeightedStop(RuleStop):
         x = path.x
         noise = np.concatenate([self._kept(twin.noise_in(x, path.count)) for twin in self._twins])
         self._search.add(path.count, self._kept(x), noise / math.sqrt(len(self._twins)))
-        self._best, has_judges, is_noisier = self._search.reading()
-        has_seen_enough = has_judges and (is_noisier or path.count >= self._usual)
+        best, has_judges = self._search.reading()
+        self._best = best if self._search.is_safe(best, self._usual) else self._usual
+        has_seen_enough = has_judges and path.count >= self._usual
         return has_seen_enough or path.count >= _AHEAD**2 * (self._usual + _AHEAD)  # a path may converge
 
     def _end(self, path: Path) -> End:
@@ -138,7 +146,8 @@ class WeightedStop(RuleStop):
                 return self._end(path)
             if path.count == self.limit:
                 return self.at_the_end(path)
-            self._due = min(next_weighed(path.count), self.limit)
+            goal = self._usual if path.count < self._usual else self.limit
+            self._due = min(next_weighed(path.count), goal, self.limit)
         return None if path.is_stepwise else self._due
 
     def at_the_end(self, path: Path) -> End | None:
