@@ -9,7 +9,7 @@ import esbench as es
 from benchmarks.support import bright
 from benchmarks.support.declare import benchmark
 from benchmarks.support.random_systems import FIRST_SEED
-from benchmarks.support.systems import observed, phantom, projections, scene, skies, spread, systems
+from benchmarks.support.systems import phantom, projections, scene, skies, spread, systems
 from benchmarks.support.tables import Tabulated, once_per_commit
 
 MOST = 1500  # iterations of a method that takes them one by one
@@ -116,46 +116,6 @@ class Weighted(_WithErrors):
     @benchmark(version=1)
     def track_share_under_seven_tenths(self, kind, given):
         return float(np.mean(self._efficiencies(kind, given) < 0.7))
-
-
-class OnExponentials(_WithErrors):
-    """Where weights do harm, and where Richardson and Lucy's iteration is slow."""
-
-    params = [["relaxation", "laplace"]]
-    param_names = ["kernel"]
-
-    @benchmark(version=1)
-    def track_error_with_a_mask_over_that_without(self, name):
-        """On the first half of x, with CGLS. The worst of ten draws."""
-        ratios = []
-        for seed in range(10):
-            A, x, y, level = observed(name, seed)
-            mask = np.arange(x.size) < x.size // 2
-            runs = (
-                solved(A, y, noise_level=level, method="cgls", rule="auto", error_weights=w)
-                for w in (mask, None)
-            )
-            masked, plain = (np.linalg.norm(mask * (found.x - x)) for found in runs)
-            ratios.append(masked / plain)
-        return float(max(ratios))
-
-    def _nonnegative_and_lucy(self, name):
-        """The error and the products of each, with a million counts in the peak."""
-        A, x, _ = systems()[name]
-        x = x * 1e6 / np.max(A @ x)
-        y = np.random.default_rng(0).poisson(A @ x)
-        runs = (solved(A, y, noise="poisson", nonnegative=is_so, max_iter=30_000) for is_so in (True, False))
-        return np.array([[np.linalg.norm(found.x - x), found.products] for found in runs])
-
-    @benchmark(version=1)
-    def track_error_of_nonnegative_over_lucy(self, name):
-        ours, lucy = self._nonnegative_and_lucy(name)[:, 0]
-        return float(ours / lucy)
-
-    @benchmark(version=1)
-    def track_products_of_nonnegative_over_lucy(self, name):
-        ours, lucy = self._nonnegative_and_lucy(name)[:, 1]
-        return float(ours / lucy)
 
 
 def warned(problems, seeds):

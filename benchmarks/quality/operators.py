@@ -202,7 +202,9 @@ class Filters:
         self.cases = [observed(name, 0) for name in systems()]
 
     def _stopped(self, method):
-        runs = ((A, y, level, es.solve(A, y, level, method)) for A, _, y, level in self.cases)
+        runs = (
+            (A, y, level, es.solve(A, y, level, method, rule="discrepancy")) for A, _, y, level in self.cases
+        )
         return [run for run in runs if run[-1].stopped]
 
     @benchmark(version=1, unit="ratio")
@@ -214,7 +216,7 @@ class Filters:
 
     def _with_plain(self):
         for A, y, level, found in self._stopped("landweber"):
-            yield found, es.solve(A, y, level, callback=lambda *_: False)
+            yield found, es.solve(A, y, level, "landweber", rule="discrepancy", callback=lambda *_: False)
 
     @benchmark(version=1, unit="ratio")
     def track_landweber_products_over_plain(self):
@@ -230,7 +232,7 @@ class Filters:
         ratios = []
         for A, y, level, found in self._stopped("tikhonov"):
             metered = Metered(A)
-            es.solve(metered, y, 1e9 * level, "tikhonov")
+            es.solve(metered, y, level, "tikhonov", kappa=2 * y @ y)
             for count in found.counts[1:]:
                 lsqr(metered, y, (found.iterations / count) ** 0.5 / found.t, 2e-15, 0, 0, 10**6)
             ratios.append(found.products / metered.products)

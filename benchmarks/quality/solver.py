@@ -35,7 +35,7 @@ class SparseBlur:
             ratios.append((start - clock[0]) / (end - start))
             clock[0] = time.perf_counter()
 
-        es.solve(self.A, self.y, 1e-9, method, max_iter=60, callback=beside)
+        es.solve(self.A, self.y, 1e-9, method, rule="discrepancy", max_iter=60, callback=beside)
         return float(np.median(ratios[1:]))
 
     @benchmark(version=1, unit="ratio")
@@ -43,7 +43,7 @@ class SparseBlur:
         peaks = []
         for count in (10, 100):
             tracemalloc.start()
-            es.solve(self.A, self.y, 1e-9, method, max_iter=count)
+            es.solve(self.A, self.y, 1e-9, method, rule="discrepancy", max_iter=count)
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         return peaks[1] / peaks[0]

@@ -84,20 +84,30 @@ class Dense(_OnTheBed):
 
 
 class WrongLevel(_OnTheBed):
-    params = [list(METHODS)]
-    param_names = ["method"]
+    """The error over that with the true level, on systems that show a floor."""
+
+    params = [list(METHODS), ["0.2", "0.5", "2", "5"]]
+    param_names = ["method", "factor"]
     unit = "ratio"
 
     @benchmark(version=1)
-    def track_error_over_that_with_the_true_level(self, method):
-        """The 95% quantile, on systems that show a floor."""
-        cases = (for_method(bed.dense(seed, 200), method) for seed in seeds(150))
-        ratios = []
-        for case in filter(bed.shows_a_floor, cases):
-            levels = case.level * np.array([1, 0.2, 0.5, 2, 5])
-            right, *wrong = (solved(case, level, rule="auto", **METHODS[method])[0] for level in levels)
-            ratios += [error / right for error in wrong]
-        return float(np.quantile(ratios, 0.95))
+    def track_median(self, method, factor):
+        return float(np.median(wrong_levels(method)[factor]))
+
+    @benchmark(version=1)
+    def track_95_percent(self, method, factor):
+        return float(np.quantile(wrong_levels(method)[factor], 0.95))
+
+
+@once_per_commit
+def wrong_levels(method):
+    cases = (for_method(bed.dense(seed, 200), method) for seed in seeds(150))
+    ratios = {factor: [] for factor in WrongLevel.params[1]}
+    for case in filter(bed.shows_a_floor, cases):
+        right = solved(case, case.level, rule="auto", **METHODS[method])[0]
+        for factor, row in ratios.items():
+            row.append(solved(case, float(factor) * case.level, rule="auto", **METHODS[method])[0] / right)
+    return ratios
 
 
 @once_per_commit

@@ -70,7 +70,7 @@ class Solve(_Blur):
 
     @benchmark(version=1)
     def time_solve(self) -> None:
-        es.solve(self.A, self.y, self.noise_level, "landweber")
+        es.solve(self.A, self.y, self.noise_level, "landweber", rule="discrepancy")
 
 
 class BlindSolve(_Blur):

@@ -41,7 +41,7 @@ def steady_turn(fitted: Coefficients) -> float | None:
     return float(largest * 2 ** -(full[least] + 0.5))
 
 
-def lasting_turn(seen: Coefficients, factors: Array) -> float | None:
+def lasting_turn(seen: Coefficients, factors: Array, has_floor: bool) -> float | None:
     """The λ beyond which the fit with those factors has added much larger coefficients, if they stay large.
 
     A few modes will do here, so it must see well past the fit.
@@ -58,8 +58,9 @@ def lasting_turn(seen: Coefficients, factors: Array) -> float | None:
 
     added = np.maximum(factors - kept[least], 0) ** 2
     has_risen = added @ squares > tuning.RISE * means[least] * max(added @ modes, 1)
-    # A ripple in x makes a peak too. But beyond that the coefficients fall back, by more than half the way.
+    # A ripple in x makes a peak too. But beyond that the coefficients fall back, by more than half the way,
+    # and white noise makes a floor.
     peak = least + int(means[least:reached].argmax())
     stays_up = means[peak:].min() ** 2 >= means[peak] * means[least]
     last = np.flatnonzero(means[:reached] <= tuning.AS_SMALL * means[least])[-1]
-    return float(cuts[last]) if has_risen and stays_up else None
+    return float(cuts[last]) if has_risen and (stays_up or not has_floor) else None

@@ -162,4 +162,4 @@ class Reading:
         seen = Coefficients(self._nodes, self._weights / self._nodes**2, self._counts)
         is_fitted = self._nodes**2 * self.data.gains[round(count)] >= 1
         steady = steady_turn(Coefficients(*(values[is_fitted] for values in seen)))
-        return steady or (lasting_turn(seen, self._merged(factors)) if is_final else None)
+        return steady or (lasting_turn(seen, self._merged(factors), self.floor.is_seen) if is_final else None)
