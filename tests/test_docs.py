@@ -16,7 +16,7 @@ import esbench
 from esbench.rules.registry import RULES
 from esbench.studies.spec import read_study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run_line(run, line):

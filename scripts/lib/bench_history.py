@@ -4,7 +4,7 @@ from esbench.report.document import DASH, Document, Heading, Note, Table, number
 from scripts.lib.asv_suites import Case, Measurement, asv, measurements, resolve
 from scripts.lib.timing import duration
 
-RELEASES = ("2ac8576", "7620b44", "a382d17")
+RELEASES = ("2ac8576", "7620b44", "a382d17", "78261a0")
 FACTOR = 1.1  # as in `asv compare`
 History = dict[str, dict[Case, Measurement]]  # by the name of the commit, oldest first
 _SECTIONS = {
