@@ -129,7 +129,7 @@ def test_foreign_and_busy_folders_are_refused(run):
 
 
 @pytest.mark.parametrize(
-    "name", ["study-format-1", "study-format-1-verify", "study-format-2", "study-format-3"]
+    "name", ["study-format-1", "study-format-1-verify", "study-format-2", "study-format-3", "study-format-4"]
 )
 @pytest.mark.slow
 def test_a_stored_study_opens_and_resumes(run, name):

@@ -1,14 +1,16 @@
-"""Calls against the releases. With commit 2ac8576 on the path, running this file prints
-tests/data/released-numbers.json; with commit 7620b44 and the argument 2, released-numbers-2.json; with commit
-a382d17 and the argument 3, released-numbers-3.json."""
+"""Documented calls and their numbers. Running this file prints tests/data/documented-numbers.json.
+
+The numbers are those of release 0.4.0, but for the changes that CHANGELOG.md lists.
+"""
 
 import json
-import sys
 import warnings
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import user_code
+from scipy.sparse.linalg import aslinearoperator
 
 import esbench as es
 
@@ -57,7 +59,7 @@ def solved(method):
     return {"x": found.x.tolist(), "stop": [found.iterations, found.t, found.kappa]}
 
 
-CALLS = {
+QUICK = {
     "defaults": lambda: simulated("smooth", None, "landweber"),
     "small": lambda: simulated("supersmooth", 100, "tikhonov", seed=2**70, t0="circ"),
     "student": lambda: simulated("rough", 2000, "truncated-svd", seed=3, noise="student-t"),
@@ -88,7 +90,7 @@ def tall():
 
 
 LATER_RULES = "discrepancy-margin morozov smoothed-residual:0.2,1 ure-weak:6 risk-hull likelihood gcv:2"
-SECOND_CALLS = {
+QUICK |= {
     "law": law,
     "rules": lambda: ranked(es.Problem.named("smooth", 600), "landweber", LATER_RULES),
     "cgls": lambda: ranked(tall(), "cgls", "discrepancy ure-weak gcv"),
@@ -176,7 +178,68 @@ def own_code_solved(method, rule):
     return solution(es.solve(A, y, 3.0, method, rule=rule))
 
 
-THIRD_CALLS = {
+def gated(rule, method="landweber", **options):
+    problems = {"mild": es.Problem.named("smooth", 200, 0.05), "tall": tall()}
+    rows = es.gate(rule, problems, method, min_efficiency={"weak": 0.1}, replicates=100, **options).rows
+    return {
+        row.problem: [
+            row.strong_efficiency,
+            row.weak_efficiency,
+            row.median_t,
+            row.best_t,
+            row.checks[0].high,
+        ]
+        for row in rows
+    }
+
+
+def rate(rule):
+    (found,) = es.rates(es.Scenario(beta=1), 1000, 10, rule=rule).rates
+    return {name: [getattr(point, name) for point in found.points] for name in ("risk", "oracle_risk")}
+
+
+FIT_RULES = "discrepancy discrepancy-margin:1 morozov ure-weak gcv"
+FILTER_RULES = (
+    f"{FIT_RULES} discrepancy-circ smoothed-residual two-step two-step-general balanced adaptive-strong"
+    " adaptive-weak ure-strong risk-hull likelihood lepski quasi-optimality l-curve"
+)
+POWERS = np.arange(1, 61) ** -0.5
+# CGLS amplifies the processor's rounding once it finds a singular value. Among these it finds none early.
+CHEBYSHEV = np.cos((np.arange(60) + 0.5) * np.pi / 120)
+
+
+def with_each_rule(rules, singular_values=POWERS, wraps=(np.asarray, aslinearoperator), **method):
+    """The count and ‖x‖, on a matrix and on the same as an operator."""
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((rows, 60)))[0] for rows in (90, 60))
+    A = 3 * left * singular_values @ right.T
+    y = A @ np.abs(right @ np.arange(1.0, 61) ** -1) + 0.03 * rng.standard_normal(90)
+    with warnings.catch_warnings(action="ignore"):
+        runs = {
+            rule: [es.solve(wrap(A), y, 0.03, rule=rule, **method) for wrap in wraps]
+            for rule in rules.split()
+        }
+    return {
+        rule: [n for run in row for n in (run.iterations, np.linalg.norm(run.x))]
+        for rule, row in runs.items()
+    }
+
+
+SLOW = {
+    "gate, by the law": lambda: gated("morozov"),
+    "gate, by the search": lambda: gated("ure-weak:6", seed=2),
+    "gate, whole iterations": lambda: gated("discrepancy", "tikhonov", whole=True),
+    "rates": lambda: rate("discrepancy"),
+    "rates, another rule": lambda: rate("ure-weak"),
+    **{
+        f"each rule, {name}": partial(with_each_rule, FILTER_RULES, method=name)
+        for name in ("landweber", "landweber:0.2", "tikhonov", "iterated-tikhonov", "showalter")
+    },
+    "each rule, truncated-svd": partial(
+        with_each_rule, FILTER_RULES, wraps=[np.asarray], method="truncated-svd"
+    ),
+    "each rule, cgls": partial(with_each_rule, FIT_RULES, CHEBYSHEV, method="cgls"),
+    "each rule, nonnegative": partial(with_each_rule, FIT_RULES, nonnegative=True),
     "largest formula": lambda: summed(
         es.Problem.named("sobolev:1", 10**15, 1e-11, spectrum="polynomial:1"), "landweber"
     ),
@@ -199,7 +262,6 @@ THIRD_CALLS = {
     "solve, own rule": lambda: own_code_solved("landweber", on_a_grid),
     "solve, own iteration": lambda: own_code_solved(user_code.landweber_steps, "ure-weak"),
 }
-BY_RELEASE = {"1": CALLS, "2": SECOND_CALLS, "3": THIRD_CALLS}
 
 if __name__ == "__main__":
     lines = {
@@ -207,6 +269,6 @@ if __name__ == "__main__":
             f"  {json.dumps(key)}: {json.dumps([float(f'{x:.12g}') for x in values])}"
             for key, values in call().items()
         )
-        for name, call in BY_RELEASE[sys.argv[1] if sys.argv[1:] else "1"].items()
+        for name, call in (QUICK | SLOW).items()
     }
     print("{\n" + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in lines.items()) + "\n}")
