@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .ci.gate import GateResult, gate
     from .experiments.applied import apply_rule
     from .experiments.compare import Comparison, compare
     from .experiments.exact import stopping_law
     from .experiments.scores import Score
     from .experiments.simulate import Simulation, simulate
-    from .gates.verdicts import Check
+    from .gates.gate import GateResult, gate
     from .model.filters import IteratedTikhonov, Landweber
     from .model.law.stopping import StoppingLaw
     from .model.oracles import Oracles, oracles
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from .solvers.solve import solve, stop
     from .theory.rates import Rates, rates
     from .theory.scenarios import Scenario
+    from .theory.verdicts import Check
     from .theory.verify import Verification, verify
     from .worst.search import WorstCase, worst_case
 
@@ -86,7 +86,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "ci.gate": "GateResult gate",
+    "gates.gate": "GateResult gate",
     "experiments.applied": "apply_rule",
     "rules.on_nodes": "rule",
     "experiments.compare": "Comparison compare",
@@ -106,7 +106,7 @@ _MODULES = {
     "solvers.solve": "solve stop",
     "theory.rates": "Rates rates",
     "theory.scenarios": "Scenario",
-    "gates.verdicts": "Check",
+    "theory.verdicts": "Check",
     "theory.verify": "Verification verify",
     "worst.search": "WorstCase worst_case",
 }

@@ -42,6 +42,13 @@ class Result:
         return _views().figure(self)
 
 
+class Judged:
+    """A result with a verdict. It is false if it has failed, so that `assert result` tests it."""
+
+    def __bool__(self) -> bool:
+        return bool(self.ok)  # type: ignore[attr-defined]
+
+
 class Tabular(Result):
     def to_pandas(self) -> Any:
         """The result's table. This needs the `pandas` extra.

@@ -13,7 +13,7 @@ import esbench
 
 # Each may import those before it.
 LAYERS = (
-    "errors result _base kernels model io problems rules solvers experiments gates theory worst ci"
+    "errors result _base kernels model io problems rules solvers experiments theory worst gates"
     " studies report cli"
 )
 BARRED = {"io": {"kernels", "model"}, "rules": {"io", "problems"}, "solvers": {"io", "problems"}}

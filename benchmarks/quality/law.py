@@ -1,6 +1,7 @@
 """The exact law of τ and the compressed sampler, against other ways to the same numbers."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numba
 import numpy as np
@@ -60,6 +61,10 @@ class Ratios:
         return ours / self.replicates / (modes / 256)
 
     def _atoms(self):
+        with suppress(NotImplementedError):
+            experiment = private("FilterExperiment", "experiments.on_filter")
+            settings = private("Settings", "experiments.settings")
+            return experiment(self.data.problem(), settings(sampler="compressed", threads=1)).atoms
         run = private("Run", "experiments.montecarlo")
         try:
             settings = private("Settings", "experiments.settings")

@@ -44,7 +44,7 @@ def correlated(name, colour):
         y = y + clean
         known = es.solve(A, y, noise=es.CorrelatedNoise(sample))
         blind = es.solve(A, y)
-        losses.append([least_loss(A, x, y, 1.0, method="cgls"), loss(known, x), loss(blind, x)])
+        losses.append([least_loss(A, x, y, level, method="cgls"), loss(known, x), loss(blind, x)])
         is_told &= "correlated" in blind.message or losses[-1][0] > 0.7**2 * losses[-1][2]
     return *efficiencies(losses), is_told
 

@@ -26,7 +26,7 @@ class Gate(Timed):
         need("worst_case")  # the search for rare failures came with it
         self.prepare(1000)
 
-    @benchmark(version=1)
+    @benchmark(version=2)
     def time_gate(self) -> None:
         """A rule without an exact law, so that the gate searches."""
         es.verify(
@@ -36,7 +36,7 @@ class Gate(Timed):
             rule="adaptive-strong",
             t0=0.0,
             checks="eq-1.*",
-            min_efficiency={"strong": 0.5},
+            search=True,
         )
 
 

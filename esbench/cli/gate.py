@@ -81,8 +81,8 @@ def command(
     RULE is a name from `esbench list rules`, or package.module:function. What you omit is read from the table
     tool.esbench.gate in pyproject.toml.
     """
-    from ..ci.configuration import configured
-    from ..ci.gate import run_gate
+    from ..gates.configuration import configured
+    from ..gates.gate import run_gate
     from ..io.records import plain
     from ..report.gate import gate_document, gate_junit, gate_verdict
     from ..report.page import html_page

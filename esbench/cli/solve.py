@@ -188,8 +188,8 @@ def command(
         )
         try:
             solution = carry_out(request, given.operator, given.y, given.x0, given.noise_level, error_weights)
-        except LevelError as error:
-            raise InputError(f"{error}{_about_scales(scaled)}") from None
+        except LevelError as refusal:
+            raise InputError(f"{refusal}{_about_scales(scaled)}") from None
     outputs.write(solution, rule.name)
     seed = settings.pop("seed")
     files = {"matrix": matrix, "psf": psf, "data": data, "x0": x0} | outputs.names

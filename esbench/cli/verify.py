@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Fail on a regression from this earlier JSON report.",
 )
-@options.min_efficiency
 @click.option(
     "--strict",
     is_flag=True,
@@ -56,7 +55,6 @@ def command(
     search: bool | None,
     check: tuple[str, ...],
     baseline: Path | None,
-    min_efficiency: tuple[str, ...],
     strict: bool,
     all: bool,
     format: str,
@@ -66,21 +64,15 @@ def command(
 ) -> int:
     """Set the paper's bounds beside simulated errors."""
     from ..experiments.settings import Settings
-    from ..gates.assembly import Gates
-    from ..gates.baseline import Baseline
-    from ..gates.efficiency import checked_minima
+    from ..gates.baseline import read_verify_baseline
+    from ..gates.verification import gated_verification
     from ..model.noise import as_noise
     from ..rules.registry import as_rule
-    from ..theory.verify import conclude, prepare
+    from ..theory.verify import prepare
 
     check_targets(output, plot)
-    gates = Gates(
-        minima=checked_minima(options.minima(min_efficiency)),
-        baseline=Baseline.read(baseline) if baseline else None,
-        strict=strict,
-        may_become_baseline=format == "json" and search is not False,
-    )
-    if search is False and (gates.minima or gates.baseline):
+    stored = read_verify_baseline(baseline) if baseline else None
+    if search is False and stored:
         raise InputError("a gate always searches for rare failures, so omit --no-search.")
     with working("verify") as progress:
         problem = options.build_problem(**{name: others.pop(name) for name in options.OF_A_PROBLEM})
@@ -93,9 +85,10 @@ def command(
             progress=progress,
             **others,
         )
-        run, config = prepare(problem, settings)
+        experiment, config = prepare(problem, settings)
         hint_at_compression([(problem.dim, filter, [rule])], noise, settings.replicates, settings.sampler)
-        result = conclude(run, config, gates)
+        may_become_baseline = format == "json" and search is not False
+        result = gated_verification(experiment, config, stored, strict, may_become_baseline)
     in_full = all or bool(check) or format != "table"
     return _report(result, strict, in_full, format, output, plot)
 

@@ -14,7 +14,7 @@ from ..model.diagonal import DiagonalModel, sorted_modes
 from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.registry import RuleLike, as_rule
-from .outcomes import T, outcomes
+from .evaluation import experiment_for
 from .sampling import Given
 from .settings import Settings
 
@@ -79,6 +79,8 @@ def apply_rule(
     # A rule cannot tell signal from noise, so the data pass for the noise of one replicate.
     model = DiagonalModel(lam, np.zeros(lam.size), noise_level)
     noise = Given(0, sorted_modes(model)[0].sort(data)[None] / model.noise_level)
-    settings = Settings(method=filter, t0=t0, kappa=kappa, whole=whole, replicates=1, least_replicates=1)
-    (block,), _ = outcomes(model, settings, [parsed], list, given=noise)
-    return float(block[0, T, 0])
+    settings = Settings(
+        method=filter, rule=parsed, t0=t0, kappa=kappa, whole=whole, replicates=1, least_replicates=1
+    )
+    (stops,) = experiment_for(model, settings, given=noise).stops(parsed)
+    return stops.t.item()

@@ -20,7 +20,8 @@ from ..rules.registry import RULES, RuleLike, as_rule
 from ..rules.rule import Rule
 from ..solvers.methods import as_method
 from ..solvers.methods.method import Method
-from ..solvers.plan import rules_of, serves
+from ..solvers.plan import need_of, rules_of, serves
+from .evaluation import experiment_for
 from .sampling import Sampler
 from .scores import Score, scores
 from .settings import MODES, Settings
@@ -89,8 +90,7 @@ def _notes_on_methods(methods: list[Method], rules: list[Rule]) -> list[str]:
         if not all(serves(method, rule) for rule in rules):
             limited.setdefault(rules_of(method), []).append(method.label)
     notes = [
-        f"{', '.join(labels)}: without a filter the rules are {taken}, and oracles are per replicate."
-        for taken, labels in limited.items()
+        f"{', '.join(labels)}: without a filter the rules are {taken}." for taken, labels in limited.items()
     ]
     if users := ", ".join(method.label for method in methods if method.is_users):
         notes.append(f"{users} ran in the singular basis: A is diagonal, and x holds coefficients.")
@@ -138,10 +138,10 @@ def _compared(
         for spec, method, label in zip(specs, methods, config["filters"], strict=True):
             usable = [rule for rule in rules if serves(method, rule)]
             stage = replace(settings, method=spec, progress=partial(advance, next(stages)))
-            scored, found = scores(name, model, stage, usable)
-            of_problem += [replace(row, filter=label) for row in scored]
-            if found.note:
-                notes.append(f"{label} on {name}: {found.note}")
+            experiment = experiment_for(model, stage, usable)
+            of_problem += [replace(row, filter=label) for row in scores(name, experiment, usable)]
+            if experiment.notes:
+                notes.append(f"{label} on {name}: {experiment.notes}")
         rows += sorted(of_problem, key=lambda row: row.strong_rmse)
     if not settings.starts_at_circ:
         config["t0"] = float(settings.t0)  # the runs have checked it
@@ -173,7 +173,8 @@ def compare(
     filters : str, filter, function, or a list of those
         Filters such as "landweber", or iterations such as "cgls".
     rules : str, function, or a list or a dict of those, optional
-        As for `simulate`. A dict's keys name its rules. By default all built-in rules run.
+        As for `simulate`. A dict's keys name its rules. By default each method gets all the built-in rules
+        that it can serve.
     replicates : int
         How many data sets to simulate.
     seed : int
@@ -203,14 +204,15 @@ def compare(
     Raises
     ------
     InputError
-        If an argument is invalid, or your own rule raises an error or returns no time.
+        If an argument is invalid, a method cannot serve a rule that you name, or your own rule raises an
+        error or returns no time.
 
     Examples
     --------
     >>> import esbench as es
     >>> p = es.Problem.named("smooth")
     >>> ranking = es.compare(p, rules=["discrepancy", "auto"], replicates=100)
-    >>> next(round(row.strong_exact, 3) for row in ranking.rows if row.rule == "discrepancy")
+    >>> next(round(row.strong_efficiency, 3) for row in ranking.rows if row.rule == "discrepancy")
     0.947
     """
     settings = Settings(
@@ -227,4 +229,8 @@ def compare(
     )
     models: list[Problem] = several(problems, "problem")
     methods: list[FilterLike] = several(filters, "filter")
-    return _compared(models, methods, _parsed(rules), settings)
+    parsed = _parsed(rules)
+    if rules is not None:
+        for spec, rule in itertools.product(methods, parsed):
+            need_of(as_method(spec), rule)
+    return _compared(models, methods, parsed, settings)

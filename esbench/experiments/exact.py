@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from ..model.diagonal import DiagonalModel, risk_weights, threshold
 from ..model.filters import FilterLike
-from ..model.law.risk_at_tau import STRONG, WEAK
 from ..model.law.stopping import StoppingLaw, law_on, means_of, why_no_law
 from ..model.law.tails import Threshold
 from ..model.oracles import Start, circ_time, start_time
@@ -18,7 +17,7 @@ from ..rules.node_data import RuleContext, RuleInputs
 from ..rules.registry import RULES, RuleLike, as_rule
 from ..rules.rule import Rule
 from ..solvers.methods import linear_filter
-from .montecarlo import Run
+from .sampling import Sampler
 from .settings import Settings
 
 ENOUGH = 1e-6  # a value with a larger relative error is left to the simulation
@@ -34,17 +33,15 @@ def threshold_of(model: DiagonalModel, context: RuleContext, rule: Rule | None) 
     )
 
 
-def law_of(run: Run, rule: Rule | None) -> StoppingLaw | str:
+def law_of(sampler: Sampler, context: RuleContext, rule: Rule) -> StoppingLaw | str:
     """The law of the rule's stop, or why there is none."""
-    model = run.sampler.model
-    noise = run.sampler.noise
-    if noise.why_not_plain:
-        return noise.why_not_plain
-    if run.context.whole:
+    if sampler.noise.why_not_plain:
+        return sampler.noise.why_not_plain
+    if context.whole:
         return "the law is that of stops between iterations"
-    if (stop := threshold_of(model, run.context, rule)) is None:
+    if (stop := threshold_of(sampler.model, context, rule)) is None:
         return "the rule is no threshold on the residual"
-    return why_no_law(run.engine) or law_on(model, run.engine, stop)
+    return why_no_law(context.engine) or law_on(sampler.model, context.engine, stop)
 
 
 def exact_mean(law: StoppingLaw | str, which: int) -> float | None:
@@ -53,11 +50,6 @@ def exact_mean(law: StoppingLaw | str, which: int) -> float | None:
         return None
     values, errors = means_of(law)
     return float(values[which]) if errors[which] <= ENOUGH else None
-
-
-def exact_risks(run: Run, rule: Rule) -> dict[str, float | None]:
-    law = law_of(run, rule)
-    return {"strong": exact_mean(law, STRONG), "weak": exact_mean(law, WEAK)}
 
 
 def law_for(model: DiagonalModel, settings: Settings) -> StoppingLaw:

@@ -1,51 +1,31 @@
-"""The Monte Carlo pass. A `Run` cuts the replicates of a problem into batches. A `Batch` draws its replicates
-as `NodeWeights`, which rules and checks then read."""
+"""The Monte Carlo pass. A `Batch` draws its replicates as `NodeWeights`, which rules and checks then read."""
 
-import copy
-import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.lazy import lazy
-from .._base.threads import Progress, pieces
-from ..errors import InputError
+from .._base.threads import pieces
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
-from ..model.diagonal import (
-    DiagonalModel,
-    Weights,
-    require_modes,
-    risk_weights,
-    sorted_modes,
-    surplus,
-    threshold,
-)
-from ..model.filters import Filter, FunctionFilter, whole_iteration
+from ..model.diagonal import Weights, risk_weights, sorted_modes
+from ..model.filters import whole_iteration
 from ..model.law.atoms import Atoms
 from ..model.noise import streams
-from ..model.oracles import Oracles, circ_time, proxy_time, start_time
-from ..model.paths import engine_for, found
+from ..model.paths import found
 from ..model.sums.curves import Basis, Curve, Unresolved
 from ..model.sums.engine import Engine
-from ..model.sums.formula import FormulaSpectrum
 from ..model.sums.spectrum import DIRECT, Layout
-from ..rules.node_data import PER_OCTAVE, Choice, RuleContext, RuleInputs
+from ..rules.node_data import RuleContext, RuleInputs
 from ..rules.observation import Observation, ReadsData
-from ..rules.on_nodes import NOT_SMOOTH
 from ..rules.rule import Rule
-from ..rules.trial import TRIED, NeedsModes
-from ..solvers.methods import linear_filter
-from .sampling import Given, Sampler, fallback_note, why_modes
-from .settings import COMPRESSED, MODES, Settings
+from .sampling import Sampler
+from .stops import Stops
 
-T = TypeVar("T")
-_MODES_PER_BATCH = 2**23  # some 20 ms of work: long against Python's overhead, short against Ctrl-C
-_WEIGHTS_AT_ONCE = 2**18  # replicates × nodes, or × the times of a rule's grid
+WEIGHTS_AT_ONCE = 2**18  # replicates × nodes, or × the times of a rule's grid
 
 
 def _draw_on_atoms(sampler: Sampler, atoms: Atoms, replicates: range) -> tuple[Weights, Array]:
@@ -119,7 +99,6 @@ class NodeWeights:
             noise2=self.weights.weak_variance,
             outside=partial(sampler.outside2, replicates),
             observations=partial(_observations, sampler, replicates),
-            on_trial=replicates.start < TRIED and not (sampler.given and sampler.given.is_extreme),
         )
 
     @lazy
@@ -137,24 +116,42 @@ class NodeWeights:
         return np.array([np.sum(error**2, axis=1), np.sum((self.basis.lam * error) ** 2, axis=1)])
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Where the noise is drawn, and where the users' rules run. Those go by their names."""
+
+    levels: Sequence[int]  # of the engine, from the coarsest on
+    atoms: Basis | None = None  # in place of those
+    on_modes: set[str] = field(default_factory=set)  # the rules that nodes do not serve
+    answers: dict[str, Array] = field(default_factory=dict)  # of the rules that have been asked already
+
+    def bases(self, engine: Engine) -> Iterator[Basis]:
+        """Atoms are never refined: a new draw for the replicates that need it would thin out rare ones."""
+        return iter([self.atoms]) if self.atoms else map(engine.basis, self.levels)
+
+
 class Batch:
     """Replicates that are drawn once, and again at a finer level only for a job that needs it."""
 
-    def __init__(self, run: "Run", replicates: range) -> None:
-        self.run = run
+    def __init__(
+        self, sampler: Sampler, context: RuleContext, placement: Placement, replicates: range
+    ) -> None:
+        self._sampler = sampler
+        self._placement = placement
+        self.context = context
         self.replicates = replicates
 
     def _draws(self, basis: Basis) -> Iterator[NodeWeights]:
-        for part in pieces(len(self.replicates), max(1, _WEIGHTS_AT_ONCE // basis.lam.size)):
-            yield NodeWeights(self.run.sampler, self.run.context, basis, self.replicates[part])
+        for part in pieces(len(self.replicates), max(1, WEIGHTS_AT_ONCE // basis.lam.size)):
+            yield NodeWeights(self._sampler, self.context, basis, self.replicates[part])
 
     @lazy
     def _coarsest(self) -> list[NodeWeights]:
-        return list(self._draws(next(self.run.bases())))
+        return list(self._draws(next(self._placement.bases(self.context.engine))))
 
     def resolve(self, job: Callable[[NodeWeights], Any]) -> Array:
         """The rows that `job` returns, one column per replicate."""
-        for k, basis in enumerate(self.run.bases()):
+        for k, basis in enumerate(self._placement.bases(self.context.engine)):
             try:
                 groups = self._draws(basis) if k else self._coarsest
                 return np.concatenate([np.array(job(draws)) for draws in groups], axis=-1)
@@ -162,199 +159,36 @@ class Batch:
                 continue
         raise AssertionError("the last basis resolves everything")
 
-    def _chooser(self, rule: Rule) -> Callable[[NodeWeights], Choice]:
-        """A rule runs on each level anew. One that is not pure, or needs the modes, is called only here."""
-        if rule.function in self.run.on_modes:
-            groups: Iterable[NodeWeights] = self._draws(self.run.engine.basis(DIRECT))
-        elif rule.is_pure:
-            return lambda draws: rule.choose(draws.inputs)
-        else:
-            groups = self._coarsest
-        choices = np.hstack([rule.choose(draws.inputs) for draws in groups])
-        return lambda draws: Choice(*choices[:, self.place_of(draws)])
-
     def place_of(self, draws: NodeWeights) -> slice:
-        """Of those replicates among the batch's."""
+        """Where those replicates lie among the batch's."""
         first = draws.replicates.start - self.replicates.start
         return slice(first, first + len(draws.replicates))
 
-    def outcome(self, rule: Rule) -> Array:
-        """Rows: t, the largest t looked at, the strong loss, the weak loss."""
-        choose = self._chooser(rule)
+    def serves(self, rule: Rule) -> bool:
+        """Whether a user's rule passes its trials on these nodes."""
+        return bool(self.resolve(lambda draws: [rule.is_served_by(draws.inputs)]).all())
+
+    def answers(self, rule: Rule) -> Array:
+        """The rows t and looked, of a rule that is asked only once: it is not pure, or needs the modes."""
+        if (known := self._placement.answers.get(rule.name)) is not None:
+            return known[:, self.replicates.start : self.replicates.stop]
+        needs_modes = rule.name in self._placement.on_modes
+        groups = self._draws(self.context.engine.basis(DIRECT)) if needs_modes else self._coarsest
+        return np.hstack([rule.choose(draws.inputs) for draws in groups])
+
+    def stops(self, rule: Rule) -> Stops:
+        runs_on_each_level = rule.is_pure and rule.name not in self._placement.on_modes
+        answers = None if runs_on_each_level else self.answers(rule)
 
         def job(draws: NodeWeights) -> list[Array]:
-            t, looked = choose(draws)
-            if self.run.context.whole:
+            t, looked = rule.choose(draws.inputs) if answers is None else answers[:, self.place_of(draws)]
+            if self.context.whole:
                 t, looked = whole_iteration(t), whole_iteration(looked)
-            return [t, looked, *draws.losses(found("the residual", self.run.engine, t))]
+            return [t, looked, *draws.losses(found("the residual", self.context.engine, t))]
 
-        return self.resolve(job)
+        return Stops(*self.resolve(job))
 
-    def outcome_at(self, t: float) -> Array:
-        """The same rows for one time."""
-        losses = self.resolve(lambda draws: draws.losses(np.array([t])))
-        return np.vstack([np.full_like(losses, t), losses])
-
-
-class StopSample(NamedTuple):
-    """A rule's stops, with all that a plot of them needs."""
-
-    model: DiagonalModel
-    filter: Filter
-    oracles: Oracles
-    tau: Array
-    modes: Array | None = None  # at which to show the signal
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _blas_for(rules: list[Rule]) -> AbstractContextManager[Any]:
-    """Users' rules multiply matrices on our threads, with which those of BLAS would compete."""
-    return _blas().limit(limits=1) if any(rule.is_users and rule.is_pure for rule in rules) else nullcontext()
-
-
-def _context(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleContext:
-    t_circ = circ_time(model, engine, settings.c_circ)
-    t0 = start_time(settings.t0, t_circ)
-    kappa = threshold(model, settings.kappa)
-    t_star = proxy_time(model, engine, t0, kappa, t_circ or engine.guess)
-    guess = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
-    return RuleContext(
-        engine,
-        model.noise_level,
-        kappa,
-        t0,
-        lambda: t_circ or 0.0,
-        guess,
-        surplus(model),
-        whole=settings.whole,
-    )
-
-
-class Run:
-    """A sampler under one filter, with what rules may know.
-
-    `atoms` is the basis of the compressed sampler while that is in use, and `fallback` says why it is not
-    although it was asked for. `on_modes` has the users' functions that the nodes do not serve, each with a
-    note that says so.
-    """
-
-    def __init__(self, model: DiagonalModel, settings: Settings, given: Given | None = None) -> None:
-        self.settings = settings
-        self.sampler = replace(Sampler.of(model, settings), given=given)
-        on_modes = self.sampler.kind == MODES or bool(settings.noise.why_not_plain)
-        self.engine = engine_for(model, linear_filter(settings.method), settings.threads, on_modes)
-        self.context = _context(model, self.engine, settings)
-        self.on_modes: dict[Callable[..., Any], str] = {}
-        self._levels = self.engine.levels
-        if isinstance(self.engine.filter, FunctionFilter):
-            self._levels = self._levels[self.engine.resolve(self._level_if_smooth) :]
-        self._choose_sampler()
-
-    def _choose_sampler(self) -> None:
-        engine = self.engine
-        context = self.context
-        asked = self.sampler.kind == COMPRESSED
-        self.atoms: Basis | None = None
-        self.fallback = why_modes(self.sampler.noise, engine.filter) if asked else ""
-        if asked and not self.fallback:
-            times = engine.grid(context.t0, 2 * max(engine.span.end, context.guess), PER_OCTAVE)
-            last = max(context.guess, context.t_circ or engine.span.half)
-            self.atoms = Basis(engine.filter, Atoms(self.sampler.model, engine, times, last))
-        else:
-            self._turn_to_modes(self.fallback)
-
-    def _turn_to_modes(self, reason: str) -> None:
-        self.atoms = None
-        self.fallback = reason
-        model = self.sampler.model
-        if isinstance(self.engine.spectrum, FormulaSpectrum):
-            require_modes(model, reason or "this needs the modes one by one")
-            self.engine = engine_for(model, self.engine.filter, self.engine.threads, on_modes=True)
-            self.context = replace(self.context, engine=self.engine)
-
-    @property
-    def sampler_used(self) -> str:
-        return COMPRESSED if self.atoms else MODES
-
-    def with_sampler(self, **changes: Any) -> "Run":
-        """The same run with another seed, number of replicates or kind of sampler."""
-        run = copy.copy(self)
-        run.sampler = replace(self.sampler, **changes)
-        if run.sampler.kind != self.sampler.kind:
-            run._choose_sampler()
-        return run
-
-    def bases(self) -> Iterator[Basis]:
-        """From the coarsest on. Atoms are never refined: a new draw for the replicates that need it would
-        thin out just the rare ones."""
-        return iter([self.atoms]) if self.atoms else map(self.engine.basis, self._levels)
-
-    def _level_if_smooth(self, basis: Basis) -> int:
-        """Rules scan their grid unchecked, so a user's filter must first prove smooth along all of it."""
-        counts = risk_weights(self.sampler.model, basis.layout).weak_variance
-        if not basis.exact:
-            basis.curve(gg=counts).checked(self.context.grid, self.context.noise_level**2)
-        return next(level for level in self._levels if self.engine.basis(level) is basis)
-
-    def _batch_size(self) -> int:
-        """Small enough for memory and for Ctrl-C, and to give the threads and the progress bar some steps."""
-        lam = self.engine.spectrum.ends
-        nodes = next(self.bases()).lam.size
-        grid = 2 * PER_OCTAVE * (math.log2(lam[0] / lam[-1]) + 5)
-        draw = _MODES_PER_BATCH // (nodes if self.atoms else self.engine.spectrum.size)
-        room = int(_WEIGHTS_AT_ONCE / max(nodes, grid))
-        return max(min(max(draw, 4), room, max(self.sampler.replicates // 8, 128)), 1)
-
-    def map(
-        self,
-        work: Callable[[Batch], Array],
-        rules: list[Rule],
-        progress: Progress | None,
-        collect: Callable[[Iterator[Array]], T],
-    ) -> T:
-        """Collect work(batch) over all batches. A rule that is not pure runs on one thread, in order."""
-        threads = self.engine.threads if all(rule.is_pure for rule in rules) else 1
-        try:
-            with _blas_for(rules):
-                size = self._batch_size()
-                return collect(
-                    self.sampler.map(lambda part: work(Batch(self, part)), size, threads, progress)
-                )
-        except ReadsData as reason:
-            self._turn_to_modes(str(reason))
-        except NeedsModes as needs:
-            self._give_modes_to(*needs.args)
-        return self.map(work, rules, progress, collect)
-
-    def _give_modes_to(self, rule: Rule) -> None:
-        reason = f"the rule {rule.name} {NOT_SMOOTH}"
-        self._turn_to_modes(reason if self.atoms else self.fallback)
-        self.on_modes[rule.function] = f"{reason[0].upper()}{reason[1:]}. It ran on the modes."
-        try:
-            self.try_out(rule, 1)
-        except InputError as error:
-            raise InputError(f"{reason}. And on the modes, {error}") from error
-
-    def try_out(self, rule: Rule, replicates: int = TRIED) -> None:
-        """Learn whether a user's rule needs the modes, before it meets noise that is not the seed's."""
-        if rule.is_users and rule.is_pure:
-            sampler = self.sampler
-            self.sampler = replace(sampler, replicates=min(sampler.replicates, replicates))
-            self.map(lambda batch: batch.outcome(rule), [rule], None, list)
-            self.sampler = sampler
-
-    @property
-    def notes(self) -> str:
-        """What was done in another way than it was asked for."""
-        return " ".join(filter(None, [fallback_note(self.fallback), *self.on_modes.values()]))
-
-    def outcome(self) -> Array:
-        """The rows of `Batch.outcome` for all replicates, under the settings' rule."""
-        rule = self.settings.rule
-        return self.map(lambda batch: batch.outcome(rule), [rule], None, self.sampler.joined)
+    def stops_at(self, t: float) -> Stops:
+        strong, weak = self.resolve(lambda draws: draws.losses(np.array([t])))
+        times = np.full_like(strong, t)
+        return Stops(times, times, strong, weak)

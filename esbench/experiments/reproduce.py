@@ -1,20 +1,19 @@
 """The experiment of Section 4.2, with the paper's numbers beside ours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from ..model.oracles import Oracles, best_stops, oracles
-from ..model.paths import RiskPath, engine_for, filter_values, residual_path, risk_path
+from ..model.oracles import Oracles, oracles
+from ..model.paths import RiskPath, filter_values, residual_path, risk_path
 from ..problems.problem import Problem
-from .exact import stopping_law
+from .evaluation import Evaluation, evaluate, experiment_for
 from .sampling import Sampler
 from .settings import Settings
-from .simulate import simulate
-from .statistics import efficiency
+from .statistics import NORMS
 
 # What the text of Section 4.2 states: t_w and t_s for each signal, in iterations; t∘; Σγ/Σγ² at t∘.
 _PAPER_INDICES = {"supersmooth": (42, 29), "smooth": (299, 235), "rough": (1074, 1185)}
@@ -37,27 +36,7 @@ class SignalRun:
     name: str
     problem: Problem
     oracles: Oracles
-    tau: Array
-    strong_loss: Array
-    weak_loss: Array
-    best_strong_risk: float
-    best_weak_risk: float
-    strong_risk: float  # at τ, by its exact law
-    weak_risk: float
-
-    def _efficiencies(self, strong: float, weak: float) -> dict[str, float]:
-        return {
-            "strong": efficiency(strong, self.best_strong_risk),
-            "weak": efficiency(weak, self.best_weak_risk),
-        }
-
-    @property
-    def efficiencies(self) -> dict[str, float]:
-        return self._efficiencies(float(self.strong_loss.mean()), float(self.weak_loss.mean()))
-
-    @property
-    def exact_efficiencies(self) -> dict[str, float]:
-        return self._efficiencies(self.strong_risk, self.weak_risk)
+    evaluation: Evaluation
 
 
 @dataclass(frozen=True)
@@ -107,8 +86,9 @@ def _variance_claims(run: SignalRun) -> list[Claim]:
 
 
 def _simulation_claims(run: SignalRun) -> list[Claim]:
-    early = float(np.median(run.tau) / run.oracles.t_weak) ** 2
-    strong, weak = run.efficiencies.values()
+    tau = np.median(run.evaluation.stops.t)
+    early = float(tau / run.oracles.t_weak) ** 2
+    strong, weak = map(run.evaluation.efficiency, NORMS)
     comment = "The simulation does not bear this out."
     claims = [
         _claim(f"median τ/t_w, {run.name}", "below 1", early, early < 1, comment),
@@ -116,29 +96,16 @@ def _simulation_claims(run: SignalRun) -> list[Claim]:
         _claim(f"strong efficiency, {run.name}", "above weak", strong, strong > weak, comment),
     ]
     if run.name == "rough":
-        half = float(np.median(run.tau) / run.oracles.t_strong) ** 2
+        half = float(tau / run.oracles.t_strong) ** 2
         claims.append(_claim("median τ/t_s, rough", "about half", half, 0.4 <= half <= 0.6, comment))
     return claims
 
 
 def _signal_run(name: str, settings: Settings) -> SignalRun:
     problem = Problem.named(name)
-    indices = oracles(problem, _FILTER)
-    found = simulate(problem, _FILTER, settings.replicates, settings.seed, threads=settings.threads)
-    law = stopping_law(problem, _FILTER)
-    least = best_stops(problem, engine_for(problem, _FILTER), indices).risks
-    return SignalRun(
-        name,
-        problem,
-        indices,
-        found.tau,
-        found.strong_loss,
-        found.weak_loss,
-        best_strong_risk=least["strong"],
-        best_weak_risk=least["weak"],
-        strong_risk=law.strong_risk,
-        weak_risk=law.weak_risk,
-    )
+    experiment = experiment_for(problem, replace(settings, method=_FILTER, progress=None))
+    (stops,) = experiment.stops(settings.rule)
+    return SignalRun(name, problem, oracles(problem, _FILTER), evaluate(experiment, stops=stops))
 
 
 def reproduce(settings: Settings) -> Reproduction:

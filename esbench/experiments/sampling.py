@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method
 from .settings import COMPRESSED, MODES, Settings
 
+T = TypeVar("T")
 _LONG_RUN = 10**9  # replicates × modes: some seconds
 _MANY_MODES = 5000  # from here on atoms are far fewer
 
@@ -65,7 +66,6 @@ class Given(NamedTuple):
 
     first: int
     rows: Array
-    is_extreme: bool = False  # it is from the search for rare failures
 
     def of(self, replicates: range) -> Array:
         return self.rows[replicates.start - self.first : replicates.stop - self.first]
@@ -150,9 +150,9 @@ class Sampler:
         return level**2 * self.noise.squared_norms(self.seed, replicates, surplus(self.model))
 
     def map(
-        self, work: Callable[[range], Array], batch: int, threads: int | None, progress: Progress | None
-    ) -> Iterator[Array]:
-        """work(replicates) for each batch in turn. Batches are fixed, whatever the thread count."""
+        self, work: Callable[[range], T], batch: int, threads: int | None, progress: Progress | None
+    ) -> Iterator[T]:
+        """Yield work(replicates) for each batch in turn. Batches are fixed, whatever the thread count."""
         starts = range(0, self.replicates, batch)
         blocks = in_order(
             lambda start: work(range(start, min(start + batch, self.replicates))), starts, threads

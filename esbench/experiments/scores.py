@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from ..model.diagonal import DiagonalModel
-from ..rules.rule import Rule
-from ..solvers.methods import FilterMethod, as_method
-from .outcomes import LOOKED, ORACLES, STRONG_LOSS, WEAK_LOSS, Outcomes, T, outcomes
-from .settings import Settings
+from ..rules.rule import Rule, fixed_at
+from .evaluation import Evaluation, counts_rare_failures, evaluate
+from .experiment import Experiment
+from .risk import MEAN, Risk
 from .statistics import NORMS, efficiency
+from .stops import Stops
 from .streaming import Largest, Moments, Quantiles
 
 BOX = (0.01, 0.25, 0.5, 0.75, 0.99)
@@ -28,8 +27,8 @@ _BUFFER = 8192  # replicates that are tallied at once
 class Score:
     """One row of a `Comparison`: a rule or an oracle, with one method on one problem.
 
-    An efficiency is √(least risk/mean loss), so the best fixed stop has 1. With the search, the efficiencies,
-    their intervals and the root mean squared errors count the rare failures too.
+    An efficiency is √(least risk/risk), so the best fixed stop has 1. The risk rests on the best evidence
+    that the run has, and so do the intervals and the root mean squared errors.
 
     Attributes
     ----------
@@ -39,8 +38,12 @@ class Score:
         "sequential", "whole-path", "user" or "oracle".
     strong_efficiency, weak_efficiency : float
         In each norm.
+    strong_source, weak_source : str
+        The evidence: the exact "law", the "search" for rare failures, or the "mean" over the replicates.
+    strong_simulated, weak_simulated : float
+        The efficiency by that plain mean, whatever the source.
     strong_low, strong_high, weak_low, weak_high : float
-        1.96 standard errors to each side. The lower end is 0 if a handful of replicates carry the mean loss.
+        1.96 standard errors to each side. The lower end is 0 if a handful of replicates carry the risk.
     strong_q99, weak_q99 : float
         The 99% quantile of the loss, over the least risk.
     strong_rmse, weak_rmse : float
@@ -83,9 +86,13 @@ class Score:
     weak_box: tuple[float, ...]
     median_t: float
     median_looked_t: float
-    strong_exact: float | None = None
-    weak_exact: float | None = None
-    failure: str = ""
+    strong_exact: float | None
+    weak_exact: float | None
+    failure: str
+    strong_source: str
+    weak_source: str
+    strong_simulated: float
+    weak_simulated: float
 
     def flat(self) -> dict[str, Any]:
         """The row without its boxes, for a table.
@@ -106,122 +113,102 @@ class Score:
 
 
 class _Tally:
-    """Of one rule. After the four rows of an outcome may come each replicate's least strong and weak loss."""
+    """The means and the quantiles of one rule's stops, in memory that does not grow with the replicates."""
 
-    def __init__(self, rows: int, replicates: int, buffer: int) -> None:
-        self._buffer = np.empty((rows, min(buffer, replicates)))
+    def __init__(self, replicates: int, buffer: int) -> None:
+        self._buffer = np.empty((len(Stops._fields), min(buffer, replicates)))
         self._filled = 0
         self._left = replicates
-        self._quantiles = [Quantiles(levels, replicates) for levels in ([0.5], [0.5], BOX[::-1], BOX[::-1])]
-        self._moments = {norm: Moments(rows // 2 - 1) for norm in (STRONG_LOSS, WEAK_LOSS)}
-        self._largest = {norm: Largest() for norm in self._moments}
+        self._t = Quantiles([0.5], replicates)
+        self._looked = Quantiles([0.5], replicates)
+        self._losses = {norm: Quantiles(BOX[::-1], replicates) for norm in NORMS}
+        self._largest = {norm: Largest() for norm in NORMS}
+        self._moments = Moments(len(NORMS))
 
     def add(self, rows: Array) -> None:
         while count := min(rows.shape[1], self._buffer.shape[1] - self._filled):
             self._buffer[:, self._filled : self._filled + count] = rows[:, :count]
             rows = rows[:, count:]
-            self._filled = self._filled + count
-            self._left = self._left - count
+            self._filled += count
+            self._left -= count
             if self._filled == self._buffer.shape[1] or not self._left:
-                filled = self._buffer[:, : self._filled]
+                self._take(Stops(*self._buffer[:, : self._filled]))
                 self._filled = 0
-                np.nan_to_num(filled[LOOKED], copy=False, nan=_UNKNOWN)
-                for quantiles, values in zip(self._quantiles, filled, strict=False):
-                    quantiles.add(values)
-                for norm, moments in self._moments.items():
-                    moments.add(filled[norm::2])
-                    self._largest[norm].add(filled[norm])
 
-    def _norm(
-        self, norm: int, best: float | None
-    ) -> tuple[float, float, float, float, float, tuple[float, ...]]:
-        """The interval is by the delta method on the logarithm."""
-        moments = self._moments[norm]
-        quantiles = self._quantiles[norm].values()
-        mean = float(moments.means[0])
-        least = float(moments.means[1]) if best is None else best
-        value = efficiency(mean, least)
-        reach = math.exp(_ERRORS * moments.ratio_error() / 2) if mean and least else 1.0
-        box = tuple(math.sqrt(least / loss) if loss else 1.0 for loss in quantiles)
-        q99 = quantiles[0] / least if least else math.inf if quantiles[0] else 1.0
-        few = self._largest[norm].carry(mean, moments.count)
-        return value, 0.0 if few else value / reach, value * reach, q99, math.sqrt(mean), box
+    def _take(self, stops: Stops) -> None:
+        self._t.add(stops.t)
+        self._looked.add(np.nan_to_num(stops.looked, nan=_UNKNOWN))
+        self._moments.add(stops.losses)
+        for norm in NORMS:
+            self._losses[norm].add(stops.loss(norm))
+            self._largest[norm].add(stops.loss(norm))
 
-    def least(self, found: Outcomes) -> dict[str, tuple[float, float]]:
-        """The least risk in each norm, and its relative standard error."""
-        if found.best:
-            return {norm: (best, 0.0) for norm, best in zip(NORMS, found.best, strict=True)}
+    @property
+    def means(self) -> dict[str, Risk]:
+        moments = self._moments
         return {
-            norm: (float(moments.means[1]), moments.relative_error(1))
-            for norm, moments in zip(NORMS, self._moments.values(), strict=True)
+            norm: Risk(
+                mean, moments.relative_error(k), MEAN, not self._largest[norm].carry(mean, moments.count)
+            )
+            for k, (norm, mean) in enumerate(zip(NORMS, moments.means.tolist(), strict=True))
         }
 
-    def score(self, problem: str, found: Outcomes, rule: str, kind: str) -> Score:
-        strong, weak = found.best or (None, None)
-        t, looked = (self._quantiles[row].values()[0] for row in (T, LOOKED))
+    def _figures(self, evaluation: Evaluation, norm: str) -> dict[str, Any]:
+        risk = evaluation.risk(norm)
+        least = evaluation.least(norm).value
+        low, high = evaluation.limits(norm, _ERRORS)
+        quantiles = self._losses[norm].values()
+        return {
+            "efficiency": evaluation.efficiency(norm),
+            "source": risk.source,
+            "simulated": evaluation.simulated_efficiency(norm),
+            "exact": evaluation.exact_efficiency(norm),
+            "low": low if risk.is_settled else 0.0,
+            "high": high,
+            "rmse": math.sqrt(risk.value),
+            "q99": _ratio(quantiles[0], least),
+            "box": tuple(efficiency(loss, least) for loss in quantiles),
+        }
+
+    def score(self, problem: str, evaluation: Evaluation, name: str, kind: str) -> Score:
+        (looked,) = self._looked.values()
         return Score(
-            problem,
-            found.method,
-            rule,
-            kind,
-            *self._norm(STRONG_LOSS, strong),
-            *self._norm(WEAK_LOSS, weak),
-            t,
-            looked if looked < _UNKNOWN / 4 else math.nan,
+            problem=problem,
+            filter=evaluation.experiment.label,
+            rule=name,
+            kind=kind,
+            median_t=self._t.values()[0],
+            median_looked_t=looked if looked < _UNKNOWN / 4 else math.nan,
+            failure=evaluation.failure,
+            **{f"{norm}_{key}": x for norm in NORMS for key, x in self._figures(evaluation, norm).items()},
         )
 
 
-def _refined(score: Score, tally: _Tally, found: Outcomes, rule: Rule, search: bool) -> Score:
-    """With what the exact law and the search know."""
-    exact = found.exact(rule)
-    changes: dict[str, Any] = {}
-    searched = found.search(rule, None) if search and None in exact.values() else {}
-    for norm, (least, least_error) in tally.least(found).items():
-        risk = exact[norm]
-        reach = 1.0
-        is_settled = True
-        if risk is not None:
-            changes[f"{norm}_exact"] = efficiency(risk, least)
-        elif estimate := searched.get(norm):
-            risk = estimate.risk
-            is_settled = estimate.is_settled
-            reach = math.exp(_ERRORS * math.hypot(estimate.relative_error, least_error) / 2)
-            changes["failure"] = changes.get("failure") or f"{estimate.failure or ''} {estimate.note}".strip()
-        if search and risk is not None:
-            value = efficiency(risk, least)
-            figures = {
-                "efficiency": value,
-                "low": value / reach if is_settled else 0.0,
-                "high": value * reach,
-            }
-            changes |= {f"{norm}_{name}": x for name, x in (figures | {"rmse": math.sqrt(risk)}).items()}
-    return replace(score, **changes)
+def _ratio(loss: float, least: float) -> float:
+    if not least:
+        return math.inf if loss else 1.0
+    return loss / least
 
 
-def scores(
-    name: str, model: DiagonalModel, settings: Settings, rules: list[Rule]
-) -> tuple[list[Score], Outcomes]:
-    """The rules' scores on the problem of that name, then the oracles'."""
-    per_replicate = not isinstance(as_method(settings.method), FilterMethod)
-    oracles = ORACLES[:2] if per_replicate else ORACLES
+def scores(problem: str, experiment: Experiment, rules: list[Rule], with_oracles: bool = True) -> list[Score]:
+    """Score the rules on the same replicates, and then the oracles. `problem` is a name for the rows."""
+    settings = experiment.settings
+    oracles = experiment.oracle_times() if with_oracles else {}
     # A rule that is not pure may remember earlier replicates, and then no value can be dropped early.
-    buffers = [_BUFFER if rule.is_pure else settings.replicates for rule in rules] + [
-        _BUFFER for _ in oracles
+    of_rules = [
+        _Tally(settings.replicates, _BUFFER if rule.is_pure else settings.replicates) for rule in rules
     ]
+    of_oracles = [_Tally(settings.replicates, _BUFFER) for _ in oracles]
+    for batch in experiment.batches(rules, list(oracles.values()), settings.progress):
+        for tally, stops in zip(of_rules + of_oracles, batch, strict=True):
+            tally.add(np.array(stops))
 
-    def collect(blocks: Iterator[Array]) -> list[_Tally]:
-        tallies = [_Tally(6 if per_replicate else 4, settings.replicates, buffer) for buffer in buffers]
-        for block in blocks:
-            least = block[[-2, -1], [STRONG_LOSS, WEAK_LOSS]]
-            for tally, rows in zip(tallies, block, strict=True):
-                tally.add(np.vstack([rows, least]) if per_replicate else rows)
-        return tallies
-
-    tallies, found = outcomes(model, settings, rules, collect, with_oracles=True)
+    demands = [counts_rare_failures] if settings.search else []
     rows = []
-    for rule, tally in zip(rules, tallies, strict=False):
-        score = tally.score(name, found, rule.name, rule.kind)
-        rows.append(_refined(score, tally, found, rule, settings.search))
-    for oracle, tally in zip(oracles, tallies[len(rules) :], strict=True):
-        rows.append(tally.score(name, found, oracle, "oracle"))
-    return rows, found
+    for rule, tally in zip(rules, of_rules, strict=True):
+        evaluation = evaluate(experiment, *demands, rule=rule, means=tally.means)
+        rows.append(tally.score(problem, evaluation, rule.name, rule.kind))
+    for (name, t), tally in zip(oracles.items(), of_oracles, strict=True):
+        evaluation = evaluate(experiment, rule=fixed_at(t), means=tally.means)
+        rows.append(tally.score(problem, evaluation, name, "oracle"))
+    return rows

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +15,8 @@ from ..model.noise import as_noise
 from ..model.oracles import Start
 from ..result import Tabular
 from ..rules.registry import RuleLike, as_rule
-from .outcomes import STRONG_LOSS, WEAK_LOSS, T, outcomes
+from .evaluation import evaluate, experiment_for, has_searched
 from .rare.search import Searched
-from .sampling import Sampler
 from .settings import MODES, Settings
 
 
@@ -54,24 +52,14 @@ class Simulation(Tabular):
     tau: Array
     strong_loss: Array
     weak_loss: Array
-    # No fields, so that the result still unpacks into its three arrays.
-    sampler = MODES
-    note = ""
-    search = None
+    sampler: str = MODES
+    note: str = ""
+    search: Searched | None = None
 
     @property
     def iterations(self) -> Array:
         """⌈τ²⌉, as floats: on a severely ill-posed problem it can exceed every integer type."""
         return np.ceil(iteration_count(self.tau))
-
-
-@dataclass(frozen=True, repr=False)
-class _NotedSimulation(Simulation):
-    """Where another sampler or the search was asked for, or there is a note."""
-
-    sampler: str
-    note: str
-    search: Searched | None  # type: ignore[assignment]
 
 
 def simulate(
@@ -156,16 +144,11 @@ def simulate(
         threads=threads,
         progress=progress,
     )
-    source = Sampler.of(problem, settings)
     if kappa is not None and settings.rule.ignored_kappa:
         warnings.warn(settings.rule.ignored_kappa, UserWarning, stacklevel=2)
-
-    def collect(blocks: Iterator[Array]) -> Array:
-        return source.joined(block[0, [T, STRONG_LOSS, WEAK_LOSS]] for block in blocks)
-
-    rows, found = outcomes(problem, settings, [settings.rule], collect)
-    tau, strong, weak = rows
-    if source.kind == MODES and not (search or found.note):
-        return Simulation(tau, strong, weak)
-    searched = found.search(settings.rule, rows) if search else None
-    return _NotedSimulation(tau, strong, weak, found.sampler, found.note, searched)
+    experiment = experiment_for(problem, settings)
+    (stops,) = experiment.stops(settings.rule)
+    searched = evaluate(experiment, has_searched, stops=stops).searched if search else None
+    return Simulation(
+        stops.t, stops.strong_loss, stops.weak_loss, experiment.sampler_used, experiment.notes, searched
+    )

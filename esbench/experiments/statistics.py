@@ -1,10 +1,14 @@
 """Summaries of simulated losses."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from .._base import validate
 from .._base.arrays import Array
+from ..errors import InputError, unknown
 
 NORMS = ("strong", "weak")
 
@@ -17,3 +21,18 @@ def standard_error(samples: Array) -> float:
 def efficiency(mean_loss: float, best: float) -> float:
     """√(least risk/mean loss)."""
     return math.sqrt(best / mean_loss) if mean_loss and best else float(mean_loss == 0)
+
+
+def checked_minima(minima: Mapping[str, Any] | None) -> dict[str, float]:
+    """Check the least efficiencies that a user demands, by norm."""
+    if not isinstance(minima, Mapping | None):
+        raise InputError(
+            f"min_efficiency must map a norm to a number, as in {{'strong': 0.9}}, not {minima!r}."
+        )
+    for norm in minima or {}:
+        if norm not in NORMS:
+            raise unknown("norm", norm, NORMS)
+    return {
+        norm: validate.number(f"the least {norm} efficiency", least, 1e-300, 2.0)
+        for norm, least in (minima or {}).items()
+    }

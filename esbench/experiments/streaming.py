@@ -72,27 +72,26 @@ class Quantiles:
 
 
 class Moments:
-    """Means and covariances of several non-negative series, each in units of its largest value, since losses
-    can be too large to square."""
+    """The means and variances of several series that are not negative. Each is held in units of its largest
+    value, since losses can be too large to square."""
 
     def __init__(self, series: int) -> None:
         self.count = 0
         self._units = np.full(series, 5e-324)
         self._means = np.zeros(series)
-        self._products = np.zeros((series, series))
+        self._squares = np.zeros(series)
 
     def add(self, values: Array) -> None:
-        """Chan, Golub and LeVeque's update."""
+        """Take in a row for each series, by Chan, Golub and LeVeque's update."""
         units = np.maximum(self._units, values.max(axis=1))
         count = values.shape[1]
         shrink = self._units / units
         scaled = values / units[:, None]
         means = scaled.mean(axis=1)
         total = self.count + count
-        centred = scaled - means[:, None]
         shift = means - self._means * shrink
-        self._products = self._products * np.outer(shrink, shrink) + (centred[:, None] * centred).sum(axis=2)
-        self._products += np.outer(shift, shift) * (self.count * count / total)
+        self._squares = self._squares * shrink**2 + np.sum((scaled - means[:, None]) ** 2, axis=1)
+        self._squares += shift**2 * (self.count * count / total)
         self._means = means - shift * (self.count / total)
         self._units = units
         self.count = total
@@ -103,14 +102,8 @@ class Moments:
 
     def relative_error(self, series: int) -> float:
         """The standard error of the logarithm of one mean."""
-        variance = self._products[series, series] / (self.count - 1) / self.count
-        return math.sqrt(variance) / self._means[series] if variance else 0.0
-
-    def ratio_error(self) -> float:
-        """The standard error of the logarithm of the first mean over the second, or over a constant."""
-        signs = np.array([1.0, -1.0])[: self._means.size] / self._means
-        variance = np.sum(np.outer(signs, signs) * self._products) / (self.count - 1)
-        return math.sqrt(max(variance, 0.0) / self.count)
+        variance = self._squares[series] / (self.count - 1) / self.count
+        return float(math.sqrt(variance) / self._means[series]) if variance else 0.0
 
 
 class Largest:

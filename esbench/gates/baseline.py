@@ -1,41 +1,37 @@
-"""A stored report of `verify`, checked in full before it may judge anything."""
+"""A baseline: what another version has measured. It is checked in full before it may judge anything."""
 
 import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..experiments import fingerprint
+from ..experiments.fingerprint import Fingerprint
+from ..experiments.risk import Risk
 from ..experiments.settings import MODES, sampler_kind
 from ..experiments.statistics import NORMS
 from ..io.records import plain, read_record
 from ..model.oracles import Oracles
-from . import fingerprint
-from .verdicts import ALPHA, RANK, ROUNDING
+from ..theory.verdicts import RANK, ROUNDING
 
+KIND = "gate-baseline"
+WRITER = "esbench gate --update"
+BLOCKS = 40  # a gate keeps so many means of consecutive replicates, for the test of pairs
+VERIFIED = "verify"  # the key of the one row that a report of `verify` has
 _TOLERANCE = 10 * ROUNDING  # either version may be off by the engine's accuracy
 
 
-class StoredLoss(NamedTuple):
-    """Schema 1 has only the first two, and schema 2 the first four."""
-
-    mean: float
-    standard_error: float
-    block_means: str = ""
-    largest: tuple[float, ...] = ()
-    risk: tuple[float, float] | None = None  # by the exact law or the search, and its relative error
-    alpha: float = ALPHA  # the chance of a false alarm in each test against it
-
-
-class StoredRun(NamedTuple):
-    """A rule's losses on one problem, and the noise that they are from."""
+class BaselineRow(NamedTuple):
+    """A rule's losses on one problem, by norm, and the noise that they are from."""
 
     seed: int
     sampler: str
-    losses: dict[str, StoredLoss]  # by norm
+    losses: dict[str, Fingerprint]
+    risks: dict[str, Risk]  # by the law or the search; a report of `verify` may lack them
 
 
 def same(new: Any, old: Any) -> bool:
@@ -44,48 +40,111 @@ def same(new: Any, old: Any) -> bool:
     return bool(new == old)
 
 
-def amount(name: str, value: Any, most: float = sys.float_info.max) -> float:
+def differences(stored: dict[str, Any], config: dict[str, Any]) -> str:
+    return "; ".join(
+        f"{key} is {value!r} here and {stored.get(key)!r:.200} there"
+        for key, value in plain(config).items()
+        if not same(value, stored.get(key))
+    )
+
+
+@dataclass(frozen=True)
+class Baseline:
+    path: Path
+    config: dict[str, Any]
+    rows: dict[str, BaselineRow]
+    oracles: dict[str, float | None] = field(default_factory=dict)  # only a report of `verify` has these two
+    statuses: dict[str, str] = field(default_factory=dict)
+
+    def require(self, config: dict[str, Any]) -> None:
+        """Refuse a run of another configuration."""
+        if changes := differences(self.config, config):
+            raise InputError(f"the baseline {self.path} is of another configuration: {changes}.")
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"the baseline {path} is damaged: {cause}. Delete it, and write it again.") from None
+
+
+def _amount(name: str, value: Any, most: float = sys.float_info.max) -> float:
     if type(value) not in (int, float) or not 0 <= value <= most:
         limit = f"between 0 and {most:g}" if most < sys.float_info.max else "finite and not negative"
         raise ValueError(f"{name} is {value!r:.40}, but must be a number, {limit}")
     return float(value)
 
 
-def whole_number(name: str, value: Any) -> int:
+def _whole_number(name: str, value: Any) -> int:
     if type(value) is not int or value < 0:
         raise ValueError(f"{name} is {value!r:.40}, but must be a whole number, not negative")
     return value
 
 
-def _risk(loss: dict[str, Any], norm: str) -> tuple[float, float] | None:
-    if loss["exact_risk"] is not None:
-        return amount(f"the exact {norm} risk", loss["exact_risk"]), 0.0
-    if loss["search"] is None:
-        return None
-    risk = amount(f"the searched {norm} risk", loss["search"]["risk"])
-    error = amount(
-        f"the standard error of the searched {norm} risk", loss["search"]["standard_error"], 2 * risk
-    )
-    return risk, error / risk if risk else 0.0
-
-
-def _loss(content: dict[str, Any], norm: str) -> StoredLoss:
-    loss = content["losses"][norm]
-    replicates = whole_number("replicates", content["config"]["replicates"])
-    mean = amount(f"the mean {norm} loss", loss["mean"])
-    # Losses are not negative, so their standard error cannot exceed their mean.
-    error = amount(f"the standard error of the {norm} loss", loss["standard_error"], mean * (1 + _TOLERANCE))
-    if content["schema"] == 1:
-        return StoredLoss(mean, error)
-    blocks = [amount(f"a {norm} block mean", x) for x in fingerprint.decoded(loss["block_means"]).tolist()]
-    largest = tuple(amount(f"one of the largest {norm} losses", x) for x in loss["largest"])
-    if (len(blocks), len(largest)) != (
-        min(replicates, fingerprint.BLOCKS),
-        min(replicates, fingerprint.LARGEST),
-    ):
+def _fingerprint(loss: dict[str, Any], norm: str, replicates: int, blocks: int, largest: int) -> Fingerprint:
+    """The format holds at most so many block means and largest losses."""
+    mean = _amount(f"the mean {norm} loss", loss["mean"])
+    # Losses are not negative, so their standard error cannot exceed their mean, but for its rounding.
+    error = _amount(f"the standard error of the {norm} loss", loss["standard_error"], 1.01 * mean)
+    text = loss["block_means"] if blocks else ""
+    means = [_amount(f"a {norm} block mean", x) for x in fingerprint.decoded(text).tolist()]
+    tail = [_amount(f"one of the largest {norm} losses", x) for x in (loss["largest"] if largest else [])]
+    if (len(means), len(tail)) != (min(replicates, blocks), min(replicates, largest)):
         raise ValueError(f"the stored {norm} losses do not fit {replicates:,} replicates")
-    return StoredLoss(
-        mean, error, loss["block_means"], largest, _risk(loss, norm) if content["schema"] > 2 else None
+    return Fingerprint(mean, error, text, tuple(tail))
+
+
+def _gate_row(row: dict[str, Any], seed: int, replicates: int) -> BaselineRow:
+    losses = {norm: _fingerprint(row[norm], norm, replicates, BLOCKS, 0) for norm in NORMS}
+    risks = {
+        norm: Risk(
+            _amount("a risk", row[norm]["risk"]), _amount("a relative error", row[norm]["relative_error"], 2)
+        )
+        for norm in NORMS
+    }
+    return BaselineRow(seed, sampler_kind(row["sampler"]), losses, risks)
+
+
+def read_gate_baseline(path: Path) -> Baseline:
+    """Its `config` also describes each row's problem, by keys such as "dim of smooth, landweber"."""
+    if not path.exists():
+        raise InputError(f"there is no baseline {path}. Write it with --update, and commit it.")
+    content = read_record(path, KIND, WRITER)
+    with refusing_damage(path):
+        config = dict(content["config"])
+        replicates = _whole_number("replicates", config["replicates"])
+        seed = _whole_number("the seed", content["seed"])
+        rows = {}
+        for name, row in dict(content["rows"]).items():
+            rows[name] = _gate_row(row, seed, replicates)
+            config |= {f"{key} of {name}": value for key, value in row.items()}
+    return Baseline(path, config, rows)
+
+
+def _verified_risk(loss: dict[str, Any], norm: str) -> Risk | None:
+    if loss["exact_risk"] is not None:
+        return Risk(_amount(f"the exact {norm} risk", loss["exact_risk"]))
+    if (search := loss["search"]) is None:
+        return None
+    risk = _amount(f"the searched {norm} risk", search["risk"])
+    error = _amount(f"the standard error of the searched {norm} risk", search["standard_error"], 2 * risk)
+    return Risk(risk, error / (risk or 1.0))
+
+
+def _verified_row(content: dict[str, Any]) -> BaselineRow:
+    """Schema 1 has only the means and their errors, and schema 2 lacks the risks."""
+    stored = content["losses"]
+    replicates = _whole_number("replicates", content["config"]["replicates"])
+    sizes = (fingerprint.BLOCKS, fingerprint.LARGEST) if content["schema"] > 1 else (0, 0)
+    risks = {norm: _verified_risk(stored[norm], norm) for norm in NORMS if content["schema"] > 2}
+    return BaselineRow(
+        _whole_number("the seed", content["seed"]),
+        sampler_kind(content.get("sampler", MODES)),
+        {norm: _fingerprint(stored[norm], norm, replicates, *sizes) for norm in NORMS},
+        {norm: risk for norm, risk in risks.items() if risk},
     )
 
 
@@ -98,56 +157,12 @@ def _statuses(checks: Any) -> dict[str, str]:
     return statuses
 
 
-@contextmanager
-def refusing_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (KeyError, TypeError, ValueError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"the baseline {path} is damaged: {cause}. Delete it, and write it again.") from None
-
-
-def differences(stored: dict[str, Any], config: dict[str, Any]) -> str:
-    return "; ".join(
-        f"{key} is {value!r} here and {stored.get(key)!r:.200} there"
-        for key, value in plain(config).items()
-        if not same(value, stored.get(key))
-    )
-
-
-def require_same(path: Path, stored: dict[str, Any], config: dict[str, Any]) -> None:
-    if changes := differences(stored, config):
-        raise InputError(f"the baseline {path} is of another configuration: {changes}.")
-
-
-@dataclass(frozen=True)
-class Baseline:
-    path: Path
-    config: dict[str, Any]
-    run: StoredRun
-    oracles: dict[str, float | None]
-    statuses: dict[str, str]
-
-    @classmethod
-    def read(cls, path: Path) -> "Baseline":
-        content = read_record(path, "verify")
-        with refusing_damage(path):
-            times = {field.name: content["oracles"][field.name] for field in fields(Oracles)}
-            return cls(
-                path,
-                dict(content["config"]),
-                StoredRun(
-                    whole_number("the seed", content["seed"]),
-                    sampler_kind(content.get("sampler", MODES)),
-                    {norm: _loss(content, norm) for norm in NORMS},
-                ),
-                {
-                    name: None if t is None and name == "t_circ" else amount(name, t)
-                    for name, t in times.items()
-                },
-                _statuses(content["checks"]),
-            )
-
-    def require(self, config: dict[str, Any]) -> None:
-        """Refuse a run of another configuration. The seed and the sampler may differ."""
-        require_same(self.path, self.config, {key: x for key, x in config.items() if key != "sampler"})
+def read_verify_baseline(path: Path) -> Baseline:
+    content = read_record(path, "verify")
+    with refusing_damage(path):
+        times = {field.name: content["oracles"][field.name] for field in fields(Oracles)}
+        oracles = {
+            name: None if t is None and name == "t_circ" else _amount(name, t) for name, t in times.items()
+        }
+        rows = {VERIFIED: _verified_row(content)}
+        return Baseline(path, dict(content["config"]), rows, oracles, _statuses(content["checks"]))

@@ -1,205 +1,163 @@
-"""The gate against a baseline: today's run beside one that another version has stored."""
+"""The tests of today's losses against a baseline's. In each, `alpha` is the chance of a false alarm."""
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 from scipy import special
 
-from ..experiments.against_best import AgainstBest
-from ..experiments.rare.estimate import SETTLED, SearchedRisk
-from ..experiments.rare.search import Enough, Searched, is_settled
+from ..experiments.evaluation import Demand, Evaluation, evaluate
+from ..experiments.experiment import Experiment
+from ..experiments.fingerprint import Fingerprint, decoded
+from ..experiments.rare.estimate import SETTLED
+from ..experiments.risk import ERRORS, LAW, MEAN, Risk
 from ..experiments.statistics import NORMS, standard_error
-from ..model.oracles import Oracles
-from .baseline import Baseline, StoredLoss, StoredRun, same
-from .efficiency import ERRORS, caveats, not_excluded
-from .fingerprint import decoded
-from .losses import Loss, Measured, Verified, summarise_loss
-from .verdicts import ALPHA, FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, RANK, Check, student_quantile
+from ..theory.verdicts import ALPHA, FAIL, PASS, Check, student_quantile
+from .baseline import BaselineRow
 
 _SLACK = 1e-3  # a rise of the mean loss by this share is no regression
 _TAIL_RANKS = (20, 50)  # the tail test looks at this many of the largest losses of both runs together
 
 
-def _row(id: str, statement: str, complaints: list[str]) -> Check:
-    return Check(f"baseline:{id}", FAIL if complaints else PASS, statement, reason="; ".join(complaints))
-
-
-def _limit(old: StoredLoss, new: Loss, replicates: int) -> float:
+def _limit(old: Fingerprint, new_error: float, replicates: int, alpha: float) -> float:
     """The most that the mean may be on independent noise, by Welch's test."""
-    reach = student_quantile(replicates, old.alpha) * math.hypot(old.standard_error, new.standard_error)
+    reach = student_quantile(replicates, alpha) * math.hypot(old.standard_error, new_error)
     return old.mean * (1 + _SLACK) + reach
 
 
-def _paired_limit(old: StoredLoss, new: Loss, replicates: int) -> float:
-    """The most that it may be on the baseline's own noise. A rare, large failure inflates the new standard
-    error as much as the mean, so that counts only as far as the baseline's."""
-    limit = _limit(old, replace(new, standard_error=min(new.standard_error, old.standard_error)), replicates)
+def _paired_limit(old: Fingerprint, new: Fingerprint, replicates: int, alpha: float) -> float:
+    """The most that the mean may be on the baseline's own noise. A rare, large failure inflates the new
+    standard error as much as the mean, so that error counts only as far as the baseline's."""
+    limit = _limit(old, min(new.standard_error, old.standard_error), replicates, alpha)
     if not old.block_means:
         return limit
     rises = decoded(new.block_means) - decoded(old.block_means)
-    reach = student_quantile(rises.size, old.alpha) * standard_error(rises)
+    reach = student_quantile(rises.size, alpha) * standard_error(rises)
     return min(limit, (new.mean - float(rises.mean())) * (1 + _SLACK) + reach)
 
 
-def _tail_complaint(old: StoredLoss, new: Loss) -> str:
+def _tail_complaint(old: Fingerprint, new: Fingerprint, alpha: float) -> str:
     """If nothing has changed, each of the largest losses is as likely to come from one run as from the
     other, whatever their law. Ties count for the baseline."""
     for rank in _TAIL_RANKS:
         if rank <= len(old.largest):
             edge = np.sort([*old.largest, *new.largest])[-rank - 1]
             count = int(np.sum(np.array(new.largest) > edge * (1 + _SLACK)))
-            if special.bdtrc(count - 1, rank, 0.5) <= old.alpha:
+            if special.bdtrc(count - 1, rank, 0.5) <= alpha:
                 return f"{count} of the {rank} largest losses of both runs are new ones."
     return ""
 
 
-def judge_loss(
-    norm: str, old: StoredLoss, new: Loss, replicates: int, replay: Callable[[], Loss] | None
+def judge_losses(
+    norm: str,
+    old: Fingerprint,
+    new: Fingerprint,
+    replicates: int,
+    replay: Callable[[], Fingerprint] | None,
+    alpha: float = ALPHA,
 ) -> Check:
     """`replay` gives today's losses on the baseline's noise; it is None if `new` is on that noise."""
     statement = f"the mean {norm} loss is no higher than {old.mean:.4g}, within sampling error"
 
-    def row(loss: Loss, limit: float, reason: str) -> Check:
+    def check_of(mean: float, limit: float, reason: str) -> Check:
         return Check(
-            f"baseline:{norm}",
-            PASS if loss.mean <= limit else FAIL,
-            statement,
-            loss.mean,
-            limit,
-            reason=reason,
+            f"baseline:{norm}", PASS if mean <= limit else FAIL, statement, mean, limit, reason=reason
         )
 
     if replay is None:
         how = "replicate by replicate" if old.block_means else "by the means alone, as it has schema 1"
-        check = row(new, _paired_limit(old, new, replicates), f"On the baseline's noise, {how}.")
+        check = check_of(
+            new.mean, _paired_limit(old, new, replicates, alpha), f"On the baseline's noise, {how}."
+        )
     else:
-        check = row(new, _limit(old, new, replicates), "On other noise than the baseline's.")
-    if complaint := _tail_complaint(old, new):
+        limit = _limit(old, new.standard_error, replicates, alpha)
+        check = check_of(new.mean, limit, "On other noise than the baseline's.")
+    if complaint := _tail_complaint(old, new, alpha):
         return replace(check, status=FAIL, reason=complaint)
     if replay and check.status == PASS and new.mean > old.mean:
         # A few large losses may be chance or a new failure. The baseline's own noise tells which.
         again = replay()
         reason = f"The mean was {new.mean:.4g} on this run's noise, so the baseline's was drawn again."
-        repeated = row(again, _paired_limit(old, again, replicates), reason)
+        repeated = check_of(again.mean, _paired_limit(old, again, replicates, alpha), reason)
         return repeated if repeated.status == FAIL else check
     return check
 
 
-def _risk_limit(old: StoredLoss, error: float) -> float:
-    """As for the mean, today's relative error counts only as far as the baseline's. But an exact risk has
-    none, so it counts up to that of a settled search."""
-    assert old.risk
-    risk, old_error = old.risk
-    errors = ERRORS + float(special.ndtri(ALPHA) - special.ndtri(old.alpha))
-    return risk * (1 + _SLACK) * math.exp(errors * math.hypot(old_error, min(error, old_error or SETTLED)))
+def _risk_limit(old: Risk, new: Risk, alpha: float) -> float:
+    """The most that the risk may be. Today's relative error counts only as far as the baseline's, as for the
+    mean. But an exact risk has none, so then it counts up to that of a settled search."""
+    errors = ERRORS + float(special.ndtri(ALPHA) - special.ndtri(alpha))
+    error = math.hypot(old.relative_error, min(new.relative_error, old.relative_error or SETTLED))
+    return old.value * (1 + _SLACK) * math.exp(errors * error)
 
 
-def search_for(baseline: StoredRun) -> Enough | None:
-    """How far to search: until each risk is as precise as the baseline's, or plainly above it."""
-    stored = {norm: loss for norm, loss in baseline.losses.items() if loss.risk}
+def as_precise_as(baseline: BaselineRow, alpha: float) -> Demand:
+    """Demand each risk as precisely as the baseline has it, unless it is plainly higher."""
 
-    def suffices(old: StoredLoss, new: SearchedRisk) -> bool:
-        assert old.risk
-        is_precise = new.is_settled or new.relative_error <= old.risk[1]
-        return is_precise or new.limits(ERRORS)[0] > _risk_limit(old, new.relative_error)
+    def suffices(evaluation: Evaluation, norm: str, old: Risk) -> bool:
+        if evaluation.source(norm) == MEAN:
+            return False
+        new = evaluation.risk(norm)
+        has_risen = new.limits()[0] > _risk_limit(old, new, alpha)
+        if new.source == LAW:  # the search then serves to describe a failure
+            return not has_risen or new.search is not None
+        return has_risen or new.is_settled or new.relative_error <= old.relative_error
 
-    return (lambda found: all(suffices(old, found[norm]) for norm, old in stored.items())) if stored else None
+    return lambda evaluation: all(suffices(evaluation, norm, old) for norm, old in baseline.risks.items())
 
 
-def judge_risk(norm: str, old: StoredLoss, new: Loss, replay: Callable[[], SearchedRisk] | None) -> Check:
-    """The risk with its rare failures. A search can miss what another finds, so a rise counts only if
+def judge_risk(norm: str, old: Risk, new: Risk, replay: Callable[[], Risk] | None, alpha: float) -> Check:
+    """Judge the risk with its rare failures. A search can miss what another finds, so a rise counts only if
     `replay`, the search on the baseline's seed, has it too. That is None if `new` is on that seed."""
-    assert old.risk
-    found = new.search
-    if new.exact_risk is not None:
-        risk = new.exact_risk
-        limit = _risk_limit(old, 0.0)
-    else:
-        assert found
-        if replay and found.risk > _risk_limit(old, found.relative_error):
-            found = replay()
-        risk = found.risk
-        limit = _risk_limit(old, found.relative_error)
-    new = replace(new, search=found)
-    if risk <= limit:
-        sentences = [not_excluded(new)]
-    else:
-        sentences = [str(found.failure)] if found and found.failure else ["No rare failure was found."]
+    if replay and new.source != LAW and new.value > _risk_limit(old, new, alpha):
+        new = replay()
+    limit = _risk_limit(old, new, alpha)
+    passes = new.value <= limit
     return Check(
         f"baseline:{norm}",
-        PASS if risk <= limit else FAIL,
-        f"the {norm} risk is no higher than {old.risk[0]:.4g}, within sampling error",
-        risk,
+        PASS if passes else FAIL,
+        f"the {norm} risk is no higher than {old.value:.4g}, within sampling error",
+        new.value,
         limit,
-        reason=" ".join(filter(None, [*sentences, *caveats(new)])),
+        reason=new.explained(new.not_excluded if passes else new.failure or "No rare failure was found."),
     )
 
 
-def _moved(baseline: Baseline, oracles: Oracles) -> list[str]:
-    indices = asdict(oracles)
-    return [
-        f"{name} moved from {old!r} to {indices[name]!r}"
-        for name, old in baseline.oracles.items()
-        if not same(indices[name], old)
-    ]
+def is_other_noise(baseline: BaselineRow, experiment: Experiment) -> bool:
+    return (experiment.sampler.seed, experiment.sampler_used) != (baseline.seed, baseline.sampler)
 
 
-def _worsened(baseline: Baseline, checks: tuple[Check, ...], other_noise: bool) -> list[str]:
-    statuses = {check.id: check.status for check in checks}
-    worse = []
-    for id, old in baseline.statuses.items():
-        new = statuses.get(id)
-        # On other noise an interval may straddle its bound, or no replicate fall on one side of t*.
-        may_be_chance = new == INCONCLUSIVE or (new == NOT_APPLICABLE and id.startswith("lemma-2.12"))
-        if new is None or (RANK[new] > RANK[old] and not (other_noise and may_be_chance)):
-            worse.append(f"{id} went from {old} to {new or 'missing'}")
-    return worse
-
-
-def _is_other_noise(baseline: StoredRun, subject: AgainstBest) -> bool:
-    return (subject.sampler.seed, subject.sampler_used) != (baseline.seed, baseline.sampler)
-
-
-def losses_against(baseline: StoredRun, measured: Measured) -> list[Check]:
-    """One check for each norm."""
-    subject = measured.subject
-    other_noise = _is_other_noise(baseline, subject)
+def losses_against(baseline: BaselineRow, evaluation: Evaluation, alpha: float, blocks: int) -> list[Check]:
+    """Give one check for each norm. The baseline has at most so many block means."""
+    experiment = evaluation.experiment
+    other_noise = is_other_noise(baseline, experiment)
 
     @cache
-    def on_its_noise() -> AgainstBest:
-        return subject.on_noise(baseline.seed, baseline.sampler)
-
-    def replayed(norm: str) -> Loss:
-        blocks = decoded(measured.losses[norm].block_means).size
-        row = on_its_noise().outcome[2 + NORMS.index(norm)]
-        return summarise_loss(row, measured.losses[norm].best_risk, None, blocks)
+    def replayed() -> Evaluation:
+        return evaluate(experiment.on_noise(baseline.seed, baseline.sampler))
 
     @cache
-    def searched_again() -> Searched:
-        return on_its_noise().search(None, search_for(baseline) or is_settled)
+    def searched_again() -> Evaluation:
+        return evaluate(replayed().experiment, as_precise_as(baseline, alpha))
+
+    def on_replicates(norm: str) -> Check:
+        def losses(evaluated: Callable[[], Evaluation]) -> Fingerprint:
+            return Fingerprint.of(evaluated().stops.loss(norm), blocks)
+
+        replay = partial(losses, replayed) if other_noise else None
+        new = losses(lambda: evaluation)
+        return judge_losses(norm, baseline.losses[norm], new, experiment.sampler.replicates, replay, alpha)
 
     def judged(norm: str) -> Check:
-        old = baseline.losses[norm]
-        new = measured.losses[norm]
-        replay = partial(replayed, norm) if other_noise else None
-        on_replicates = partial(judge_loss, norm, old, new, subject.sampler.replicates, replay)
-        if not old.risk:
-            return on_replicates()
-        if new.exact_risk is not None and new.exact_risk > _risk_limit(old, 0.0):
-            new = replace(new, search=searched_again()[norm])  # to describe the failure
-        check = judge_risk(norm, old, new, (lambda: searched_again()[norm]) if other_noise else None)
-        return check if check.status == FAIL or (plain := on_replicates()).status == PASS else plain
+        if norm not in baseline.risks:
+            return on_replicates(norm)
+        replay = (lambda: searched_again().risk(norm)) if other_noise else None
+        of_risk = judge_risk(norm, baseline.risks[norm], evaluation.risk(norm), replay, alpha)
+        if of_risk.status == FAIL:
+            return of_risk
+        of_losses = on_replicates(norm)
+        return of_losses if of_losses.status == FAIL else of_risk
 
     return [judged(norm) for norm in NORMS]
-
-
-def verdicts_against(baseline: Baseline, measured: Measured, verified: Verified) -> list[Check]:
-    """One check for the indices, and one for the verdicts."""
-    other_noise = _is_other_noise(baseline.run, measured.subject)
-    return [
-        _row("oracles", "no oracle index has moved", _moved(baseline, verified.oracles)),
-        _row("verdicts", "no verdict is worse", _worsened(baseline, verified.checks, other_noise)),
-    ]

@@ -10,10 +10,12 @@ from .. import __version__
 from ..errors import InputError
 from .encoding import read_text
 
+_SCHEMAS = {"verify": 4, "compare": 2, "gate": 2, "reproduce": 2}
+
 
 def schema(kind: str) -> int:
-    """The version of each kind of report. Each schema of `verify` only adds to the one before."""
-    return 3 if kind == "verify" else 1
+    """The version of each kind of report. A schema has all the keys of the one before."""
+    return _SCHEMAS.get(kind, 1)
 
 
 def plain(value: Any) -> Any:

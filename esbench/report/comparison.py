@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..experiments.compare import Comparison
+from ..experiments.risk import LAW
 from ..experiments.scores import Score
 from .document import Document, Heading, Note, Table, iterations, number
 from .indices import problem_line, seed_text
@@ -14,15 +15,14 @@ from .leaderboard import (
     best_parameters,
     carried_by_few,
     efficiency,
-    is_exact,
     leaderboard,
 )
 
 _MARKS = {"whole-path": " *", "oracle": " °"}
 _LEGEND = (
-    "strong, weak: efficiency √(least risk/mean loss), ± two standard errors. RMSE and q99, the 99% quantile"
-    " of loss/least risk, are in {norm} norm. stop, looked: median iterations. * needs the whole path. ° is"
-    " an oracle, which knows the signal."
+    "strong, weak: efficiency √(risk of the best fixed stop/risk), exact or by {source} ± two standard"
+    " errors. RMSE and q99, the 99% quantile of loss/least risk, are in {norm} norm. stop, looked: median"
+    " iterations. * needs the whole path. ° is an oracle, which knows the signal."
 )
 _UNSEARCHED = "A failure that no replicate met is only in the exact values; --search looks for such failures."
 
@@ -32,10 +32,7 @@ def label(row: Score) -> str:
 
 
 def _rmse(row: Score, norm: str) -> float:
-    """The exact one, where there is one."""
-    simulated = getattr(row, f"{norm}_rmse")
-    exact = getattr(row, f"{norm}_exact")
-    return simulated * getattr(row, f"{norm}_efficiency") / exact if exact else simulated
+    return getattr(row, f"{norm}_rmse")
 
 
 def shown(rows: Iterable[Score], norm: str, all_oracles: bool) -> list[Score]:
@@ -57,7 +54,7 @@ def grouped(rows: Iterable[Score], *fields: str) -> dict[tuple[str, ...], list[S
 def _efficiency(row: Score, norm: str) -> str:
     value = efficiency(vars(row), norm)
     high = getattr(row, f"{norm}_high")
-    if is_exact(vars(row), norm):
+    if getattr(row, f"{norm}_source") == LAW:
         return f"{value:.3f} exact"
     if carried_by_few(vars(row), norm):
         return f"{value:.3f} few{FEW}"
@@ -92,7 +89,7 @@ def _legends(result: Comparison, norm: str) -> list[str]:
     setup += f"{seed_text(result.seed, config['sampler'])}. "
     if config["whole"]:
         setup += "All stops are whole iterations. "
-    legends = [setup + _LEGEND.format(norm=norm)]
+    legends = [setup + _LEGEND.format(norm=norm, source="the search" if config["search"] else "the mean")]
     if any(carried_by_few(vars(row), side) for row in result.rows for side in NORMS):
         legends.append(FEW_LEGEND)
     if not config["search"]:

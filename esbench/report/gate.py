@@ -3,18 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-from ..ci.gate import GateResult
-from ..ci.table import GateRow
-from ..gates.verdicts import FAIL, PASS, Check
+from ..gates.gate import GateResult
+from ..gates.table import GateRow
+from ..theory.verdicts import FAIL, PASS, Check
 from .document import DASH, Document, Heading, Note, Table, interval, iterations, number
 from .figures import COLOURS, literal, new_figure
 from .indices import seed_text
 from .leaderboard import NORMS
-from .verification import to_junit
+from .verification import sources_of, to_junit
 
 _LEGEND = (
-    "strong, weak: the efficiency √(least risk/risk), with the least that is demanded. stop: the median"
-    " iteration. best: the best fixed one."
+    "strong, weak: the efficiency √(least risk/risk) {source}, with the least that is demanded. stop: the"
+    " median iteration. best: the best fixed one."
 )
 _LIMITS = "A pass is no proof: the search for rare failures can miss one."
 
@@ -41,9 +41,8 @@ def _explained(check: Check) -> str:
     kind, _, norm = check.id.partition(":")
     if kind == "baseline":
         figures = f"loss has risen to {number(check.observed)}, and the baseline allows {number(check.bound)}"
-    elif check.exact is not None or check.low == check.high:
-        value = check.observed if check.exact is None else check.exact
-        figures = f"efficiency is exactly {number(value, 3)}, and {check.bound:g} is demanded"
+    elif check.low == check.high:
+        figures = f"efficiency is exactly {number(check.observed, 3)}, and {check.bound:g} is demanded"
     else:
         figures = f"efficiency is in {interval(check.low, check.high)}, and {check.bound:g} is demanded"
     return f"The {norm} {figures}. {check.reason}"
@@ -85,8 +84,9 @@ def gate_document(result: GateResult) -> Document:
             failed = (check for check in row.checks if check.status == FAIL)
             document += [Note(f"{row.problem}: {_explained(check)}", FAIL, apart=True) for check in failed]
     seed = seed_text(result.seed, config["sampler"])
+    legend = _LEGEND.format(source=sources_of(row.strong_source for row in result.rows))
     document.append(
-        Note(f"{config['replicates']:,} replicates of {config['noise']} noise, {seed}. {_LEGEND}", apart=True)
+        Note(f"{config['replicates']:,} replicates of {config['noise']} noise, {seed}. {legend}", apart=True)
     )
     if result.ok and any(check.exact is None for row in result.rows for check in row.checks):
         document.append(Note(_LIMITS))

@@ -14,13 +14,8 @@ FEW_LEGEND = f"{FEW} A handful of replicates carry the mean loss, so the true ef
 Row = Mapping[str, Any]
 
 
-def is_exact(row: Row, norm: str) -> bool:
-    return row.get(f"{norm}_exact") is not None
-
-
 def efficiency(row: Row, norm: str) -> float:
-    """The exact one, where there is one."""
-    return row[f"{norm}_exact" if is_exact(row, norm) else f"{norm}_efficiency"]
+    return row[f"{norm}_efficiency"]
 
 
 def efficiencies(rows: Sequence[Row], norm: str) -> list[float]:
@@ -29,7 +24,7 @@ def efficiencies(rows: Sequence[Row], norm: str) -> list[float]:
 
 def carried_by_few(row: Row, norm: str) -> bool:
     """Such a row's interval has no lower end."""
-    return row.get(f"{norm}_low") == 0 < row[f"{norm}_efficiency"] and not is_exact(row, norm)
+    return row.get(f"{norm}_low") == 0 < row[f"{norm}_efficiency"]
 
 
 def leaderboard(title: str, groups: Mapping[str, Sequence[Row]], norm: str, ranked: bool = True) -> Table:

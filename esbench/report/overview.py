@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..gates.verdicts import MEASURED, NOT_APPLICABLE, Check
+from ..theory.verdicts import MEASURED, NOT_APPLICABLE, Check
 from ..theory.verify import Verification
 from .document import DASH, Document, Heading, Note, Table, iterations, number
 from .indices import INDICES
-from .verification import checks_table, efficiency_of, failing, opening, searched, summary, tally
+from .verification import checks_table, efficiency_of, failing, opening, searched, sources_of, summary, tally
 
 MAIN = {
     "prop-2.1:distance": "τ gives nearly the estimate of t*",
@@ -71,6 +71,7 @@ def _unmet(checks: Sequence[Check]) -> Document:
 def _stop(result: Verification) -> Document:
     low, _, median, _, high = (iterations(t, 4) for t in result.tau_quantiles.values())
     strong, weak = map(efficiency_of, result.losses.values())
+    source = sources_of(loss.source for loss in result.losses.values())
     rows = [["τ", median, f"the rule's median stop; 90% lie in {low}…{high}"]] + [
         [symbol, iterations(getattr(result.oracles, name), 4).replace(DASH, "none"), meaning]
         for name, (symbol, meaning) in INDICES.items()
@@ -78,7 +79,7 @@ def _stop(result: Verification) -> Document:
     return [
         Heading("The stop against the oracles, which know the signal, in iterations"),
         Table([], rows, "lrl"),
-        Note(f"Efficiency, where 1 is the best fixed stop: {strong} strong, {weak} weak.", close=True),
+        Note(f"Efficiency against the best stop, {source}: {strong} strong, {weak} weak.", close=True),
         *searched(result),
     ]
 

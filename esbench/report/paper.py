@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..experiments.reproduce import Reproduction
+from ..experiments.statistics import NORMS
 from ..theory.rates import Rates
 from .document import Document, Heading, Note, Table, number
 from .verification import checks_table, summary
@@ -11,12 +12,15 @@ from .verification import checks_table, summary
 def reproduction_document(result: Reproduction) -> Document:
     rows = [[c.quantity, c.paper, number(c.ours, 3), "yes" if c.agrees else "NO"] for c in result.claims]
     risks = [
-        [run.name, norm, number(risk, 6), number(losses.mean(), 6), f"{run.exact_efficiencies[norm]:.4f}"]
+        [
+            run.name,
+            norm,
+            number(run.evaluation.risk(norm).value, 6),
+            number(run.evaluation.means[norm].value, 6),
+            f"{run.evaluation.efficiency(norm):.4f}",
+        ]
         for run in result.runs
-        for norm, risk, losses in (
-            ("strong", run.strong_risk, run.strong_loss),
-            ("weak", run.weak_risk, run.weak_loss),
-        )
+        for norm in NORMS
     ]
     agreeing = sum(claim.agrees for claim in result.claims)
     return [
@@ -37,9 +41,10 @@ def reproduction_body(result: Reproduction) -> dict[str, Any]:
     signals = {
         run.name: {
             "oracles": run.oracles,
-            "efficiency": run.efficiencies,
-            "exact_risk": {"strong": run.strong_risk, "weak": run.weak_risk},
-            "exact_efficiency": run.exact_efficiencies,
+            "efficiency": {norm: run.evaluation.efficiency(norm) for norm in NORMS},
+            "simulated_efficiency": {norm: run.evaluation.simulated_efficiency(norm) for norm in NORMS},
+            "exact_risk": run.evaluation.exact,
+            "exact_efficiency": {norm: run.evaluation.exact_efficiency(norm) for norm in NORMS},
         }
         for run in result.runs
     }

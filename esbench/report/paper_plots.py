@@ -30,7 +30,7 @@ def signals_and_paths(result: Reproduction) -> Any:
     right.plot(m, path.strong_risk, color="black", label="strong risk")
     right.set(ylim=(0, 120), title="Smooth signal: strong norm")
     marks = {
-        r"\tau": smooth.tau[0],
+        r"\tau": smooth.evaluation.stops.t[0],
         "t^*": smooth.oracles.t_star,
         "t_s": smooth.oracles.t_strong,
         "t_w": smooth.oracles.t_weak,
@@ -55,11 +55,15 @@ def signals_and_paths(result: Reproduction) -> Any:
 def stopping_boxes(result: Reproduction) -> Any:
     figure, axes = new_figure(1, 2, (11, 4))
     runs = result.runs
-    stops = [(run.tau / t) ** 2 for run in runs for t in (run.oracles.t_weak, run.oracles.t_strong)]
+    stops = [
+        (run.evaluation.stops.t / t) ** 2 for run in runs for t in (run.oracles.t_weak, run.oracles.t_strong)
+    ]
     gains = [
         np.sqrt(ratio)
         for run in runs
-        for ratio in (run.best_weak_risk / run.weak_loss, run.best_strong_risk / run.strong_loss)
+        for ratio in (
+            run.evaluation.least(norm).value / run.evaluation.stops.loss(norm) for norm in ("weak", "strong")
+        )
     ]
     titles = (
         r"Iterations of $\tau$ over those of the balanced oracle",

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..experiments.simulate import Simulation
-from ..gates.verdicts import FAIL, INCONCLUSIVE, PASS
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
+from ..theory.verdicts import FAIL, INCONCLUSIVE, PASS
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, iterations
 from .figures import COLOURS, literal, new_figure, plain_ticks

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from ..experiments.montecarlo import StopSample
+from ..experiments.on_filter import StopSample
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath, engine_for, risk_on
 

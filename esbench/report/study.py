@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..experiments.settings import MODES
-from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from ..io.atomic import replacing
 from ..studies.spec import Cell
 from ..studies.store import FILE, Store
 from ..studies.tasks import Row
+from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS
 from .document import UNINFORMATIVE, Document, Heading, Note, Table, number
 from .indices import seed_text
 from .leaderboard import FEW_LEGEND, NORMS, best_parameters, carried_by_few, leaderboard
@@ -70,7 +70,10 @@ def status_document(store: Store) -> Document:
         )
     if count := store.outdated():
         document.append(
-            Note(f"{count:,} cell(s) ran with an earlier version of your files. Only {FILE} keeps those.")
+            Note(
+                f"{count:,} cell(s) ran with an earlier version of your files, or of esbench's yardstick."
+                f" Only {FILE} keeps those."
+            )
         )
     if count := store.other_sampler():
         text = f"All modes were drawn for {count:,} cell(s) that the {s.sampler} sampler does not serve"
@@ -85,6 +88,14 @@ def status_document(store: Store) -> Document:
     return document
 
 
+def _by_the_law(row: Row) -> Row:
+    """Up to format 4 a row's efficiency was the plain mean's, even beside an exact one."""
+    for norm in NORMS:
+        if (exact := row[f"{norm}_exact"]) is not None:
+            row = row | {f"{norm}_efficiency": exact, f"{norm}_low": exact}
+    return row
+
+
 class Digest:
     """One row per cell, and what varies between them."""
 
@@ -93,7 +104,7 @@ class Digest:
         self.verdicts: dict[str, Counter[str]] = defaultdict(Counter)
         self.ratios: dict[str, float] = {}
         for row in store.rows(in_grid=True):
-            cells.setdefault(row["cell"], row)
+            cells.setdefault(row["cell"], _by_the_law(row))
             if check := row.get("check"):
                 self.verdicts[check][row["status"]] += 1
                 self.verdicts[check][UNINFORMATIVE] += bool(row["uninformative"])
@@ -142,6 +153,11 @@ def summary_document(store: Store, digest: Digest) -> Document:
             Heading(f"Efficiency with {filter}, over {len(rows):,} cells"),
             *_ranking(digest, rows, axis),
         ]
+    if count := sum(row["against"] == "replicate" for row in digest.cells):
+        text = f"{count:,} cell(s) hold an iteration against each replicate's own best stop, as format 4 did."
+        document.append(
+            Note(f"{text} `study run` runs them again, against the best fixed count.", INCONCLUSIVE)
+        )
     if any(row.get("kind") == "whole-path" for row in digest.cells):
         document.append(Note("* needs the whole path."))
     if any(carried_by_few(row, norm) for row in digest.cells for norm in NORMS):

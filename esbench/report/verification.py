@@ -1,16 +1,17 @@
 """A verification as a document and as JUnit XML."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from xml.etree import ElementTree
 
-from ..gates.efficiency import caveats
-from ..gates.losses import Loss
-from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
+from ..experiments.risk import LAW, MEAN, SEARCH
+from ..theory.losses import LossSummary
+from ..theory.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, Check
 from ..theory.verify import Verification
 from .document import UNINFORMATIVE, Document, Heading, Note, Table, interval, iterations, number, printable
 from .indices import NO_CIRC, indices_table, problem_line, seed_text
 
+_SOURCES = {LAW: "the exact law", SEARCH: "the search", MEAN: "the mean loss"}
 _SYMBOLS = {
     "rho": "(R) ρ",
     "beta_minus": "(R) β₋",
@@ -80,8 +81,13 @@ def _constants_table(result: Verification) -> Table:
     )
 
 
-def efficiency_of(loss: Loss) -> str:
-    return f"{loss.known_efficiency:.3f}"
+def efficiency_of(loss: LossSummary) -> str:
+    return f"{loss.efficiency:.3f}"
+
+
+def sources_of(sources: Iterable[str]) -> str:
+    """Say on what evidence some efficiencies rest."""
+    return "by " + " or ".join(dict.fromkeys(_SOURCES[source] for source in sources if source))
 
 
 def searched(result: Verification) -> Document:
@@ -91,7 +97,11 @@ def searched(result: Verification) -> Document:
     for norm, loss in result.losses.items():
         if (found := loss.search) and (not result.gate or (found.failure and str(found.failure) not in told)):
             risk = f"Searched {norm} risk: {number(found.risk)} ± {number(found.standard_error, 2)}."
-            sentences = [risk, str(found.failure or "No rare failure was found."), *caveats(loss)]
+            sentences = [
+                risk,
+                str(found.failure or "No rare failure was found."),
+                *(found.caveats if loss.source == SEARCH else []),
+            ]
             notes.append(Note(" ".join(filter(None, sentences)), INCONCLUSIVE if found.failure else ""))
     return notes
 
@@ -125,6 +135,7 @@ def details(result: Verification, strict: bool) -> Document:
             number(loss.exact_risk),
             number(loss.best_risk),
             efficiency_of(loss),
+            loss.source,
         ]
         for norm, loss in result.losses.items()
     ]
@@ -135,9 +146,9 @@ def details(result: Verification, strict: bool) -> Document:
         Note(f"τ: median {median}, quartiles {first} and {third}, 90% in {low}…{high}"),
         *([Note(NO_CIRC)] if o.t_circ is None else []),
         Table(
-            ["norm", "mean loss", "standard error", "exact risk", "least risk", "efficiency"],
+            ["norm", "mean loss", "standard error", "exact risk", "least risk", "efficiency", "by"],
             losses,
-            "lrrrrr",
+            "lrrrrrl",
         ),
         *searched(result),
         Heading("Constants: the sharpest on this instance, and the paper's where they apply"),

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ci.gate import GateResult
 from ..errors import import_extra
 from ..experiments.compare import Comparison
 from ..experiments.rare.search import Searched
 from ..experiments.simulate import Simulation
+from ..gates.gate import GateResult
 from ..model.law.stopping import StoppingLaw
 from ..model.oracles import Oracles
 from ..model.paths import RiskPath
@@ -33,7 +33,7 @@ from .paper_plots import rates_figure
 from .plots import comparison_figure, solution_figure
 from .render import to_html, to_text
 from .stops_plot import stops_plot as stops_plot
-from .verification import efficiency_of, summary
+from .verification import efficiency_of, sources_of, summary
 from .worst import value_text, worst_document, worst_figure
 
 Lines = dict[str, str]
@@ -57,7 +57,8 @@ def _verification(result: Verification) -> Lines:
         "problem": problem_line(result.config),
         "method": f"{result.config['filter']}, rule {result.config['rule']}",
         "stop": f"median iteration {iterations(result.tau_quantiles['0.5'], 4)}",
-        "efficiency": ", ".join(f"{efficiency_of(loss)} {norm}" for norm, loss in result.losses.items()),
+        "efficiency": ", ".join(f"{efficiency_of(loss)} {norm}" for norm, loss in result.losses.items())
+        + f", {sources_of(loss.source for loss in result.losses.values())}",
         "checks": summary([*result.checks, *result.gate]).text,
     }
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base.validate import MAX_DIM
-from ..experiments.against_best import CountSample
-from ..gates.verdicts import FAIL, PASS
+from ..experiments.on_iteration import CountSample
 from ..io.records import plain
 from ..model.diagonal import signal_at, spectrum_of, surplus
 from ..problems.problem import Problem
+from ..theory.verdicts import FAIL, PASS
 from ..worst.search import WorstCase
 from .document import Document, Heading, Note, Table, interval, number
 from .figures import COLOURS, literal, new_figure

@@ -68,7 +68,6 @@ class RuleInputs:
     noise2: Array
     outside: Callable[[], Array]  # gives `outside2`, which few rules read
     observations: Callable[["RuleInputs"], Iterable[Observation]] = lambda data: ()  # one for each row
-    on_trial: bool = True  # a user's rule must show on these rows that the nodes serve it
 
     def of_rows(self, rows: Indices | slice) -> "RuleInputs":
         return replace(self, y2=self.y2[rows], outside=lambda: self.outside2[rows])

@@ -17,7 +17,7 @@ from .data import RuleData, known_on
 from .known import Known
 from .node_data import Choice, RuleInputs
 from .rule import Need, Rule
-from .trial import NeedsModes, has_nodes, nodes_serve, on_finer_nodes, rows_are_apart
+from .trial import has_nodes, nodes_serve, on_finer_nodes, rows_are_apart
 from .users import NEVER
 
 _MARK = "_esbench_rule"
@@ -88,17 +88,17 @@ class NodeRule(Rule):
         d._reads.clear()  # one time may do for how far it looked
         return Choice(t, np.maximum(self._times(answer[1], d, rows) / context.units.t, t))
 
-    def _try(self, data: RuleInputs, t: Array) -> None:
+    def is_served_by(self, data: RuleInputs) -> bool:
         def answer(inputs: RuleInputs) -> Array:
             return self._answer(inputs).t
 
+        t = answer(data)
         if not rows_are_apart(answer, data, t):
             raise InputError(
                 f"the rule {self.name} answers otherwise when replicates come in another batch. Each time"
                 " must depend on its own row of d.y2, and on no earlier call or random number."
             )
-        if not nodes_serve(answer, data, t):
-            raise NeedsModes(self)
+        return nodes_serve(answer, data, t)
 
     def _forgiven(self, data: RuleInputs, troubles: list[str]) -> Choice:
         try:
@@ -112,12 +112,7 @@ class NodeRule(Rule):
             return Choice(data.filled(NEVER), data.filled(NEVER))
 
     def choose(self, data: RuleInputs) -> Choice:
-        if self.troubles is not None:
-            return self._forgiven(data, self.troubles)
-        choice = self._answer(data)
-        if data.on_trial:
-            self._try(data, choice.t)
-        return choice
+        return self._answer(data) if self.troubles is None else self._forgiven(data, self.troubles)
 
     def forgiving(self, troubles: list[str]) -> Rule:
         return replace(self, troubles=troubles)

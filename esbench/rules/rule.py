@@ -87,6 +87,10 @@ class Rule:
         answer = self.function(RuleData(data), *self.values)
         return Choice(*(np.full(len(data.y2), times, float) for times in answer))
 
+    def is_served_by(self, data: RuleInputs) -> bool:
+        """Whether the rule would give the same answers on the modes as on these nodes."""
+        return True
+
     def forgiving(self, troubles: list[str]) -> "Rule":
         """The same, but that an error is noted in `troubles` and gives the time NEVER."""
         return self
@@ -105,6 +109,11 @@ class Rule:
     def ignored_kappa(self) -> str:
         """The warning for a κ that was given in vain; empty if the rule may read it."""
         return "" if self.reads_kappa else f"kappa has no effect on the rule {self.name}."
+
+
+def fixed_at(t: float) -> Rule:
+    """The rule that ignores the data."""
+    return Rule(lambda d: (t, t), sequential=True, name=f"the fixed time {t!r}")
 
 
 def plain_threshold(rule: Rule, known: Known) -> Threshold:

@@ -22,10 +22,6 @@ _FEW = 8  # replicates, for the trials that look for a gross fault
 _GROSS = 0.03  # a mean relative gap between times: most of a step of the grid
 
 
-class NeedsModes(BaseException):
-    """The nodes do not serve the rule that is its argument."""
-
-
 def _is_a_mode(counts: Array) -> np.ndarray:
     return np.abs(counts - 1) < 1e-12
 

@@ -23,8 +23,8 @@ from ..problems.problem import Problem
 from ..problems.spectra import spectrum_formula
 from ..rules.registry import RULES, as_rule
 from ..rules.rule import Rule
-from ..solvers.methods import as_method, linear_filter
-from ..solvers.plan import rules_of, serves
+from ..solvers.methods import FilterMethod, as_method, linear_filter
+from ..solvers.plan import need_of, serves
 from ..theory.verify import require_white, select
 from .sources import AXES as CODE_AXES
 from .sources import code_of
@@ -72,7 +72,7 @@ class Cell:
     kappa: float | None
     kappa_factor: float | None  # κ as a multiple of Dδ²
     rule: str
-    code: str = ""  # a digest of the user's files
+    code: str = ""  # what else the result depends on, such as a digest of the user's files
 
     @property
     def axes(self) -> dict[str, Any]:
@@ -165,6 +165,8 @@ class Study:
         ):
             method = as_method(filter)
             code = self._codes["problem", problem] + self._codes["filter", filter]
+            if not isinstance(method, FilterMethod):  # up to format 4 it had another yardstick
+                code += "against the best fixed count"
             cells = [
                 Cell(
                     problem,
@@ -283,6 +285,18 @@ def _grid(given: Any, command: str) -> dict[str, list[Any]]:
     return grid | {key: _axis(key, values, command) for key, values in given.items()}
 
 
+def _refuse_idle_names(grid: dict[str, list[Any]], are_rules_named: bool) -> None:
+    """A method is paired only with the rules that it serves, but each name must get some cell."""
+    methods = [as_method(spec) for spec in grid["filter"]]
+    rules = [as_rule(spec) for spec in grid["rule"]]
+    for method in methods:
+        if not any(serves(method, rule) for rule in rules):
+            need_of(method, rules[0])
+    for rule in rules if are_rules_named else []:
+        if not any(serves(method, rule) for method in methods):
+            need_of(methods[0], rule)
+
+
 def _study(content: dict[str, Any]) -> Study:
     for key in content:
         if key in _AXES:
@@ -295,9 +309,7 @@ def _study(content: dict[str, Any]) -> Study:
     if size > MAX_CELLS:
         raise InputError(f"the grid has {size:,} cells; the limit is {MAX_CELLS:,}. Split the study.")
     list(study._problems())
-    if next(study.cells(), None) is None:
-        method = as_method(study.grid["filter"][0])
-        raise InputError(f"the grid has no cell: {method.label} takes only {rules_of(method)}.")
+    _refuse_idle_names(study.grid, are_rules_named="rule" in content["grid"])
     return study
 
 

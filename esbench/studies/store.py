@@ -12,10 +12,10 @@ from typing import TypeVar
 from .. import __version__
 from ..errors import InputError
 from ..io.atomic import make_folder
+from .formats import FORMAT, added_since
 from .spec import Cell, StudySettings
-from .tasks import COLUMNS, LATER_COLUMNS, CellResult, Row
+from .tasks import COLUMNS, CellResult, Row
 
-FORMAT = 4  # SQLite's user_version
 FILE = "results.sqlite"
 _LOCK = ".lock"
 _BUSY_SECONDS = 0.2  # SQLite waits no longer at a time, as Ctrl-C cannot reach it there
@@ -63,7 +63,7 @@ class Store:
         )
         self._version = version
         self.columns = COLUMNS[self.settings.command]
-        later = {name: x for k in range(version, FORMAT) for name, x in LATER_COLUMNS[k + 1].items()}
+        later = added_since(version, self.settings.search)
         self._missing = {name: later[name] for name in self.columns if name in later}
 
     def _read(self, query: str, values: tuple[object, ...] = ()) -> sqlite3.Cursor:
@@ -76,7 +76,8 @@ class Store:
         with self._db:
             self._db.execute("BEGIN")
             for name, value in self._missing.items():
-                self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}" DEFAULT {value}')
+                self._db.execute(f'ALTER TABLE results ADD COLUMN "{name}"')
+                self._db.execute(f'UPDATE results SET "{name}" = {value}')
             self._db.execute("UPDATE study SET settings = ?", (json.dumps(self.settings.stored()),))
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
         self._missing = {}
@@ -135,7 +136,7 @@ class Store:
         return self._read("SELECT count(*) FROM cells WHERE NOT in_grid").fetchone()[0] - self.outdated()
 
     def outdated(self) -> int:
-        """The cells that were done with an earlier version of the user's files. They keep their results."""
+        """Count the cells that have been run again, as their code has changed. They keep their results."""
         return self._read(f"SELECT count(*) FROM ({_OUTDATED})").fetchone()[0]
 
     def rows(self, in_grid: bool = False) -> Iterator[Row]:

@@ -7,19 +7,20 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..experiments.evaluation import experiment_for
 from ..experiments.scores import scores
-from ..experiments.settings import MODES, Settings
-from ..gates.assembly import Gates
+from ..experiments.settings import Settings
 from ..io.records import plain
 from ..problems.problem import Problem
 from ..rules.registry import as_rule
-from ..theory.verify import conclude, prepare
+from ..theory.verify import verified
 from .spec import Cell, StudySettings
 
 Row = dict[str, Any]
 CHECK_COLUMNS = ("check", "status", "observed", "low", "high", "bound", "ratio", "reason")
 _NORM_COLUMNS = ("efficiency", "low", "high", "q99", "rmse")
 _FORMAT_3 = ("strong_exact", "weak_exact", "failure")
+_FORMAT_5 = ("strong_source", "weak_source", "strong_simulated", "weak_simulated", "against")
 _CELL_COLUMNS = (
     "cell",
     "problem",
@@ -41,6 +42,7 @@ COLUMNS = {
         "median_looked_t",
         "sampler",
         *_FORMAT_3,
+        *_FORMAT_5,
     ),
     "verify": (
         *_CELL_COLUMNS,
@@ -52,13 +54,8 @@ COLUMNS = {
         "uninformative",
         "sampler",
         *_FORMAT_3,
+        *_FORMAT_5,
     ),
-}
-# The columns that each format added, with the SQL values that older rows have in them.
-LATER_COLUMNS = {
-    2: {"exact": "NULL", "uninformative": "NULL", "sampler": f"'{MODES}'"},
-    3: dict.fromkeys(_FORMAT_3, "NULL"),
-    4: {},  # it added the setting `whole`
 }
 
 
@@ -78,16 +75,20 @@ def named_problem(name: str, dim: int, noise_level: float | None, spectrum: str 
 
 
 def _compared(problem: Problem, settings: Settings, cells: list[Cell]) -> list[list[Row]]:
-    scored, found = scores(cells[0].problem, problem, settings, [as_rule(cell.rule) for cell in cells])
-    return [[score.flat() | {"sampler": found.sampler}] for score in scored[: len(cells)]]
+    rules = [as_rule(cell.rule) for cell in cells]
+    experiment = experiment_for(problem, settings, rules)
+    rows = scores(cells[0].problem, experiment, rules, with_oracles=False)
+    return [[score.flat() | {"sampler": experiment.sampler_used}] for score in rows]
 
 
 def _verified(problem: Problem, settings: Settings, cells: list[Cell]) -> list[list[Row]]:
     (cell,) = cells
-    result = conclude(*prepare(problem, replace(settings, rule=as_rule(cell.rule))), Gates())
+    result = verified(problem, replace(settings, rule=as_rule(cell.rule)))
     overall: Row = {"median_t": result.tau_quantiles["0.5"], "sampler": result.sampler, "failure": ""}
     for norm, loss in result.losses.items():
-        overall[f"{norm}_efficiency"] = loss.known_efficiency if settings.search else loss.efficiency
+        overall[f"{norm}_efficiency"] = loss.efficiency
+        overall[f"{norm}_source"] = loss.source
+        overall[f"{norm}_simulated"] = loss.simulated_efficiency
         overall[f"{norm}_exact"] = loss.exact_efficiency
         if loss.search and loss.search.failure and not overall["failure"]:
             overall["failure"] = str(loss.search.failure)
@@ -105,6 +106,7 @@ def _rows(study: StudySettings, cells: list[Cell], threads: int | None) -> list[
         "kappa": kappa,
         "kappa_factor": first.kappa_factor or kappa / noise,
         "seed": settings.seed,
+        "against": "fixed",
     }
     measure = _compared if study.command == "compare" else _verified
     return [

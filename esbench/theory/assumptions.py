@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from ..gates.verdicts import ROUNDING
 from ..model.filters import Filter, FunctionFilter
 from ..model.sums.engine import Engine
 from .modes import Examined
+from .verdicts import ROUNDING
 
 _MODES = 400  # the filter's shape is examined on this many values of λ
 _BLOCK_FACTORS = (2, 3, 4, 8, 16, 32, 64)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.arrays import Array
-from ..experiments.exact import ENOUGH, exact_mean, law_of, threshold_of
-from ..experiments.montecarlo import Run
+from ..experiments.exact import ENOUGH, exact_mean, threshold_of
+from ..experiments.on_filter import FilterExperiment
 from ..model.diagonal import Weights, risk_weights
 from ..model.law.risk_at_tau import DISTANCE, STRONG, WEAK
 from ..model.law.tails import Threshold, residual_tail
@@ -17,16 +17,18 @@ from ..rules.rule import Rule
 class Exact:
     has_means = True
 
-    def __init__(self, run: Run, rule: Rule | None) -> None:
-        self._model = run.sampler.model
-        self._engine = run.engine
-        self._context = run.context
-        self._has_residual_law = run.sampler.noise.name == "gaussian" and not run.engine.filter.why_not_smooth
-        self._law = law_of(run, rule)
-        stop = threshold_of(self._model, run.context, rule)
+    def __init__(self, experiment: FilterExperiment, rule: Rule | None) -> None:
+        self._model = experiment.sampler.model
+        self._engine = experiment.engine
+        self._context = experiment.context
+        self._has_residual_law = (
+            experiment.sampler.noise.name == "gaussian" and not experiment.engine.filter.why_not_smooth
+        )
+        self._law = experiment.law(rule) if rule else "it has no rule"
+        stop = threshold_of(self._model, experiment.context, rule)
         self.why_not = self._law if isinstance(self._law, str) else None
-        self._papers = Threshold(run.context.kappa, run.context.t0)
-        from_circ = Threshold(run.context.kappa, max(run.context.t0, run.context.t_circ))
+        self._papers = Threshold(experiment.context.kappa, experiment.context.t0)
+        from_circ = Threshold(experiment.context.kappa, max(experiment.context.t0, experiment.context.t_circ))
         self.is_papers_rule = stop in (self._papers, from_circ)  # under whatever name
         self._stop = stop or self._papers
 

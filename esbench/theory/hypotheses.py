@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ..gates.verdicts import ROUNDING
 from ..model.filters import Landweber
 from .assumptions import exceeds
 from .instance import Instance
+from .verdicts import ROUNDING
 
 Hypothesis = Callable[[Instance], str | None]
 

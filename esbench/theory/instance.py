@@ -7,9 +7,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.lazy import lazy
-from ..experiments.montecarlo import Run
+from ..experiments.evaluation import Demand, Evaluation, evaluate, has_searched
+from ..experiments.on_filter import FilterExperiment
+from ..experiments.stops import Stops
 from ..model.diagonal import risk_weights
-from ..model.oracles import BestStops, best_stops, oracles_on
+from ..model.oracles import oracles_on
 from ..model.paths import RiskPath, risk_at, risk_on
 from ..model.sums.spectrum import DIRECT
 from . import assumptions, proofs
@@ -25,17 +27,17 @@ _CONSTANTS |= {"c_v_lambda", "c_lambda", "c_l1_l2", "polynomial_nu", "modes"}
 
 
 class Instance:
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.c_circ = float(run.settings.c_circ)
-        self.model = run.sampler.model
-        self.engine = run.engine
-        self.noise = run.sampler.noise
+    def __init__(self, experiment: FilterExperiment) -> None:
+        self.experiment = experiment
+        self.c_circ = float(experiment.settings.c_circ)
+        self.model = experiment.sampler.model
+        self.engine = experiment.engine
+        self.noise = experiment.sampler.noise
         self.dim = self.model.dim
         self.delta = self.model.noise_level
-        self.kappa = run.context.kappa
-        self.largest, self.smallest = run.engine.spectrum.ends.tolist()
-        self.oracles = oracles_on(self.model, self.engine, run.context.t0, self.kappa, self.c_circ)
+        self.kappa = experiment.context.kappa
+        self.largest, self.smallest = experiment.engine.spectrum.ends.tolist()
+        self.oracles = oracles_on(self.model, self.engine, experiment.context.t0, self.kappa, self.c_circ)
         self.root_d_delta2 = math.sqrt(self.dim) * self.delta**2
         self.kappa_excess = self.kappa - self.dim * self.delta**2
         self.c_kappa = abs(self.kappa_excess) / self.root_d_delta2  # (3.3)
@@ -71,12 +73,6 @@ class Instance:
         return self.at(self.oracles.t_strong)
 
     @lazy
-    def best(self) -> BestStops:
-        return best_stops(
-            self.model, self.engine, oracles_on(self.model, self.engine, 0.0, self.kappa, self.c_circ)
-        )
-
-    @lazy
     def modes(self) -> Examined:
         return Examined.of(self.engine)
 
@@ -89,22 +85,29 @@ class Instance:
 
     @lazy
     def samples(self) -> Samples:
-        return draw_samples(self.run, self.oracles.t_star, self.probe)
+        return draw_samples(self.experiment, self.oracles.t_star, self.probe)
+
+    def evaluated(self, *demands: Demand) -> Evaluation:
+        """Evaluate the rule on the replicates that the checks see."""
+        samples = self.samples
+        stops = Stops(samples.tau, samples.looked, samples.strong_loss, samples.weak_loss)
+        asked = [has_searched] if self.experiment.settings.search else []
+        return evaluate(self.experiment, *demands, *asked, stops=stops)
 
     @lazy
     def scans(self) -> Scans:
-        return scan_modes(self.run, self.samples.tau, self.oracles.t_star)
+        return scan_modes(self.experiment, self.samples.tau, self.oracles.t_star)
 
     @lazy
     def exact(self) -> Exact:
-        return Exact(self.run, self.run.settings.rule)
+        return Exact(self.experiment, self.experiment.settings.rule)
 
     @lazy
     def extremes(self) -> dict[str, "Instance"]:
         """This instance under never starting and under never stopping."""
         others = {}
-        no_law = Exact(self.run, None)
-        for name, samples in extreme_samples(self.run, self.oracles.t_star, self.probe).items():
+        no_law = Exact(self.experiment, None)
+        for name, samples in extreme_samples(self.experiment, self.oracles.t_star, self.probe).items():
             others[name] = copy.copy(self)
             vars(others[name]).update(samples=samples, exact=no_law)
         return others

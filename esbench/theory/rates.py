@@ -13,17 +13,15 @@ from scipy import special
 from .._base import validate
 from .._base.threads import Progress
 from ..errors import InputError
-from ..experiments.against_best import against_best
+from ..experiments.evaluation import Evaluation, evaluate, experiment_for
 from ..experiments.exact import exact_mean, law_for
-from ..experiments.montecarlo import Run
+from ..experiments.on_filter import FilterExperiment
 from ..experiments.settings import COMPRESSED, MODES, Settings
-from ..experiments.statistics import standard_error
-from ..gates.verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from ..model.filters import as_filter
 from ..model.law.risk_at_tau import STRONG
 from ..model.oracles import oracles
 from ..problems.problem import Problem
-from ..result import Tabular
+from ..result import Judged, Tabular
 from ..rules.registry import RuleLike, as_rule
 from ..rules.thresholds import discrepancy
 from ..solvers.methods import FilterMethod, as_method
@@ -31,6 +29,7 @@ from . import hypotheses
 from .assumptions import exceeds
 from .instance import Instance
 from .scenarios import SCENARIOS, Scenario, hard_problems
+from .verdicts import FAIL, INCONCLUSIVE, MEASURED, NOT_APPLICABLE, PASS, RANK, Check
 from .verify import select
 
 CONSTANTS = ("cor-2.9", "thm-3.5", "cor-3.6", "cor-4.1")
@@ -77,13 +76,13 @@ class Counterexample:
 
 
 @dataclass(frozen=True, repr=False)
-class Rates(Tabular):
+class Rates(Tabular, Judged):
     """How fast the risk falls with the noise level, as `rates` gives it.
 
     Attributes
     ----------
     ok : bool
-        Whether no check failed.
+        Whether no check failed. It is the result's truth value too.
     rates : tuple
         For each scenario: the `scenario`; its simulated `points`; its `checks`; and the `descent`, whose
         steps have the exact `risk` and the local `exponent` much further down in δ.
@@ -156,46 +155,45 @@ def _is_papers(settings: Settings) -> bool:
     return settings.rule.function is discrepancy and isinstance(as_method(settings.method), FilterMethod)
 
 
+def _worst_of(evaluations: dict[str, Evaluation], constants: dict[str, float | None]) -> Point:
+    """The worst case over the hard signals at one δ."""
+    hardest = max(evaluations, key=lambda name: (evaluations[name].means["strong"].value, name))
+    mean = evaluations[hardest].means["strong"]
+    model = evaluations[hardest].experiment.sampler.model
+    exact = [evaluation.exact["strong"] for evaluation in evaluations.values()]
+    return Point(
+        noise_level=model.noise_level,
+        dim=model.dim,
+        risk=mean.value,
+        standard_error=mean.value * mean.relative_error,
+        hardest=hardest,
+        constants=constants,
+        exact_risk=None if None in exact else max(risk or 0.0 for risk in exact),
+        oracle_risk=max(evaluation.least("strong").value for evaluation in evaluations.values()),
+    )
+
+
 def _measured_point(s: Scenario, dim: int, settings: Settings) -> Point:
     """The worst case at one δ, for any rule and method."""
-    risks = []
-    exact = []
-    least = []
-    for name, problem in hard_problems(s, dim, anywhere=True).items():
-        run = against_best(problem, replace(settings, sampler=COMPRESSED))
-        losses = run.outcome[2]
-        risks.append((float(losses.mean()), standard_error(losses), name))
-        exact.append(run.exact("strong"))
-        least.append(run.best.risks["strong"])
-    known = [risk for risk in exact if risk is not None]
-    return Point(
-        problem.noise_level, dim, *max(risks), {}, max(known) if known == exact else None, max(least)
-    )
+    settings = replace(settings, sampler=COMPRESSED)
+    problems = hard_problems(s, dim, anywhere=True)
+    return _worst_of({name: evaluate(experiment_for(p, settings)) for name, p in problems.items()}, {})
 
 
 def _point(s: Scenario, dim: int, settings: Settings) -> tuple[Point, list[Check], Instance]:
     """The worst case at one δ, the checks of JUDGED on every signal, and the last instance."""
     settings = replace(settings, sampler=MODES if dim <= _DRAWN else COMPRESSED)
-    risks = []
-    exact = []
-    least = []
+    evaluations = {}
     checks = []
     for name, problem in hard_problems(s, dim).items():
-        instance = Instance(Run(problem, settings))
-        losses = instance.samples.strong_loss
-        risks.append((float(losses.mean()), standard_error(losses), name))
-        exact.append(instance.exact.strong_risk)
-        least.append(instance.best.risks["strong"])
+        instance = Instance(FilterExperiment(problem, settings))
+        evaluations[name] = instance.evaluated()
         checks += [statement.check(instance) for statement in select(CONSTANTS + JUDGED)]
     worst = {
         id: max((c.observed for c in checks if c.id == id and c.observed is not None), default=None)
         for id in CONSTANTS
     }
-    known = [risk for risk in exact if risk is not None]
-    point = Point(
-        problem.noise_level, dim, *max(risks), worst, max(known) if known == exact else None, max(least)
-    )
-    return point, [check for check in checks if check.id in JUDGED], instance
+    return _worst_of(evaluations, worst), [check for check in checks if check.id in JUDGED], instance
 
 
 def _outside(s: Scenario) -> str | None:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ..gates.verdicts import INCONCLUSIVE, PASS, Check, not_applicable, uninformative
 from .hypotheses import Hypothesis
 from .instance import Instance
+from .verdicts import INCONCLUSIVE, PASS, Check, not_applicable, uninformative
 
 Evaluate = Callable[[Instance], Check]
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.threads import in_order, pieces
-from ..experiments.montecarlo import Batch, NodeWeights, Run
+from ..experiments.montecarlo import Batch, NodeWeights
+from ..experiments.on_filter import FilterExperiment
 from ..experiments.settings import MODES
+from ..experiments.stops import Stops
 from ..kernels.scans import running_extremes
 from ..model.diagonal import signal_at, sorted_modes
 from ..model.filters import whole_iteration
@@ -25,6 +27,7 @@ class Samples(NamedTuple):
     """One entry per replicate."""
 
     tau: Array
+    looked: Array
     strong_loss: Array
     weak_loss: Array
     proxy_distance2: Array  # ‖μ̂(τ) − μ̂(t*)‖²_A
@@ -39,20 +42,19 @@ class Samples(NamedTuple):
     weak_variance: Array  # V_λ(τ)
 
 
-def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
-    """The fields of Samples, from the rows of a batch's outcome."""
-    tau, _, strong, weak = outcome
+def _rows(batch: Batch, stops: Stops, t_star: float, probe: float) -> Array:
+    """The fields of Samples, for a batch with those stops."""
 
     def job(draws: NodeWeights) -> list[Array]:
         basis = draws.basis
         residual2 = draws.inputs.residual2
         y2 = draws.inputs.y2
-        stop = tau[batch.place_of(draws)]
+        stop = stops.t[batch.place_of(draws)]
         proxy = np.array([t_star])
         fixed = np.array([probe])
         whole = whole_iteration(stop)
         bias2 = basis.curve(qq=draws.weights.weak_bias2)
-        floor = batch.run.context.noise_level**2
+        floor = batch.context.noise_level**2
         return [
             basis.distance2(y2, stop, proxy),
             residual2.checked(proxy),
@@ -65,27 +67,27 @@ def _rows(batch: Batch, outcome: Array, t_star: float, probe: float) -> Array:
             basis.curve(gg=draws.weights.weak_variance).checked(stop, floor),
         ]
 
-    return np.vstack([tau, strong, weak, batch.resolve(job)])
+    return np.vstack([*stops, batch.resolve(job)])
 
 
-def draw_samples(run: Run, t_star: float, probe: float) -> Samples:
-    rule = run.settings.rule
+def draw_samples(experiment: FilterExperiment, t_star: float, probe: float) -> Samples:
+    rule = experiment.settings.rule
 
     def work(batch: Batch) -> Array:
-        return _rows(batch, batch.outcome(rule), t_star, probe)
+        return _rows(batch, batch.stops(rule), t_star, probe)
 
-    return Samples(*run.map(work, [rule], run.settings.progress, run.sampler.joined))
+    return Samples(*experiment.sampler.joined(experiment.map(work, [rule], experiment.settings.progress)))
 
 
-def extreme_samples(run: Run, t_star: float, probe: float) -> dict[str, Samples]:
+def extreme_samples(experiment: FilterExperiment, t_star: float, probe: float) -> dict[str, Samples]:
     """The first replicates again, for the two rules that ignore the data."""
-    stops = {"never starting": 0.0, "never stopping": 1e3 * max(run.engine.span.end, t_star)}
-    run = run.with_sampler(replicates=min(run.sampler.replicates, _EXTREME_REPLICATES))
+    stops = {"never starting": 0.0, "never stopping": 1e3 * max(experiment.engine.span.end, t_star)}
+    experiment = experiment.first(_EXTREME_REPLICATES)
 
     def work(batch: Batch) -> Array:
-        return np.array([_rows(batch, batch.outcome_at(t), t_star, probe) for t in stops.values()])
+        return np.array([_rows(batch, batch.stops_at(t), t_star, probe) for t in stops.values()])
 
-    rows = run.map(work, [], None, run.sampler.joined)
+    rows = experiment.sampler.joined(experiment.map(work, []))
     return {name: Samples(*values) for name, values in zip(stops, rows, strict=True)}
 
 
@@ -106,29 +108,34 @@ class Scans(NamedTuple):
     weights_norm: float
 
 
-def _scanned_modes(run: Run) -> tuple[Array, Array, Array]:
+def _scanned_modes(experiment: FilterExperiment) -> tuple[Array, Array, Array]:
     """Their rates, their λμ/δ, and λ⁻² of as many leading modes. Beside atoms a geometric grid will do: the
     lemmas hold for any modes in their order."""
-    model = run.sampler.model
-    spectrum = run.engine.spectrum
-    if not run.atoms or model.dim <= _FEW_MODES:
-        basis = run.engine.basis(DIRECT)
+    model = experiment.sampler.model
+    spectrum = experiment.engine.spectrum
+    if not experiment.atoms or model.dim <= _FEW_MODES:
+        basis = experiment.engine.basis(DIRECT)
         return basis.rates, basis.lam * sorted_modes(model)[1] / model.noise_level, basis.lam**-2.0
     ranks = geometric_ranks(model.dim, 2 * math.log(model.dim) / _FEW_MODES)
     lam = spectrum.at(ranks)
     leading = spectrum.at(np.arange(1.0, ranks.size + 1))
-    return run.engine.filter.rates(lam), lam * signal_at(model, ranks) / model.noise_level, leading**-2.0
+    return (
+        experiment.engine.filter.rates(lam),
+        lam * signal_at(model, ranks) / model.noise_level,
+        leading**-2.0,
+    )
 
 
-def scan_modes(run: Run, tau: Array, t_star: float) -> Scans:
+def scan_modes(experiment: FilterExperiment, tau: Array, t_star: float) -> Scans:
     """Redraw the first replicates and pass over their modes. Atoms have none. So with the compressed sampler
     these are other replicates with stops of their own, or on a grid other noise with the same stops."""
-    model = run.sampler.model
-    filter = run.engine.filter
-    rates, mean, inverse2 = _scanned_modes(run)
+    model = experiment.sampler.model
+    filter = experiment.engine.filter
+    rates, mean, inverse2 = _scanned_modes(experiment)
     count = min(tau.size, max(_LEAST_FULL_PASSES, _FULL_PASS_BUDGET // mean.size))
-    if run.atoms and mean.size == model.dim:
-        tau = run.with_sampler(replicates=count, kind=MODES).outcome()[0]
+    if experiment.atoms and mean.size == model.dim:
+        on_modes = experiment.first(count).on_noise(experiment.sampler.seed, MODES)
+        tau = on_modes.stops(experiment.settings.rule)[0].t
     star2 = filter.factors(rates, np.array([t_star]))[0][0] ** 2
     blocks = pieces(mean.size, 2**15)
 
@@ -136,14 +143,16 @@ def scan_modes(run: Run, tau: Array, t_star: float) -> Scans:
         out = np.zeros((part.stop - part.start, 11))
         for totals, replicate in zip(out, range(count)[part], strict=True):
             for block, noise in zip(
-                blocks, run.sampler.noise.blocks(run.sampler.seed, replicate, blocks), strict=True
+                blocks,
+                experiment.sampler.noise.blocks(experiment.sampler.seed, replicate, blocks),
+                strict=True,
             ):
                 q = filter.factors(rates[block], tau[replicate : replicate + 1])[0][0]
                 running_extremes(noise, mean[block], inverse2[block], star2[block], q, totals)
         return out
 
     totals = np.concatenate(
-        list(in_order(scan, pieces(count, max(1, 2**21 // mean.size)), run.engine.threads))
+        list(in_order(scan, pieces(count, max(1, 2**21 // mean.size)), experiment.engine.threads))
     ).T
     bias, tail_max, tail_min, variance, _, variance_max, _, chi_max, chi_min, _, drift_max = totals
     delta = model.noise_level

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -12,25 +12,24 @@ import numpy as np
 
 from .._base.threads import Progress
 from ..errors import InputError, unknown
-from ..experiments.against_best import OnFilter
-from ..experiments.montecarlo import Run, StopSample
+from ..experiments.evaluation import Evaluation
+from ..experiments.on_filter import FilterExperiment, StopSample
 from ..experiments.settings import MODES, Settings
-from ..gates.assembly import Gates, with_search
-from ..gates.efficiency import checked_minima
-from ..gates.losses import Loss, Measured, Verified, summarise_loss
-from ..gates.verdicts import FAIL, PASS, Check
+from ..experiments.statistics import NORMS
 from ..model.diagonal import checked_model
 from ..model.filters import FilterLike
 from ..model.noise import NoiseLaw, as_noise
 from ..model.oracles import C_CIRC, Oracles, Start, circ_exists
 from ..problems.problem import Problem, describe
-from ..result import Tabular, with_drawn
+from ..result import Judged, Tabular, with_drawn
 from ..rules.registry import RuleLike, as_rule
 from . import hypotheses, proofs
 from .assumptions import Decay, Regulariser
 from .checks import all_statements
 from .instance import Instance
+from .losses import LossSummary
 from .registry import Statement
+from .verdicts import FAIL, Check
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -43,24 +42,25 @@ class Constant:
 
 
 @dataclass(frozen=True, repr=False)
-class Verification(Tabular):
+class Verification(Tabular, Judged):
     """The paper's statements on one problem, as `verify` gives them.
 
     Attributes
     ----------
     ok : bool
-        Whether no check and no gate failed.
+        Whether no check and no gate failed. It is the result's truth value too.
     checks : tuple of Check
         The verdicts on the statements.
     gate : tuple of Check
-        The verdicts on what you asked for beyond those.
+        The verdicts of the command's `--baseline` and `--strict`.
     oracles : Oracles
         The stops to compare with.
     tau_quantiles : dict
         The rule's stop at "0.05", "0.25", "0.5", "0.75" and "0.95", as times.
     losses : dict
-        For "strong" and "weak": the `mean`, its `standard_error`, `best_risk` and `efficiency`; `exact_risk`
-        and `exact_efficiency` if known; and the `search` if one ran.
+        For "strong" and "weak": the `efficiency`, its `source` ("law", "search" or "mean") and the
+        `best_risk`; the plain `mean`, its `standard_error` and its `simulated_efficiency`; `exact_risk` and
+        `exact_efficiency` if known; and the `search` if one ran.
     constants : tuple
         Each constant's `name`, its `measured` value, and that of the paper's `proof`.
     sampler : str
@@ -86,7 +86,7 @@ class Verification(Tabular):
     note: str
     oracles: Oracles
     tau_quantiles: dict[str, float]
-    losses: dict[str, Loss]
+    losses: dict[str, LossSummary]
     constants: tuple[Constant, ...]
     checks: tuple[Check, ...]
     sampler: str = MODES
@@ -113,8 +113,8 @@ def select(patterns: Iterable[str]) -> list[Statement]:
 
 
 def _note(i: Instance) -> str:
-    notes = [getattr(i.model, "note", ""), i.run.notes]
-    if i.run.atoms and "scans" in vars(i):
+    notes = [getattr(i.model, "note", ""), i.experiment.notes]
+    if i.experiment.atoms and "scans" in vars(i):
         count = i.scans.tau.size
         modes = i.scans.modes
         notes.append(
@@ -156,63 +156,48 @@ def require_white(noise: NoiseLaw) -> None:
         )
 
 
-def prepare(problem: Problem, settings: Settings) -> tuple[Run, dict[str, Any]]:
-    """Check the settings, and describe the run in full before anything is simulated."""
+def prepare(problem: Problem, settings: Settings) -> tuple[FilterExperiment, dict[str, Any]]:
+    """Check the settings, set up the experiment, and describe it in full."""
     select(settings.checks)
     require_white(settings.noise)
     lacks_circ = settings.starts_at_circ and not circ_exists(checked_model(problem).dim, settings.c_circ)
-    run = Run(problem, replace(settings, t0=0.0) if lacks_circ else settings)
-    return run, describe(problem) | {
-        "filter": run.engine.label,
+    experiment = FilterExperiment(problem, replace(settings, t0=0.0) if lacks_circ else settings)
+    return experiment, describe(problem) | {
+        "filter": experiment.engine.label,
         "rule": settings.rule.name,
         "noise": settings.noise.label,
-        "t0": "circ" if settings.starts_at_circ else run.context.t0,
-        "kappa": run.context.kappa,
+        "t0": "circ" if settings.starts_at_circ else experiment.context.t0,
+        "kappa": experiment.context.kappa,
         "c_circ": float(settings.c_circ),
         "replicates": settings.replicates,
-        "sampler": run.sampler.kind,
+        "sampler": experiment.sampler.kind,
         "checks": sorted(settings.checks),
     }
 
 
-def _measured(i: Instance, gates: Gates) -> tuple[Measured, Verified]:
-    samples = i.samples
-    statements = select(i.run.settings.checks)
-    checks = tuple(statement.check(i) for statement in statements)
-    losses = {
-        "strong": summarise_loss(samples.strong_loss, i.best.risks["strong"], i.exact.strong_risk),
-        "weak": summarise_loss(samples.weak_loss, i.best.risks["weak"], i.exact.weak_risk),
-    }
-    known = np.array([samples.tau, samples.strong_loss, samples.weak_loss])
-    measured = Measured(OnFilter(i.run), losses, i.best.times, samples.tau)
-    measured = with_search(measured, known, gates.minima, gates.for_baseline)
-    tells_of_the_rule = i.exact.is_papers_rule or any(
-        statement.judges_rule and check.status in (PASS, FAIL) and not check.uninformative
-        for statement, check in zip(statements, checks, strict=True)
-    )
-    return measured, Verified(i.oracles, checks, tells_of_the_rule)
-
-
-def conclude(run: Run, config: dict[str, Any], gates: Gates) -> Verification:
-    """Simulate what `prepare` has set up, and judge the statements and the gates."""
-    if gates.baseline:
-        gates.baseline.require(config)
-    i = Instance(run)
-    measured, verified = _measured(i, gates)
-    quantiles = np.quantile(measured.tau, QUANTILES).tolist()
+def conclude(i: Instance, evaluation: Evaluation, config: dict[str, Any]) -> Verification:
+    """Judge the selected statements."""
+    experiment = i.experiment
+    checks = tuple(statement.check(i) for statement in select(experiment.settings.checks))
+    quantiles = np.quantile(evaluation.stops.t, QUANTILES).tolist()
     result = Verification(
         config=config,
-        seed=run.sampler.seed,
+        seed=experiment.sampler.seed,
         note=_note(i),
         oracles=i.oracles,
         tau_quantiles=dict(zip(map(str, QUANTILES), quantiles, strict=True)),
-        losses=measured.losses,
+        losses={norm: LossSummary.of(evaluation, norm) for norm in NORMS},
         constants=_constants(i),
-        checks=verified.checks,
-        sampler=run.sampler_used,
-        gate=gates.judge(measured, verified),
+        checks=checks,
+        sampler=experiment.sampler_used,
     )
-    return with_drawn(result, StopSample(i.model, i.engine.filter, i.oracles, measured.tau))
+    return with_drawn(result, StopSample(i.model, i.engine.filter, i.oracles, evaluation.stops.t))
+
+
+def verified(problem: Problem, settings: Settings) -> Verification:
+    experiment, config = prepare(problem, settings)
+    instance = Instance(experiment)
+    return conclude(instance, instance.evaluated(), config)
 
 
 def verify(
@@ -230,7 +215,6 @@ def verify(
     checks: str | Iterable[str] | None = None,
     progress: Progress | None = None,
     sampler: str = MODES,
-    min_efficiency: Mapping[str, float] | None = None,
     search: bool = False,
 ) -> Verification:
     """Set the paper's bounds beside the errors of a rule, and judge each.
@@ -265,9 +249,6 @@ def verify(
     sampler : {"modes", "compressed"}
         "compressed" draws other replicates of the same law, at a cost that does not depend on D. Beyond 10^8
         modes it is always taken.
-    min_efficiency : dict, optional
-        As in {"strong": 0.9}. The result is not `ok` if the rule may be less efficient. The exact law decides
-        for a threshold on the residual, and the search for any other rule.
     search : bool
         Whether to look for failures that are too rare for the replicates, too.
 
@@ -284,7 +265,7 @@ def verify(
     --------
     >>> import esbench as es
     >>> p = es.Problem.named("smooth")
-    >>> es.verify(p, "landweber", min_efficiency={"strong": 0.9}).ok
+    >>> es.verify(p, "landweber").ok
     True
     """
     settings = Settings(
@@ -302,4 +283,4 @@ def verify(
         threads=threads,
         progress=progress,
     )
-    return conclude(*prepare(problem, settings), Gates(minima=checked_minima(min_efficiency)))
+    return verified(problem, settings)

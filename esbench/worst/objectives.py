@@ -5,16 +5,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..experiments.against_best import AgainstBest, OnFilter
-from ..gates.efficiency import ERRORS, caveats, not_excluded
-from ..gates.losses import Loss
-from ..gates.verdicts import NOT_APPLICABLE, Check
+from ..experiments.evaluation import counts_rare_failures, evaluate
+from ..experiments.experiment import Experiment
+from ..experiments.on_filter import FilterExperiment
+from ..experiments.risk import ERRORS, LAW
 from ..model.diagonal import spectrum_of
 from ..theory.instance import Instance
 from ..theory.registry import Statement
+from ..theory.verdicts import NOT_APPLICABLE, Check
 
 
-class Confirmed(NamedTuple):
+class WorstValue(NamedTuple):
+    """What the search reports for the signal that it has found."""
+
     value: float
     low: float
     high: float
@@ -28,45 +31,47 @@ class Efficiency:
     def __init__(self, norm: str) -> None:
         self._norm = norm
 
-    def _floor(self, run: AgainstBest) -> float:
-        model = run.sampler.model
+    def _floor(self, experiment: Experiment) -> float:
+        model = experiment.sampler.model
         return (model.noise_level / (spectrum_of(model).ends[0] if self._norm == "strong" else 1.0)) ** 2
 
-    def _score(self, run: AgainstBest, risk: float, least: float) -> float:
-        floor = self._floor(run)
+    def _score(self, experiment: Experiment, risk: float, least: float) -> float:
+        floor = self._floor(experiment)
         return math.log(max(risk, 1e-3 * floor) / (least + floor))
 
-    def rough(self, run: AgainstBest) -> float:
+    def rough(self, experiment: Experiment) -> float:
         """The oracle meets the same noise, so that the search cannot gain much by that noise's luck."""
-        return self._score(run, *run.paired(self._norm))
+        pair = experiment.stops(experiment.settings.rule, experiment.best[self._norm].t)
+        return self._score(experiment, *(float(stops.loss(self._norm).mean()) for stops in pair))
 
-    def fine(self, run: AgainstBest) -> float:
-        if (risk := run.exact(self._norm)) is None:
-            return self.rough(run)
-        return self._score(run, risk, run.best.risks[self._norm])
+    def fine(self, experiment: Experiment) -> float:
+        evaluation = evaluate(experiment)
+        if evaluation.source(self._norm) != LAW:
+            return self.rough(experiment)
+        return self._score(experiment, evaluation.risk(self._norm).value, evaluation.least(self._norm).value)
 
-    def confirmed(self, run: AgainstBest) -> Confirmed:
-        least = run.best.risks[self._norm]
-        if (risk := run.exact(self._norm)) is not None:
-            risks = [risk] * 3
-            remark = "The value is exact, by the law of τ."
-        else:
-            found = run.search()[self._norm]
-            loss = Loss(found.risk, found.standard_error, least, 0.0, search=found)
-            risks = [found.risk, *found.limits(ERRORS)[::-1]]
-            remark = " ".join(filter(None, [str(found.failure or not_excluded(loss)), *caveats(loss)]))
-        reach = ERRORS * run.best_error(self._norm)
-        leasts = [least, max(least - reach, 0.0), least + reach]
-        value, low, high = (
-            math.sqrt((least + self._floor(run)) / risk) if risk else math.inf
-            for least, risk in zip(leasts, risks, strict=True)
+    def confirmed(self, experiment: Experiment) -> WorstValue:
+        evaluation = evaluate(experiment, counts_rare_failures)
+        risk = evaluation.risk(self._norm)
+        least = evaluation.least(self._norm)
+        reach = ERRORS * least.value * least.relative_error
+        smallest, largest = risk.limits()
+
+        def floored(least: float, risk: float) -> float:
+            return math.sqrt((max(least, 0.0) + self._floor(experiment)) / risk) if risk else math.inf
+
+        exactly = "The value is exact, by the law of τ."
+        return WorstValue(
+            floored(least.value, risk.value),
+            floored(least.value - reach, largest),
+            floored(least.value + reach, smallest),
+            exactly if risk.source == LAW else risk.explained(risk.failure or risk.not_excluded),
         )
-        return Confirmed(value, low, high, remark)
 
 
-def _instance(run: AgainstBest) -> Instance:
-    assert isinstance(run, OnFilter)
-    return Instance(run.run)
+def _instance(experiment: Experiment) -> Instance:
+    assert isinstance(experiment, FilterExperiment)
+    return Instance(experiment)
 
 
 def _over_its_bound(check: Check, value: float | None) -> float:
@@ -85,8 +90,8 @@ class Tightness:
         self._first: Instance | None = None
         self.obstacle = ""  # a hypothesis that some signal did not meet
 
-    def _score(self, run: AgainstBest, prepare: Callable[[Instance], object]) -> float:
-        instance = _instance(run)
+    def _score(self, experiment: Experiment, prepare: Callable[[Instance], object]) -> float:
+        instance = _instance(experiment)
         self._first = self._first or instance
         instance.borrow_constants(self._first)
         prepare(instance)
@@ -95,18 +100,18 @@ class Tightness:
             self.obstacle = check.reason
         return _over_its_bound(check, check.observed if check.exact is None else check.exact)
 
-    def rough(self, run: AgainstBest) -> float:
-        return self._score(run, Instance.simulate_the_means)
+    def rough(self, experiment: Experiment) -> float:
+        return self._score(experiment, Instance.simulate_the_means)
 
-    def fine(self, run: AgainstBest) -> float:
-        return self._score(run, lambda instance: None)
+    def fine(self, experiment: Experiment) -> float:
+        return self._score(experiment, lambda instance: None)
 
-    def confirmed(self, run: AgainstBest) -> Confirmed:
-        check = self._statement.check(_instance(run))
+    def confirmed(self, experiment: Experiment) -> WorstValue:
+        check = self._statement.check(_instance(experiment))
         if check.status == NOT_APPLICABLE:
             raise InputError(f"{check.id} does not apply to the signal that was found: {check.reason}.")
         is_sharp = check.exact is not None or check.low is None
         middle = check.observed if check.exact is None else check.exact
         ends = [middle] * 2 if is_sharp else [check.low, check.high]
         value, low, high = (_over_its_bound(check, number) for number in (middle, *ends))
-        return Confirmed(value, low, high, check.reason, check)
+        return WorstValue(value, low, high, check.reason, check)

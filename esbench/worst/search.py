@@ -14,21 +14,21 @@ from .._base import validate
 from .._base.arrays import Array
 from .._base.threads import Progress
 from ..errors import InputError, unknown
-from ..experiments.against_best import AgainstBest, against_best
+from ..experiments.evaluation import experiment_for
+from ..experiments.experiment import Experiment
 from ..experiments.settings import COMPRESSED, MODES, Settings
-from ..experiments.statistics import NORMS
-from ..gates.efficiency import checked_minima
-from ..gates.verdicts import FAIL, Check
+from ..experiments.statistics import NORMS, checked_minima
 from ..model.diagonal import checked_model, threshold
 from ..model.filters import FilterLike
 from ..model.noise import as_noise
 from ..model.oracles import C_CIRC, Start, circ_exists
 from ..problems.problem import Problem, describe
-from ..result import Result, with_drawn
+from ..result import Judged, Result, with_drawn
 from ..rules.registry import RuleLike, as_rule
 from ..solvers.methods import FilterMethod, as_method, linear_filter
 from ..theory.modes import geometric_ranks
 from ..theory.registry import Statement
+from ..theory.verdicts import FAIL, Check
 from ..theory.verify import require_white, select
 from .objectives import Efficiency, Tightness
 from .optimiser import Search
@@ -41,7 +41,7 @@ _MANY_MODES = 5000  # from here on the search draws atoms
 
 
 @dataclass(frozen=True, repr=False)
-class WorstCase(Result):
+class WorstCase(Result, Judged):
     """The worst signal that `worst_case` found. The true worst case may be worse.
 
     Attributes
@@ -57,7 +57,8 @@ class WorstCase(Result):
     low, high : float
         The ends of its interval. Both equal `value` if that is exact.
     ok : bool
-        False if the bound is exceeded, or if the efficiency may be below `min_efficiency`.
+        False if the bound is exceeded, or if the efficiency may be below `min_efficiency`. It is the
+        result's truth value too.
     check : Check or None
         The statement's verdict on that signal, if a check was named.
     tried : int
@@ -128,7 +129,7 @@ class _Stages:
         self._few = _ROUGH if is_quick else _ROUGH // 4
         self.more = min(8 * self._few, settings.replicates)
 
-    def run(self, signal: Signal, stage: int, replicates: int) -> AgainstBest:
+    def run(self, signal: Signal, stage: int, replicates: int) -> Experiment:
         """Within a stage all signals meet the same noise."""
         problem = self._family.problem(signal)
         settings = replace(
@@ -138,13 +139,13 @@ class _Stages:
             sampler=COMPRESSED if problem.dim > _MANY_MODES else MODES,
             progress=None,
         )
-        return against_best(problem, settings)
+        return experiment_for(problem, settings)
 
     def worst_signal(self, dim: int, budget: int) -> tuple[Signal | None, int]:
         """None if no signal counts; and how many were tried."""
 
         def scored(
-            score: Callable[[AgainstBest], float], stage: int, replicates: int, signal: Signal
+            score: Callable[[Experiment], float], stage: int, replicates: int, signal: Signal
         ) -> float:
             if self._settings.progress:
                 self._settings.progress(len(search.tried), budget)

@@ -16,14 +16,14 @@ import esbench as es
 from benchmarks.support.process import command
 from benchmarks.support.timing import fastest
 from esbench.experiments.settings import Settings
-from esbench.gates.assembly import Gates
-from esbench.gates.baseline import Baseline
+from esbench.gates.baseline import Baseline, read_verify_baseline
+from esbench.gates.verification import gated_verification
 from esbench.io.records import record, to_json
 from esbench.problems.fredholm import EQUATIONS
 from esbench.report.document import Table
 from esbench.report.render import to_markdown
 from esbench.rules.registry import as_rule
-from esbench.theory.verify import conclude, prepare
+from esbench.theory.verify import prepare
 from scripts.lib import paired_power, triggers
 from scripts.lib.planted import (
     FILTER,
@@ -43,31 +43,25 @@ _TABLE = "gate auto --min-efficiency strong=0.8"
 _BOTH = "efficiency gate, baseline gate"
 
 
-def verified(
-    problem: es.Problem, rule: Any, seed: int, least: float | None, **options: Any
-) -> es.Verification:
-    minima = {"strong": least} if least else None
-    return es.verify(
-        problem, FILTER, 1000, seed, rule, t0=0.0, checks=CHECKS, min_efficiency=minima, **options
-    )
+def gated(problem: es.Problem, rule: Any, seed: int, least: float, **options: Any) -> es.Check:
+    (row,) = es.gate(rule, problem, FILTER, min_efficiency={"strong": least}, seed=seed, **options).rows
+    return row.checks[0]
 
 
-def _prepared(problem: es.Problem, rule: Any, seed: int) -> Any:
+def _prepared(problem: es.Problem, rule: Any, seed: int) -> tuple[Any, Any]:
     return prepare(problem, Settings(method=FILTER, rule=as_rule(rule), seed=seed, checks=(CHECKS,)))
 
 
 def baseline_of(problem: es.Problem, rule: Any, seed: int) -> Baseline:
     """As `esbench verify --format json` writes it."""
-    run, config = _prepared(problem, rule, seed)
-    result = conclude(run, config, Gates(may_become_baseline=True))
+    result = gated_verification(*_prepared(problem, rule, seed), may_become_baseline=True)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "base.json")).write_text(to_json(record("verify", result)), encoding="utf-8")
-        return Baseline.read(path)
+        return read_verify_baseline(path)
 
 
 def regresses(baseline: Baseline, problem: es.Problem, rule: Any, seed: int) -> bool:
-    run, config = _prepared(problem, rule, seed)
-    result = conclude(run, config, Gates(baseline=baseline))
+    result = gated_verification(*_prepared(problem, rule, seed), baseline=baseline)
     return any(check.status == "fail" for check in result.gate)
 
 
@@ -84,7 +78,7 @@ def known_failures(seeds: int) -> Table:
     rows = []
     for name, kappa, least in ("morozov:1", 0.1924, 0.5), ("adaptive-strong", None, 0.7):
         passes = (
-            sum(verified(gravity, rule, seed, least, kappa=kappa).ok for seed in range(seeds))
+            sum(gated(gravity, rule, seed, least, kappa=kappa).status == "pass" for seed in range(seeds))
             for rule in (name, as_function(gravity, name, kappa))
         )
         rows.append([f"{name} against {least}", *map(str, passes)])
@@ -169,7 +163,7 @@ def false_alarms(seeds: int) -> Table:
     rows = []
     for dim, runs in zip(DIMS, (seeds, -(-seeds // 5)), strict=True):
         least = efficiency_of_sound(dim) / 1.03
-        count = sum(not verified(problem_of(dim), sound(dim), seed, least).ok for seed in range(runs))
+        count = sum(gated(problem_of(dim), sound(dim), seed, least).status == "fail" for seed in range(runs))
         rows.append([f"the sound rule, 3% above the gate, D = {dim:,}", f"{count} of {runs:,}"])
     for name, rule in {"the sound rule": sound(44), "adaptive-strong": "adaptive-strong"}.items():
         baselines = [baseline_of(gravity, rule, seeds + k) for k in range(min(seeds, 20))]
@@ -186,8 +180,9 @@ def black_boxes(seeds: int) -> Table:
             rule = as_function(problem, name)
             exact = es.stopping_law(problem, FILTER, rule=name).strong_risk
             for seed in range(seeds):
-                found = verified(problem, rule, seed, 0.5).losses["strong"].search
-                assert found
+                searched = es.simulate(problem, FILTER, seed=seed, rule=rule, search=True).search
+                assert searched
+                found = searched["strong"]
                 counts[0 if abs(found.risk / exact - 1) <= 0.1 else 2 if found.is_settled else 1] += 1
         rows.append([name, *map(str, counts)])
     return Table(
@@ -196,12 +191,13 @@ def black_boxes(seeds: int) -> Table:
 
 
 def times(seeds: int) -> Table:
-    """Without the search a gate costs what `verify` does."""
-
-    def seconds(*arguments: Any) -> float:
+    def seconds(call: Callable[..., Any], *arguments: Any) -> float:
         start = time.perf_counter()
-        verified(*arguments)
+        call(*arguments)
         return time.perf_counter() - start
+
+    def simulated(problem: es.Problem, rule: Any, seed: int, least: float) -> None:
+        es.simulate(problem, FILTER, seed=seed, rule=rule)
 
     smooth = es.Problem.named("smooth")
     rows = []
@@ -212,11 +208,14 @@ def times(seeds: int) -> Table:
     cases += [(f"{name}, D = 10,000", smooth, name, 0.9) for name in ("discrepancy", "auto")]
     cases += [("the paper's rule as a function, D = 10,000", smooth, as_function(smooth, "discrepancy"), 0.9)]
     for name, problem, rule, least in cases:
-        pairs = [[seconds(problem, rule, seed, gate) for gate in (None, least)] for seed in range(seeds)]
-        plain, gated = np.median(pairs, axis=0)
-        rows.append([name, f"{gated:.2f}", f"{gated / plain:.1f}"])
-    plain, gated = fastest(*(partial(command, line) for line in ("verify", _TABLE)), rounds=seeds)
-    rows.append([f"esbench {_TABLE}, over esbench verify", f"{gated:.2f}", f"{gated / plain:.1f}"])
+        pairs = [
+            [seconds(call, problem, rule, seed, least) for call in (simulated, gated)]
+            for seed in range(seeds)
+        ]
+        plain, gating = np.median(pairs, axis=0)
+        rows.append([name, f"{gating:.2f}", f"{gating / plain:.1f}"])
+    plain, gating = fastest(*(partial(command, line) for line in ("verify", _TABLE)), rounds=seeds)
+    rows.append([f"esbench {_TABLE}, over esbench verify", f"{gating:.2f}", f"{gating / plain:.1f}"])
     return Table(["gate", "seconds", "times a run without the search"], rows, "lrr")
 
 

@@ -9,14 +9,14 @@ from scipy.optimize import brentq
 
 import esbench as es
 from esbench._base.arrays import Array
-from esbench.gates.baseline import NORMS, StoredLoss
-from esbench.gates.losses import Loss, summarise_loss
-from esbench.gates.regression import judge_loss
+from esbench.experiments.fingerprint import Fingerprint
+from esbench.experiments.statistics import NORMS
+from esbench.gates.regression import judge_losses
 from esbench.report.document import Table
 
 REPLICATES = 1000
 FILTER = "landweber"
-Version = Callable[[int], list[Loss]]  # of a rule: its strong and weak loss under a seed
+Version = Callable[[int], list[Fingerprint]]  # of a rule: its strong and weak loss under a seed
 
 
 def version(problem: es.Problem, failures: float = 0.0, **options: Any) -> Version:
@@ -25,13 +25,11 @@ def version(problem: es.Problem, failures: float = 0.0, **options: Any) -> Versi
     never = unit * float(np.sum(problem.singular_values**-2.0)), unit * problem.dim
 
     @cache
-    def losses(seed: int) -> list[Loss]:
+    def losses(seed: int) -> list[Fingerprint]:
         found = es.simulate(problem, FILTER, REPLICATES, seed, **options)
         failed = np.random.default_rng(seed).random(REPLICATES) < failures
         samples: tuple[Array, Array] = found.strong_loss, found.weak_loss
-        return [
-            summarise_loss(np.where(failed, bad, x), 1.0, None) for bad, x in zip(never, samples, strict=True)
-        ]
+        return [Fingerprint.of(np.where(failed, bad, x)) for bad, x in zip(never, samples, strict=True)]
 
     return losses
 
@@ -39,10 +37,9 @@ def version(problem: es.Problem, failures: float = 0.0, **options: Any) -> Versi
 def fails(old: Version, new: Version, old_seed: int, new_seed: int, schema: int) -> bool:
     def judged(k: int) -> str:
         then = old(old_seed)[k]
-        kept = (then.block_means, then.largest) if schema > 1 else ("", ())
         replay = None if old_seed == new_seed else lambda: new(old_seed)[k]
-        stored = StoredLoss(then.mean, then.standard_error, *kept)
-        return judge_loss(NORMS[k], stored, new(new_seed)[k], REPLICATES, replay).status
+        stored = then if schema > 1 else then._replace(block_means="", largest=())
+        return judge_losses(NORMS[k], stored, new(new_seed)[k], REPLICATES, replay).status
 
     return "fail" in map(judged, range(2))
 

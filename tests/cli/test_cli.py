@@ -12,13 +12,13 @@ import pytest
 from PIL import Image
 from rich.cells import cell_len
 
-from esbench.gates.verdicts import Check
 from esbench.io.arrays import read_image, write_array
 from esbench.problems.blur import gaussian_taps, phantom
 from esbench.report import render
 from esbench.report.document import Heading, Note, Table
 from esbench.report.verification import to_junit
 from esbench.solvers.convolution import convolution
+from esbench.theory.verdicts import Check
 
 SMALL = "--dim 2000 --replicates 400"
 

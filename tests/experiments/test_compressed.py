@@ -11,6 +11,7 @@ from scipy import stats
 
 import esbench as es
 from esbench.experiments import montecarlo
+from esbench.experiments.on_filter import FilterExperiment
 from esbench.experiments.settings import Settings
 from esbench.experiments.streaming import Moments, Quantiles
 from esbench.kernels.noise import draw_atoms
@@ -105,11 +106,11 @@ def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
     name = naive.FILTERS[seed // 7]
     if seed % 2:
         p = es.Problem(np.tile(p.singular_values, 9), np.tile(p.signal, 9), p.noise_level)
-    run = montecarlo.Run(p, Settings(method=name, sampler="compressed"))
-    w = run.atoms.layout.weights
+    run = FilterExperiment(p, Settings(method=name, sampler="compressed"))
+    w = run.atoms.weights
     law = es.stopping_law(p, name)
     t = law.ppf([1e-12, 0.6, 1 - 1e-12])
-    q, gamma = run.engine.filter.factors(run.atoms.rates, t)
+    q, gamma = run.engine.filter.factors(run.placement.atoms.rates, t)
     expected = np.array([naive.risks(p, name, time) for time in t], dtype=float)
     assert q**2 @ w.strong_bias2 + gamma**2 @ w.strong_variance == pytest.approx(
         expected[:, :2].sum(axis=1), rel=1e-9, abs=0
@@ -127,7 +128,7 @@ def test_atoms_have_the_sums_and_the_tails_of_the_modes(seed):
 @pytest.mark.parametrize("signal", ["smooth", "supersmooth", "spike", "zero"])
 def test_the_number_of_atoms_hardly_grows_with_d(signal):
     problem = es.Problem.named(signal, 10**6, 1e-3)
-    assert montecarlo.Run(problem, Settings(sampler="compressed")).atoms.lam.size < 1000
+    assert FilterExperiment(problem, Settings(sampler="compressed")).atoms.nodes.size < 1000
 
 
 @pytest.mark.parametrize(
@@ -135,14 +136,16 @@ def test_the_number_of_atoms_hardly_grows_with_d(signal):
 )
 def test_atoms_are_finer_only_where_the_filter_is_rough(method):
     p = es.Problem(np.linspace(1, 0.5, 100_000), np.geomspace(3, 1e-3, 100_000), 1.0)
-    run = montecarlo.Run(p, Settings(method=method, sampler="compressed"))
+    run = FilterExperiment(p, Settings(method=method, sampler="compressed"))
     t = np.array([0.5, 1.1, 1.5, 4.0])
-    w = run.atoms.layout.weights
+    w = run.atoms.weights
     expected = (1 - es.filter_values(p.singular_values, method, t)) ** 2 @ (
         1 + (p.singular_values * p.signal) ** 2
     )
-    assert run.atoms.curve(qq=w.weak_bias2 + w.weak_variance)(t) == pytest.approx(expected, rel=1e-9, abs=0)
-    assert run.atoms.lam.size < 1000
+    assert run.placement.atoms.curve(qq=w.weak_bias2 + w.weak_variance)(t) == pytest.approx(
+        expected, rel=1e-9, abs=0
+    )
+    assert run.atoms.nodes.size < 1000
 
 
 def test_chi_square_variables_of_any_real_degree():
@@ -225,8 +228,8 @@ def test_streamed_summaries_are_exact(total):
             tally.add(values[start : start + 1000])
     np.testing.assert_allclose([q.values() for q in quantiles], np.quantile(series, levels, axis=1).T, 1e-12)
     means = series[:2].mean(axis=1)
-    error = np.std(series[0] / means[0] - series[1] / means[1], ddof=1) / total**0.5
-    assert [*moments.means, moments.ratio_error()] == pytest.approx([*means, error], rel=1e-11)
+    error = np.std(series[0] / means[0], ddof=1) / total**0.5
+    assert [*moments.means, moments.relative_error(0)] == pytest.approx([*means, error], rel=1e-11)
 
 
 @pytest.mark.slow

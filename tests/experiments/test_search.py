@@ -15,7 +15,7 @@ from scripts.lib import gate_power, planted, triggers
 
 GRAVITY = es.Problem.named("gravity")
 THRESHOLDS = [name for name, rule in RULES.items() if rule.is_threshold]
-MOROZOV = "verify --problem gravity --rule morozov:1 --t0 0 --kappa 0.1924 --check eq-1.*"
+MOROZOV = "gate morozov:1 --problem gravity --kappa 0.1924"
 
 
 @pytest.mark.parametrize("rule", THRESHOLDS)
@@ -34,7 +34,7 @@ def test_the_law_of_each_threshold_rule_is_that_of_its_stops(rule):
 def test_the_papers_rule_under_another_name_fails_by_its_law(run):
     outcome = run(f"{MOROZOV} --min-efficiency strong=0.5")
     text = " ".join(outcome.out.split())
-    assert outcome.status == 1 and "exact 0.09038" in text
+    assert outcome.status == 1 and "exactly 0.0904" in text
     assert all(words in text for words in ("too late in about 1 run in", "the noise in mode"))
 
 
@@ -43,7 +43,7 @@ def test_the_papers_rule_under_another_name_fails_by_its_law(run):
 @pytest.mark.filterwarnings("ignore:.*mostly noise")
 def test_adaptive_strong_fails_on_gravity(as_function):
     rule = gate_power.as_function(GRAVITY, "adaptive-strong") if as_function else "adaptive-strong"
-    (gate,) = gate_power.verified(GRAVITY, rule, 0, 0.7).gate
+    gate = gate_power.gated(GRAVITY, rule, 0, 0.7)
     assert gate.status == "fail" and gate.observed < 0.2 and "too late" in gate.reason
 
 
@@ -51,11 +51,8 @@ def test_adaptive_strong_fails_on_gravity(as_function):
 @pytest.mark.sweep
 def test_a_black_box_gets_its_exact_risk(name):
     problem = es.Problem.named(name)
-    found = gate_power.verified(problem, gate_power.as_function(problem, "morozov:1.1"), 1, 0.5)
-    search = found.losses["strong"].search
-    exact = es.stopping_law(problem, "landweber", rule="morozov:1.1")
-    low, high = search.limits(4.1)
-    assert low <= exact.strong_risk <= high
+    check = gate_power.gated(problem, gate_power.as_function(problem, "morozov:1.1"), 1, 0.5)
+    assert check.low <= gate_power.gated(problem, "morozov:1.1", 1, 0.5).exact <= check.high
 
 
 @pytest.mark.parametrize(
@@ -64,9 +61,11 @@ def test_a_black_box_gets_its_exact_risk(name):
 @pytest.mark.sweep
 def test_a_planted_failure_is_found_and_told(dim, trigger):
     rule = planted.planted(dim, planted.fixed_trigger(planted.problem_of(dim), trigger, 1e-4, 0.3), 1e-4, 0.4)
-    found = gate_power.verified(planted.problem_of(dim), rule, 2, 0.8)
-    failure = found.losses["strong"].search.failure
-    assert not found.ok and 3e-5 < failure.chance < 3e-4 and failure.t > 10 * failure.usual_t
+    found = es.simulate(planted.problem_of(dim), planted.FILTER, seed=2, rule=rule, search=True)
+    failure = found.search["strong"].failure
+    assert 3e-5 < failure.chance < 3e-4
+    assert failure.t > 10 * failure.usual_t
+    assert gate_power.gated(planted.problem_of(dim), rule, 2, 0.8).status == "fail"
 
 
 @pytest.mark.parametrize("name", triggers.TUNED)
@@ -107,7 +106,7 @@ def test_the_baseline_gate_searches_too():
 
 
 def test_a_pass_says_what_it_leaves_open():
-    (gate,) = gate_power.verified(GRAVITY, planted.sound(44), 0, 0.5).gate
+    gate = gate_power.gated(GRAVITY, planted.sound(44), 0, 0.5)
     assert gate.status == "pass" and gate.reason.startswith("Not excluded: failures rarer than 1 in")
 
 
@@ -152,7 +151,7 @@ def test_an_error_of_the_rule_on_searched_noise_is_a_failure():
     def brittle(o):
         return 1 / 0 if abs(o.y[30] - mean) > 4.5 * o.noise_level else usual(o)
 
-    (gate,) = gate_power.verified(GRAVITY, brittle, 0, 0.5).gate
+    gate = gate_power.gated(GRAVITY, brittle, 0, 0.5)
     assert gate.status == "fail" and "ZeroDivisionError" in gate.reason
 
 

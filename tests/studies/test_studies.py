@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import sqlite3
@@ -129,7 +130,15 @@ def test_foreign_and_busy_folders_are_refused(run):
 
 
 @pytest.mark.parametrize(
-    "name", ["study-format-1", "study-format-1-verify", "study-format-2", "study-format-3", "study-format-4"]
+    "name",
+    [
+        "study-format-1",
+        "study-format-1-verify",
+        "study-format-2",
+        "study-format-3",
+        "study-format-4",
+        "study-format-5",
+    ],
 )
 @pytest.mark.slow
 def test_a_stored_study_opens_and_resumes(run, name):
@@ -142,13 +151,21 @@ def test_a_stored_study_opens_and_resumes(run, name):
     shutil.copy(DATA / f"{name}.toml", "study.toml")
     assert run("study report old").status == 0 and Path("old/results.sqlite").read_bytes() == untouched
     before = Path("old/results.csv").read_bytes()
-    assert "This run did 0" in run("study run study.toml --output old").out
+    is_kept = (stored["filter"] != "cgls") | ("against" in stored)  # its yardstick has changed
+    assert ("own best stop" in " ".join(run("study report old").out.split())) == (not is_kept.all())
+    assert f"This run did {sum(~is_kept)}" in run("study run study.toml --output old").out
     assert run("study report old").status == run("study run study.toml --output new").status == 0
-    assert Path("old/results.csv").read_bytes() == before
-    pd.testing.assert_frame_equal(results("old")[stored.columns], stored)
-    assert list(results("old")) == list(results("new"))
-    figures = stored.drop(columns="reason", errors="ignore")
-    pd.testing.assert_frame_equal(results("new")[figures.columns], figures, rtol=1e-8)
+    assert (Path("old/results.csv").read_bytes() == before) == is_kept.all()
+    assert set(pd.read_csv("old/results.csv")["against"]) == {"fixed"}
+
+    old, new = results("old"), results("new")
+    assert list(old) == list(new)
+    assert len(old[stored.columns].merge(stored)) == len(stored)
+    assert "strong_source" in stored or set(old.merge(stored["cell"])["strong_source"]) == {"mean"}
+    old, new = (rows[rows["filter"] != "cgls"].reset_index(drop=True) for rows in (old, new))
+    same = [name for name in stored if not re.search("reason|_efficiency|_low|_high|_rmse", name)]
+    same += ["strong_simulated", "weak_simulated"]
+    pd.testing.assert_frame_equal(new[same], old[same], rtol=1e-8)
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import naive
 import numpy as np
 from scipy import optimize, stats
 
-from esbench.experiments.montecarlo import Run
+from esbench.experiments.on_filter import FilterExperiment
 from esbench.experiments.settings import Settings
 from esbench.model.diagonal import surplus
 
@@ -15,7 +15,7 @@ class Naive:
     def __init__(self, p, name, y, outside2=0.0):
         self.surplus = surplus(p)
         self.outside2 = outside2
-        context = Run(p, Settings(method=name)).context
+        context = FilterExperiment(p, Settings(method=name)).context
         self.lam = p.singular_values
         self.y = y
         self.d2 = p.noise_level**2

@@ -13,12 +13,11 @@ import user_code
 import esbench as es
 from esbench.experiments import montecarlo
 from esbench.experiments.settings import Settings
-from esbench.gates import verdicts
 from esbench.model import filters
 from esbench.model.paths import engine_for
 from esbench.model.sums.spectrum import DIRECT
 from esbench.rules.registry import as_rule
-from esbench.theory import assumptions, instance, proofs, rates
+from esbench.theory import assumptions, instance, proofs, rates, verdicts
 from esbench.theory.checks import all_statements
 from esbench.theory.verify import prepare
 from scripts.lib import sweep

@@ -9,8 +9,8 @@ import pytest
 from places import DATA
 
 import esbench as es
-from esbench.gates.verdicts import exact as exact_check
 from esbench.theory.checks import all_statements
+from esbench.theory.verdicts import exact as exact_check
 from esbench.worst.signals import Family, as_within
 
 PROBLEM = es.Problem.named("smooth", 200, 0.01, spectrum="polynomial:1")

@@ -65,10 +65,10 @@ class SearchedRisk:
     def relative_error(self) -> float:
         return min(self.standard_error / self.risk, 2.0) if self.risk else 0.0
 
-    def limits(self, errors: float) -> tuple[float, float]:
-        """So many standard errors to each side, on a logarithmic scale."""
-        reach = math.exp(errors * self.relative_error)
-        return self.risk / reach, self.risk * reach
+    @property
+    def caveats(self) -> list[str]:
+        rough_risk = "The search cannot tell the risk to within 10%; more replicates may."
+        return list(filter(None, ["" if self.is_settled else rough_risk, self.note]))
 
 
 def _controls(blocks: Blocks, sums: Array) -> Array:

@@ -16,7 +16,6 @@ from .tilts import Blocks, Law, Spike
 from .variables import BlackBox, Variables, Window
 
 Searched = dict[str, SearchedRisk]  # by norm
-Enough = Callable[[Searched], bool]
 _OWN_STREAM = 0xD1B54A32D192ED03 << 128
 _LEAST, _MOST = 1000, 50_000  # the search grows with the run's replicates between these
 _ROUNDS = 3  # of adaptation
@@ -75,11 +74,7 @@ def _blend(earlier: Array, later: Array, kept: float) -> Array:
     return kept * np.pad(earlier, (0, later.size - earlier.size)) + (1 - kept) * later
 
 
-def is_settled(found: Searched) -> bool:
-    return all(risk.is_settled for risk in found.values())
-
-
-def search(box: BlackBox, seed: int, known: Array, is_enough: Enough) -> Searched:
+def search(box: BlackBox, seed: int, known: Array, is_enough: Callable[[Searched], bool]) -> Searched:
     """`known` is the outcome of the seed's own first replicates, which count in the estimate. Those that the
     mixture adapts to do not, so it is unbiased. While it is not enough, the replicates are doubled."""
     ordinary = _ordinary_risks(known[1:])

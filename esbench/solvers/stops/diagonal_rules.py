@@ -14,7 +14,6 @@ from ...rules import adaptive
 from ...rules.node_data import RuleContext, RuleInputs
 from ...rules.on_nodes import NOT_SMOOTH
 from ...rules.rule import Rule
-from ...rules.trial import NeedsModes
 from ..krylov.bidiagonal import OutOfSteps
 from ..methods.filters import in_units
 from ..path import DIRECT_LIMIT, Path, whole_counts
@@ -192,12 +191,12 @@ def chosen_beforehand(plan: Plan, rule: Rule) -> RuleStop:
         _reach(plan, max(plan.first, circ, 4), DIRECT_LIMIT), 1 if rule.sequential else _whole_path(plan)
     )
     while True:
-        try:
-            t, looked = rule.choose(_on_all_observations(plan, rule, last))
-        except NeedsModes:
+        data = _on_all_observations(plan, rule, last)
+        if not rule.is_served_by(data):
             raise InputError(
                 f"the rule {rule.name} {NOT_SMOOTH}. So it needs the SVD, which only an explicit matrix has."
-            ) from None
+            )
+        t, looked = rule.choose(data)
         count = min(round(t.item() ** 2), last)
         if not rule.sequential or _count(looked) < last or last >= plan.limit:
             break

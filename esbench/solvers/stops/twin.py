@@ -125,8 +125,9 @@ class _WithTwins(_Weighing):
 
     def review(self) -> RuleStop | None:
         self._watch.finish()
-        floor = self._overruling()
-        return floor and self._again(sum(level_of(floor)) ** 2)  # one error higher: a late stop costs more
+        if not (floor := self._overruling()):
+            return None
+        return self._again(sum(level_of(floor)) ** 2)  # one standard error higher: a late stop costs more
 
     def seen(self, path: Path, end: End) -> Seen:
         if end.cause == "max_iter":

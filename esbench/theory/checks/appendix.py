@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..._base.arrays import Array
-from ...gates.verdicts import Check, exact, not_applicable
 from .. import hypotheses as h
 from .. import proofs
 from ..instance import Instance
 from ..registry import statement
+from ..verdicts import Check, exact, not_applicable
 from .strong import drift_threshold, tail_check
 
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ..._base.arrays import Array
-from ...gates.verdicts import FAIL, PASS, ROUNDING, Check, exact, measured, not_applicable, uninformative
 from .. import hypotheses as h
 from .. import proofs
 from ..assumptions import Regulariser
 from ..instance import Instance
 from ..registry import statement
+from ..verdicts import FAIL, PASS, ROUNDING, Check, exact, measured, not_applicable, uninformative
 
 
 def _no_violation(size: float) -> Check:

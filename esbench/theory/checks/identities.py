@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Array
-from ...gates.verdicts import ALPHA, ROUNDING, Check, exact, mean_equals, uninformative
 from ...model.diagonal import risk_weights
 from ...model.paths import risk_on
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
+from ..verdicts import ALPHA, ROUNDING, Check, exact, mean_equals, uninformative
 
 _STOPS = 65
 

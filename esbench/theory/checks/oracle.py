@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from ..._base.arrays import Array
-from ...gates.verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
 from ...model.diagonal import signal_at
 from ...model.oracles import oracles_on
 from .. import hypotheses as h
@@ -14,6 +13,7 @@ from .. import proofs
 from ..assumptions import exceeds, measure_qualification
 from ..instance import Instance
 from ..registry import statement
+from ..verdicts import Check, exact, mean_at_most, measured, not_applicable, realised, uninformative
 
 
 def _balance(i: Instance, left: float, right: float) -> Check:

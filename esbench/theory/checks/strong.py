@@ -6,7 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Array
-from ...gates.verdicts import (
+from .. import hypotheses as h
+from .. import proofs
+from ..instance import Instance
+from ..registry import statement
+from ..verdicts import (
     FAIL,
     PASS,
     ROUNDING,
@@ -19,10 +23,6 @@ from ...gates.verdicts import (
     realised,
     uninformative,
 )
-from .. import hypotheses as h
-from .. import proofs
-from ..instance import Instance
-from ..registry import statement
 
 _TAIL = 0.1  # tail bounds are checked at the x where they promise this probability
 

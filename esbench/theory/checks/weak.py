@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy import special
 
-from ...gates.verdicts import ROUNDING, Check, mean_at_most, on_every_replicate, realised
 from ...model.diagonal import risk_weights
 from ...model.filters import whole_iteration
 from ...model.paths import risk_on
 from .. import hypotheses as h
 from ..instance import Instance
 from ..registry import statement
+from ..verdicts import ROUNDING, Check, mean_at_most, on_every_replicate, realised
 
 
 def _remainder(i: Instance) -> float:

@@ -171,3 +171,48 @@ def test_the_configuration_is_read_and_flags_override_it(run, monkeypatch):
 def test_a_bad_configuration_is_refused(run, lines, cause):
     configure(lines)
     assert run("gate auto").refused("pyproject.toml", cause)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        ("user_code:never --min-efficiency strong=0.9", 1),
+        ("user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.7", 0),
+        ("user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.9", 1),
+        ("discrepancy --min-efficiency strong=0.9404 --replicates 2", 0),
+        ("discrepancy --min-efficiency strong=0.9406", 1),
+    ],
+)
+def test_the_least_efficiency(run, flags, status):
+    replicates = "" if "--replicates" in flags else "--replicates 100"
+    outcome = run(f"gate --problem rough --t0 circ {replicates} {flags}")
+    assert outcome.status == status and ("FAILED" in outcome.out) == status
+
+
+def test_the_lower_limit_of_an_efficiency_decides():
+    p = es.Problem.named("gravity", 64)
+
+    def judged(least):
+        return es.gate("adaptive-strong", p, min_efficiency={"weak": least}, replicates=100).rows[0].checks[0]
+
+    check = judged(0.1)
+    assert check.status == "pass"
+    assert check.low < check.observed < check.high
+    # While the verdict is open, the search adds replicates. So the demand is the estimate itself.
+    unsure = judged(check.observed)
+    assert unsure.status == "fail"
+    assert "more replicates" in unsure.reason
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ("0.9", "strong=0.9"),
+        ("strng=0.9", "Did you mean"),
+        ("weak=high", "a number"),
+        ("weak=0", "positive"),
+        ("weak=90", "at most"),
+    ],
+)
+def test_a_bad_least_efficiency(run, given, words):
+    assert run(f"gate auto --min-efficiency {given}").refused(words)

@@ -8,26 +8,25 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
-from ..experiments.against_best import against_best
 from ..experiments.compare import distinct, several
-from ..experiments.rare.search import is_settled
+from ..experiments.evaluation import counts_rare_failures, evaluate, experiment_for
 from ..experiments.settings import Settings
-from ..experiments.statistics import NORMS
-from ..gates.assembly import measure
-from ..gates.baseline import StoredRun
-from ..gates.efficiency import checked_minima, efficiency_check
-from ..gates.regression import losses_against, search_for
-from ..gates.verdicts import ALPHA, FAIL, PASS, Check
+from ..experiments.statistics import NORMS, checked_minima
 from ..model.diagonal import checked_model
 from ..model.filters import FilterLike
 from ..problems.catalogue import entry_for, expanded, is_saved
 from ..problems.fredholm import EQUATIONS
 from ..problems.problem import Problem, describe
+from ..result import Judged
 from ..rules.registry import RuleLike
 from ..solvers.methods import as_method
 from ..solvers.plan import need_of
+from ..theory.verdicts import ALPHA, FAIL, PASS, Check
 from ..worst.search import worst_case
-from . import baseline_file
+from . import update
+from .baseline import BLOCKS, BaselineRow, read_gate_baseline
+from .efficiency import deciding, efficiency_check
+from .regression import as_precise_as, losses_against
 
 DEFAULT_PROBLEMS = ("supersmooth", "smooth", "rough", *EQUATIONS)
 WORST = "worst"
@@ -35,14 +34,16 @@ _ROWS_AT_ALPHA = 5  # ALPHA serves 50 limits, and a row has ten
 
 
 @dataclass(frozen=True)
-class GateRow:
+class GateRow(Judged):
     problem: str
     filter: str
-    strong_efficiency: float | None  # by the exact law or the search
+    strong_efficiency: float | None
     weak_efficiency: float | None
     median_t: float | None
     best_t: float | None  # the best fixed stop in strong norm
     checks: tuple[Check, ...]
+    strong_source: str = ""  # of the efficiency: "law" or "search"
+    weak_source: str = ""
 
     @property
     def ok(self) -> bool:
@@ -115,7 +116,8 @@ class GateTable:
             raise InputError(
                 "the search for the worst signal takes no whole iterations. Omit one of the two."
             )
-        self.stored: dict[str, StoredRun] = {}
+        self.stored: dict[str, BaselineRow] = {}
+        self._alpha = ALPHA * min(1.0, _ROWS_AT_ALPHA / len(self.keys))  # of a false alarm in each test
         self.entries: dict[str, dict[str, Any]] = {}  # for the next baseline
 
     @property
@@ -132,9 +134,13 @@ class GateTable:
 
     def read_baseline(self, path: Path) -> list[str]:
         """Returns a note on the rows that are new, and one on those that are gone."""
-        alpha = ALPHA * min(1.0, _ROWS_AT_ALPHA / len(self.keys))
-        problems = {key: self.problems[name] for key, (name, _) in self.keys.items()}
-        self.stored = baseline_file.read(path, self.config, problems, alpha)
+        baseline = read_gate_baseline(path)
+        config = self.config
+        for key in sorted(baseline.rows.keys() & self.keys.keys()):
+            described = update.described(self.problems[self.keys[key][0]])
+            config |= {f"{name} of {key}": value for name, value in described.items()}
+        baseline.require(config)
+        self.stored = baseline.rows
         notes = []
         if new := [key for key in self.keys if key not in self.stored]:
             notes.append(f"New, and not in the baseline: {'; '.join(new)}. See --update.")
@@ -152,17 +158,27 @@ class GateTable:
         name, label = self.keys[key]
         minima = self.minima[name]
         stored = self.stored.get(key)
-        subject = against_best(self.problems[name], replace(self.settings, method=self.filters[label]))
-        measured = measure(
-            subject, minima, search_for(stored) if stored else is_settled, baseline_file.BLOCKS
-        )
-        checks = [efficiency_check(norm, least, measured) for norm, least in minima.items()]
+        experiment = experiment_for(self.problems[name], replace(self.settings, method=self.filters[label]))
+        demands = [deciding(norm, least) for norm, least in minima.items()]
+        demands.append(as_precise_as(stored, self._alpha) if stored else counts_rare_failures)
+        (stops,) = experiment.stops(self.settings.rule)
+        evaluation = evaluate(experiment, *demands, stops=stops)
+
+        checks = [efficiency_check(norm, least, evaluation) for norm, least in minima.items()]
         if stored:
-            checks += losses_against(stored, measured)
-        self.entries[key] = baseline_file.entry(self.problems[name], measured)
-        strong, weak = (measured.losses[norm].known_efficiency for norm in NORMS)
-        median = float(np.median(measured.tau))
-        return GateRow(name, label, strong, weak, median, measured.best_times["strong"], tuple(checks))
+            checks += losses_against(stored, evaluation, self._alpha, BLOCKS)
+        self.entries[key] = update.entry(self.problems[name], evaluation)
+        return GateRow(
+            problem=name,
+            filter=label,
+            strong_efficiency=evaluation.efficiency("strong"),
+            weak_efficiency=evaluation.efficiency("weak"),
+            median_t=float(np.median(stops.t)),
+            best_t=experiment.best["strong"].t,
+            checks=tuple(checks),
+            strong_source=evaluation.source("strong"),
+            weak_source=evaluation.source("weak"),
+        )
 
     def _worst_check(self, rule: RuleLike, method: FilterLike, norm: str, least: float) -> Check:
         s = self.settings

@@ -1,10 +1,12 @@
 """What a report keeps of its replicates' losses: enough for a later gate, in a size that does not grow."""
 
 import base64
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
+from .statistics import standard_error
 
 BLOCKS = 1000
 LARGEST = 50
@@ -25,6 +27,13 @@ def decoded(text: str) -> Array:
     return (halves.astype(np.uint64) << np.uint64(32)).view(np.float64)
 
 
-def largest(losses: Array) -> tuple[float, ...]:
-    """The 50 largest in descending order, to six digits."""
-    return tuple(float(f"{value:.6g}") for value in np.sort(losses)[: -LARGEST - 1 : -1])
+class Fingerprint(NamedTuple):
+    mean: float
+    standard_error: float
+    block_means: str
+    largest: tuple[float, ...]  # in descending order, to six digits
+
+    @classmethod
+    def of(cls, losses: Array, blocks: int = BLOCKS) -> "Fingerprint":
+        largest = tuple(float(f"{value:.6g}") for value in np.sort(losses)[: -LARGEST - 1 : -1])
+        return cls(float(losses.mean()), standard_error(losses), block_means(losses, blocks), largest)

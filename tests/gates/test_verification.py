@@ -15,10 +15,8 @@ import pytest
 from places import DATA, ROOT
 
 import esbench as es
-from esbench.gates import fingerprint
-from esbench.gates.baseline import StoredLoss
-from esbench.gates.losses import summarise_loss
-from esbench.gates.regression import judge_loss
+from esbench.experiments import fingerprint
+from esbench.gates.regression import judge_losses
 from scripts.lib import paired_power
 
 SMALL = "--dim 2000 --replicates 400"
@@ -78,9 +76,8 @@ def test_tails_tell_where_the_mean_cannot():
     old, new = rng.exponential(size=(2, 20_000))
     old[0] = 1e5
     new[:40] = 50.0
-    then, now = (summarise_loss(values, 1.0, None) for values in (old, new))
-    stored = StoredLoss(then.mean, then.standard_error, then.block_means, then.largest)
-    check = judge_loss("weak", stored, now, 20_000, pytest.fail)
+    then, now = map(fingerprint.Fingerprint.of, (old, new))
+    check = judge_losses("weak", then, now, 20_000, pytest.fail)
     assert now.mean < then.mean and check.status == "fail" and "largest losses" in check.reason
 
 
@@ -137,7 +134,7 @@ def test_the_gate_refuses_other_baselines(run):
     base = run(f"verify {SMALL} --format json").json
     for content, words in [
         (base, "filter is 'tikhonov' here and 'landweber' there"),
-        (base | {"schema": 4}, "Upgrade"),
+        (base | {"schema": 5}, "Upgrade"),
         (base | {"schema": True}, "Upgrade"),
         (base | {"losses": 1}, "damaged"),
         ([], "not a report"),
@@ -172,7 +169,7 @@ def test_a_damaged_baseline_is_refused(run, key, value, words):
     assert run(f"verify {SMALL} --check prop-2.1 --baseline base.json").refused(words)
 
 
-@pytest.mark.parametrize("schema", [1, 2, 3])
+@pytest.mark.parametrize("schema", [1, 2, 3, 4])
 @pytest.mark.parametrize("seed", [0, 3])
 def test_stored_baselines_still_pass(run, schema, seed):
     stored = str(DATA / f"verify-schema-{schema}.json")
@@ -192,51 +189,8 @@ def test_users_code_cannot_end_the_run_with_status_0(run, flags):
 
 
 def test_a_crash_is_not_taken_for_a_failed_check(run, monkeypatch):
-    monkeypatch.setattr("esbench.theory.verify.conclude", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("esbench.gates.verification.conclude", lambda *arguments: 1 / 0)
     assert run("verify --dim 50").refused("a fault in esbench")
-
-
-@pytest.mark.parametrize(
-    ("flags", "status"),
-    [
-        ("--rule user_code:never --min-efficiency strong=0.9", 1),
-        ("--rule user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.7", 0),
-        ("--rule user_code:paper --min-efficiency strong=0.9 --min-efficiency weak=0.9", 1),
-        ("--min-efficiency strong=0.9404 --replicates 2", 0),
-        ("--min-efficiency strong=0.9406", 1),
-    ],
-)
-def test_the_least_efficiency(run, flags, status):
-    replicates = "" if "--replicates" in flags else "--replicates 100"
-    outcome = run(f"verify --problem rough --check eq-1.* {replicates} {flags}")
-    assert outcome.status == status and ("FAILED (efficiency:" in outcome.out) == status
-
-
-def test_the_lower_limit_of_an_efficiency_decides():
-    p = es.Problem.named("gravity", 64)
-    found = es.verify(
-        p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency={"weak": 0.1}
-    )
-    (gate,) = found.gate
-    assert found.ok and gate.low < gate.observed < gate.high
-    # While the verdict is open, the search adds replicates. So the demand is the estimate itself.
-    unsure = {"weak": gate.observed}
-    found = es.verify(p, "landweber", 100, rule="adaptive-strong", checks="eq-1.14", min_efficiency=unsure)
-    assert not found.ok and "more replicates" in found.gate[0].reason
-
-
-@pytest.mark.parametrize(
-    ("given", "words"),
-    [
-        ("0.9", "strong=0.9"),
-        ("strng=0.9", "Did you mean"),
-        ("weak=high", "a number"),
-        ("weak=0", "positive"),
-        ("weak=90", "at most"),
-    ],
-)
-def test_a_bad_least_efficiency(run, given, words):
-    assert run(f"verify --min-efficiency {given}").refused(words)
 
 
 def test_a_pass_that_says_nothing_is_marked_in_every_format(run):
@@ -280,7 +234,6 @@ def test_junit_keeps_to_the_schema_of_jenkins(run):
     [
         ("--rule user_code:never --check thm-2.8 --check eq-1.14", 1),
         ("--rule auto --check eq-1.*", 1),
-        ("--rule auto --check eq-1.* --min-efficiency strong=0.5", 0),
         ("--check eq-1.*", 0),
     ],
 )
@@ -323,18 +276,13 @@ def test_a_base_that_fails_a_check_does_not_block_the_workflow(tmp_path, base_st
     assert done.returncode == status
 
 
-def test_a_repeated_option_is_refused_under_a_gate_and_warned_of_elsewhere(run):
-    line = "verify --problem gravity --problem smooth --dim 50 --check eq-1.20"
-    assert run(f"{line} --min-efficiency strong=0.8").refused("--problem takes one value", "esbench gate")
-    for outcome in (run(line), run("oracles --dim 9 --dim=50")):
-        assert outcome.status == 0 and "The last one counts" in outcome.err
-    assert "warning" not in run("oracles --dim 50 --dim 50").err
+@pytest.mark.parametrize("line", ["verify --problem gravity --problem smooth", "oracles --dim 9 --dim=50"])
+def test_an_option_with_two_values_is_refused(run, line):
+    assert run(line).refused("takes one value")
 
 
-def test_a_failure_at_t_circ_says_that_it_would_pass_from_0(run):
-    line = "verify --problem gravity --check eq-1.20 --min-efficiency strong=0.8 --format json --rule"
-    reasons = [run(f"{line} {rule}").json["gate"][0]["reason"] for rule in ("auto", "discrepancy")]
-    assert ["starts at t∘" in reason and "--t0 0" in reason for reason in reasons] == [True, False]
+def test_an_option_may_repeat_its_value(run):
+    assert run("oracles --dim 50 --dim 50").status == 0
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,18 @@
-"""Rules and oracles for a method without a filter, one replicate at a time, on the diagonal operator."""
+"""A method without a filter on a problem's replicates. It runs one replicate at a time, on the modes."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._base import validate
 from .._base.arrays import Array
-from .._base.threads import thread_count
+from .._base.lazy import lazy
+from .._base.threads import Progress, thread_count
 from ..errors import USER_ERRORS, InputError
 from ..kernels.cgls import STRONG, WEAK
 from ..model.diagonal import DiagonalModel, require_modes, sorted_modes, surplus, threshold
@@ -21,16 +22,19 @@ from ..rules.known import NO_FILTER, Units, lacking, without_spectrum
 from ..rules.rule import Need, Rule, plain_threshold
 from ..rules.users import ask
 from ..solvers.krylov.bidiagonal import OutOfSteps
-from ..solvers.methods import Method
+from ..solvers.methods import Method, as_method
 from ..solvers.methods.cgls import Cgls
 from ..solvers.noise.model import Noise
 from ..solvers.plan import need_of, plan_for
 from ..solvers.stops.by_need import run_along
 from ..solvers.vectors import Diagonal, Vector
-from .rare.search import Enough, Searched, is_settled
-from .sampling import Given, Sampler
-from .searching import Subject, searched
-from .settings import Settings
+from .experiment import BestStop, Experiment
+from .risk import MEAN, Risk
+from .sampling import Given, Sampler, fallback_note, why_modes
+from .settings import COMPRESSED, MODES, Settings
+from .statistics import NORMS
+from .stops import Stops
+from .streaming import Moments
 
 _KERNELS: dict[type[Method], Callable[[Array, Array, Array], Iterates]] = {Cgls: CglsPath}
 
@@ -134,87 +138,120 @@ class _Replicate:
         return max(t, self._t0), max(looked, self._t0)
 
 
-class IteratedRun:
-    """A method without a filter on a problem's replicates."""
+class CountSample(NamedTuple):
+    """A rule's stops on an iteration, with all that a plot of them needs."""
+
+    risks: Array  # strong and weak, at each count from 0
+    tau: Array
+    modes: Array
+
+
+class IterationExperiment(Experiment):
+    """Its best stop is the count with the least mean loss over the same replicates."""
+
+    sampler_used = MODES
 
     def __init__(
-        self, model: DiagonalModel, settings: Settings, method: Method, given: Given | None = None
+        self,
+        model: DiagonalModel,
+        settings: Settings,
+        rules: Sequence[Rule] | None = None,
+        given: Given | None = None,
     ) -> None:
+        self.settings = settings
         self.sampler = replace(Sampler.of(model, settings), given=given)
-        self._settings = settings
-        self._method = method
+        self._method = method = as_method(settings.method)
+        self.label = method.label
         require_modes(model, f"{method.label} is no filter, so it needs the modes one by one")
         if method.needs_own_basis:
             raise InputError(
                 f"{method.label} keeps x ≥ 0, which has no meaning in the singular basis. Use `solve`."
             )
-        self._t0 = validate.number(f"t0 ({method.label} has no t∘)", settings.t0, 0.0, 1e150)
+        self.t0 = validate.number(f"t0 ({method.label} has no t∘)", settings.t0, 0.0, 1e150)
         self._kappa = threshold(model, settings.kappa)
+        self._rules = [settings.rule] if rules is None else rules
+        for rule in self._rules:
+            need_of(method, rule)
+        is_asked = self.sampler.kind == COMPRESSED
+        self.notes = fallback_note(why_modes(settings.noise, settings.method) if is_asked else "")
+
+    def on_noise(self, seed: int, sampler: str) -> Self:
+        return type(self)(self.sampler.model, replace(self.settings, seed=seed, progress=None), self._rules)
 
     def _threads(self, rules: Sequence[Rule]) -> int:
         is_pure = not self._method.is_users and all(rule.is_pure for rule in rules)
-        return thread_count(self._settings.threads) if is_pure else 1
+        return thread_count(self.settings.threads) if is_pure else 1
 
-    def _rows(self, sampler: Sampler, rules: Sequence[Rule], with_oracles: bool, number: int) -> Array:
-        replicate = _Replicate(sampler, self._method, number, self._kappa, self._t0)
-        # The oracles come first, so that how far they look does not depend on the rules.
-        whole = self._settings.whole
-        best = [replicate.path.oracle(norm, whole) for norm in (STRONG, WEAK)] if with_oracles else []
-        choices = np.array([*map(replicate.choose, rules), *((t, t) for t in best)])
-        if whole:
-            choices = whole_iteration(choices)
-        return np.array([[t, looked, *replicate.path.losses(t)] for t, looked in choices.tolist()])
-
-    def _each(self, work: Callable[[int], Array], numbers: range) -> Array:
-        """With the replicates along the last axis."""
+    def _each(self, sampler: Sampler, work: Callable[[_Replicate], Array], numbers: range) -> Array:
+        """Stack work(replicate) along a last axis."""
         users_errors = USER_ERRORS if self._method.is_users else ()
         columns = []
         for number in numbers:
             try:
-                columns.append(work(number))
+                columns.append(work(_Replicate(sampler, self._method, number, self._kappa, self.t0)))
             except users_errors as error:
                 cause = "failed" if isinstance(error, InputError) else f"raised {type(error).__name__}"
-                where = f"the iteration {self._method.label}, on replicate {number},"
+                where = f"the iteration {self.label}, on replicate {number},"
                 raise InputError(f"{where} {cause}: {error}") from error
         return np.stack(columns, axis=-1)
 
-    def _map(self, work: Callable[[int], Array], rules: Sequence[Rule]) -> Iterator[Array]:
-        for rule in rules:
-            need_of(self._method, rule)
+    def _map(
+        self, work: Callable[[_Replicate], Array], rules: Sequence[Rule], progress: Progress | None = None
+    ) -> Iterator[Array]:
         size = max(1, min(2**19 // self.sampler.model.dim, 32))
-        return self.sampler.map(
-            partial(self._each, work), size, self._threads(rules), self._settings.progress
-        )
+        return self.sampler.map(partial(self._each, self.sampler, work), size, self._threads(rules), progress)
 
-    def blocks(self, rules: Sequence[Rule], with_oracles: bool) -> Iterator[Array]:
-        """Those of `outcomes`."""
-        return self._map(partial(self._rows, self.sampler, rules, with_oracles), rules)
+    def _rows(self, rules: Sequence[Rule], times: Sequence[float], replicate: _Replicate) -> Array:
+        """The fields of `Stops`, in a row for each rule and each time."""
+        choices = np.array([*map(replicate.choose, rules), *((t, t) for t in times)])
+        if self.settings.whole:
+            choices = whole_iteration(choices)
+        return np.array([[t, looked, *replicate.path.losses(t)] for t, looked in choices.tolist()])
 
-    def _path(self, number: int) -> Iterates:
-        return _Replicate(self.sampler, self._method, number, self._kappa, self._t0).path
+    def batches(
+        self, rules: Sequence[Rule], times: Sequence[float], progress: Progress | None
+    ) -> Iterator[list[Stops]]:
+        for block in self._map(partial(self._rows, rules, times), rules, progress):
+            yield [Stops(*rows) for rows in block]
 
-    def losses_at(self, t: float) -> Array:
-        """A row of strong losses, and one of weak ones."""
-        return self.sampler.joined(self._map(lambda number: np.array(self._path(number).losses(t)), []))
+    def _stops_on(self, noise: Given, rule: Rule, replicates: range) -> Stops:
+        sampler = replace(self.sampler, given=noise)
+        return Stops(*self._each(sampler, partial(self._rows, [rule], []), replicates)[0])
 
-    def risks_by_count(self) -> Array:
-        """The mean strong and weak loss at the iterates from 0 on, up to twice as far as both are least."""
+    def _moments_up_to(self, last: int) -> list[Moments]:
+        def losses(replicate: _Replicate) -> Array:
+            return np.array([replicate.path.loss_by_count(column, last) for column in (STRONG, WEAK)])
 
-        def losses(last: int, number: int) -> Array:
-            path = self._path(number)
-            return np.array([path.loss_by_count(norm, last) for norm in (STRONG, WEAK)])
+        moments = [Moments(last + 1) for _ in NORMS]
+        for block in self._map(losses, []):
+            for of_norm, rows in zip(moments, block, strict=True):
+                of_norm.add(rows)
+        return moments
 
-        first = self._each(partial(self._rows, self.sampler, [], True), range(1))
-        last = 3 * math.ceil(first[:, 0].max() ** 2) + 8
+    @lazy
+    def _by_count(self) -> list[Moments]:
+        """The strong and the weak loss at each iterate from 0 on, up to twice as far as both are least."""
+
+        def own_best(replicate: _Replicate) -> Array:
+            return np.array([replicate.path.oracle(column, self.settings.whole) for column in (STRONG, WEAK)])
+
+        last = 3 * math.ceil(self._each(self.sampler, own_best, range(1)).max() ** 2) + 8
         while True:
-            last = min(last, MAX_ITERATIONS)
-            sums = sum(block.sum(axis=-1) for block in self._map(partial(losses, last), []))
-            if 2 * np.argmin(sums, axis=1).max() <= last or last == MAX_ITERATIONS:
-                return np.divide(sums, self.sampler.replicates)
+            moments = self._moments_up_to(min(last, MAX_ITERATIONS))
+            if 2 * max(of_norm.means.argmin() for of_norm in moments) <= last or last >= MAX_ITERATIONS:
+                return moments
             last *= 4
 
-    def search(self, rule: Rule, known: Array | None, is_enough: Enough = is_settled) -> Searched:
-        def outcome(sampler: Sampler, rule: Rule, numbers: range) -> Array:
-            return self._each(partial(self._rows, sampler, [rule], False), numbers)[0]
+    def _best(self) -> dict[str, BestStop]:
+        def least(moments: Moments) -> BestStop:
+            count = int(moments.means.argmin())
+            return BestStop(
+                math.sqrt(count), Risk(float(moments.means[count]), moments.relative_error(count), MEAN)
+            )
 
-        return searched(Subject(self.sampler, None, outcome, self._threads([rule])), rule, known, is_enough)
+        return dict(zip(NORMS, map(least, self._by_count), strict=True))
+
+    def sample(self, replicates: int, modes: Array) -> CountSample:
+        first = type(self)(self.sampler.model, replace(self.settings, replicates=replicates, progress=None))
+        (stops,) = first.stops(self.settings.rule)
+        return CountSample(np.array([moments.means for moments in self._by_count]), stops.t, modes)

@@ -18,24 +18,25 @@ from ..model.filters import FilterLike
 from ..model.noise import as_noise
 from ..model.oracles import Start
 from ..problems.problem import Problem, describe
-from ..result import Tabular
+from ..result import Judged, Tabular
 from ..rules.registry import RuleLike, as_rule
-from . import baseline_file
 from .configuration import configured
 from .table import GateRow, GateTable, named_problems
+from .update import rows_to_keep, write
 
 
 @dataclass(frozen=True, repr=False)
-class GateResult(Tabular):
+class GateResult(Tabular, Judged):
     """The verdicts of `gate`. It prints as its table, with each failure explained.
 
     Attributes
     ----------
     ok : bool
-        Whether no check failed.
+        Whether no check failed. It is the result's truth value too.
     rows : tuple
         One for each problem and method. Each has its `problem` and `filter`, the `strong_efficiency` and the
-        `weak_efficiency`, the times `median_t` and `best_t`, its `checks`, and `ok`.
+        `weak_efficiency` with their `strong_source` and `weak_source`, the times `median_t` and `best_t`, its
+        `checks`, and `ok`.
     notes : tuple of str
         Which problems are new or gone, and whether the baseline was written.
     config : dict
@@ -60,10 +61,6 @@ class GateResult(Tabular):
     def ok(self) -> bool:
         return all(row.ok for row in self.rows)
 
-    def __bool__(self) -> bool:
-        """So that an assertion cannot pass for lack of `.ok`."""
-        return self.ok
-
 
 def _settings(
     rule: RuleLike, noise: str = "gaussian", t0: Start = 0.0, kappa: float | None = None, **others: Any
@@ -83,7 +80,7 @@ def _settings(
 def _updated(path: Path, table: GateTable, rows: list[GateRow], kept: dict[str, Any]) -> str:
     if not all(row.ok for row in rows):
         return f"The baseline {path} was not written, as the gate has failed."
-    baseline_file.write(path, table.config, table.settings.seed, kept | table.entries)
+    write(path, table.config, table.settings.seed, kept | table.entries)
     if kept:
         return f"The baseline {path} was written, and keeps the rows that did not run: {'; '.join(kept)}."
     return f"The baseline {path} was written."
@@ -116,7 +113,7 @@ def run_gate(
     notes = table.read_baseline(Path(baseline)) if baseline and not update else []
     kept = {}
     if baseline and update:
-        kept = baseline_file.rows_to_keep(Path(baseline), table.config, settings.seed, table.keys)
+        kept = rows_to_keep(Path(baseline), table.config, settings.seed, table.keys)
     if not (update or table.has_demands):
         raise InputError(
             "there is nothing to gate on. Give --min-efficiency strong=0.8, or a --baseline of these rows."
@@ -171,7 +168,7 @@ def gate(
     problems : str, Problem, or a list or a dict of those, optional
         By default the paper's three signals and the seven equations. A dict's keys name its problems.
     filters : str, filter, function, or a list of those, optional
-        Filters or iterations; "landweber" by default. An iteration's yardstick is its best fixed count.
+        Filters or iterations; "landweber" by default.
     min_efficiency : dict, optional
         As in {"strong": 0.8}. A problem may have its own, as in {"strong": 0.8, "heat": {"strong": 0.6}}.
     baseline : path, optional
@@ -218,7 +215,28 @@ def gate(
     >>> es.gate("auto", ["smooth", "gravity"], min_efficiency={"strong": 0.9}).ok
     True
     """
-    given = {name: value for name, value in locals().items() if value is not None}
+    arguments: dict[str, Any] = {
+        "rule": rule,
+        "problems": problems,
+        "filters": filters,
+        "min_efficiency": min_efficiency,
+        "baseline": baseline,
+        "update": update,
+        "worst": worst,
+        "dim": dim,
+        "noise_level": noise_level,
+        "spectrum": spectrum,
+        "noise": noise,
+        "t0": t0,
+        "kappa": kappa,
+        "whole": whole,
+        "replicates": replicates,
+        "sampler": sampler,
+        "seed": seed,
+        "threads": threads,
+        "progress": progress,
+    }
+    given = {name: value for name, value in arguments.items() if value is not None}
     result = run_gate(**(configured(given) if rule is None else given))
     if not result.ok and "PYTEST_CURRENT_TEST" in os.environ:
         print(result)  # pytest cuts a long text in an assertion, but shows all that was printed

@@ -1,0 +1,110 @@
+"""An experiment: one method on the replicates of one problem."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.lazy import lazy
+from .._base.threads import Progress
+from ..kernels.noise import GAUSSIAN
+from ..model.law.atoms import Atoms
+from ..rules.rule import Rule
+from ..rules.users import NEVER
+from .rare.search import Searched, search
+from .rare.variables import BlackBox, Variables
+from .risk import Risk
+from .sampling import Given, Sampler
+from .settings import Settings
+from .statistics import NORMS
+from .stops import Stops
+
+
+class BestStop(NamedTuple):
+    """The fixed stop with the least risk. That risk is the yardstick of every efficiency."""
+
+    t: float
+    risk: Risk
+
+
+class Experiment:
+    """A subclass runs a filter on nodes, or steps through an iteration on the modes."""
+
+    settings: Settings
+    sampler: Sampler
+    label: str  # of the method
+    t0: float
+    sampler_used: str
+    notes: str  # what is done in another way than it was asked for
+    atoms: Atoms | None = None  # if the noise is drawn on those
+
+    def batches(
+        self, rules: Sequence[Rule], times: Sequence[float], progress: Progress | None
+    ) -> Iterator[list[Stops]]:
+        """For each batch of replicates: the stops of each rule, and then those at each fixed time."""
+        raise NotImplementedError
+
+    def on_noise(self, seed: int, sampler: str) -> Self:
+        """The same experiment on other replicates."""
+        raise NotImplementedError
+
+    def _best(self) -> dict[str, BestStop]:
+        raise NotImplementedError
+
+    def _stops_on(self, noise: Given, rule: Rule, replicates: range) -> Stops:
+        raise NotImplementedError
+
+    def _threads(self, rules: Sequence[Rule]) -> int:
+        raise NotImplementedError
+
+    @lazy
+    def best(self) -> dict[str, BestStop]:
+        """The best fixed stop in each norm."""
+        return self._best()
+
+    def oracle_times(self) -> dict[str, float]:
+        """The fixed stops that a comparison shows beside the rules."""
+        return {f"t_best_{norm}": self.best[norm].t for norm in NORMS}
+
+    def exact_risks(self, rule: Rule) -> dict[str, float | None]:
+        """The risks by the law of the rule's stop; None where that does not give them."""
+        return dict.fromkeys(NORMS)
+
+    def sample(self, replicates: int, modes: Array) -> object:
+        """The stops of the settings' rule on the first replicates, with all that a plot of them needs."""
+        raise NotImplementedError
+
+    def stops(self, rule: Rule, *times: float) -> list[Stops]:
+        """The rule's stops on all replicates, and then those at each fixed time."""
+        batches = self.batches([rule], times, self.settings.progress)
+        return [Stops(*rows) for rows in self.sampler.joined(map(np.array, batches))]
+
+    def search(self, rule: Rule, stops: Stops | None, is_enough: Callable[[Searched], bool]) -> Searched:
+        """Estimate the rule's risks with its rare failures. Give the ordinary `stops` if they are known."""
+        sampler = self.sampler
+        variables = Variables(sampler.model, self.atoms)
+        # The search goes to noise that may never occur, so an error there is a failure like any other.
+        troubles: list[str] = []
+        forgiving = rule.forgiving(troubles)
+
+        def on_noise(replicates: range, rows: Array) -> Array:
+            noise = Given(replicates.start, sampler.noise.from_normal(variables.for_sampler(rows)))
+            found = self._stops_on(noise, forgiving, replicates)
+            worst = np.maximum(found.losses, variables.worst_losses[:, None])
+            losses = np.where(found.t == NEVER, worst, found.losses)
+            return np.vstack([found.t, losses])
+
+        def ordinary(part: slice) -> Array:
+            replicates = range(part.start, part.stop)
+            return on_noise(replicates, variables.draw(sampler.seed, replicates))
+
+        box = BlackBox(variables, on_noise, self._threads([rule]))
+        if stops is None or sampler.noise.law != GAUSSIAN:
+            known = box.map(ordinary, sampler.replicates)
+        else:
+            known = np.vstack([stops.t, stops.losses])
+        found = search(box, sampler.seed, known, is_enough)
+        note = "".join(f"Counted as a run that never stops: {trouble.rstrip('.')}." for trouble in troubles)
+        return {norm: replace(risk, note=note) for norm, risk in found.items()}

@@ -1,0 +1,66 @@
+"""Writing a gate's baseline: a few rounded numbers for each row, so that a diff shows what has changed."""
+
+from collections.abc import Container
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..experiments.evaluation import Evaluation
+from ..experiments.fingerprint import Fingerprint
+from ..experiments.statistics import NORMS
+from ..io.atomic import check_target, write_text
+from ..io.records import read_record, record, to_json
+from ..problems.problem import Problem, describe
+from .baseline import BLOCKS, KIND, WRITER, differences, refusing_damage
+
+
+def _rounded(value: float, digits: int = 6) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def described(problem: Problem) -> dict[str, Any]:
+    return {key: value for key, value in describe(problem).items() if key != "problem" and value is not None}
+
+
+def _figures(evaluation: Evaluation, norm: str) -> dict[str, Any]:
+    risk = evaluation.risk(norm)
+    losses = Fingerprint.of(evaluation.stops.loss(norm), BLOCKS)
+    return {
+        "efficiency": _rounded(evaluation.efficiency(norm), 3),
+        "risk": _rounded(risk.value),
+        "relative_error": _rounded(risk.relative_error, 3),
+        "mean": _rounded(losses.mean),
+        "standard_error": _rounded(losses.standard_error, 3),
+        "block_means": losses.block_means,
+    }
+
+
+def entry(problem: Problem, evaluation: Evaluation) -> dict[str, Any]:
+    head = described(problem) | {"noise_level": _rounded(problem.noise_level, 10)}
+    figures = {norm: _figures(evaluation, norm) for norm in NORMS}
+    return head | {"sampler": evaluation.experiment.sampler_used} | figures
+
+
+def rows_to_keep(path: Path, config: dict[str, Any], seed: int, replaced: Container[str]) -> dict[str, Any]:
+    """Return the stored rows that an update does not run. Refuse a file that it may not replace."""
+    check_target(path)
+    if not (path.is_file() and path.stat().st_size):
+        return {}
+    try:
+        content = read_record(path, KIND, WRITER)
+    except InputError as error:
+        raise InputError(f"--update replaces only a gate's baseline, and {error}") from None
+    with refusing_damage(path):
+        kept = {name: row for name, row in dict(content["rows"]).items() if name not in replaced}
+        stored = dict(content["config"]) | {"seed": content["seed"]}
+    if kept and (changes := differences(stored, config | {"seed": seed})):
+        raise InputError(
+            f"the baseline {path} has rows that this run leaves out ({'; '.join(kept)}), and they are of"
+            f" another configuration: {changes}. Run them too, or delete the file to drop them."
+        )
+    return kept
+
+
+def write(path: Path, config: dict[str, Any], seed: int, entries: dict[str, dict[str, Any]]) -> None:
+    body = {"seed": seed, "config": config, "rows": dict(sorted(entries.items()))}
+    write_text(path, to_json(record(KIND, body)))
