@@ -11,7 +11,7 @@ from .terminal import emit, hint_at_compression, working
 @click.command("compare")
 @options.problem(multiple=True)
 @options.filter(multiple=True)
-@click.option(
+@options.option(
     "--rule",
     multiple=True,
     metavar="NAME",
@@ -22,10 +22,12 @@ from .terminal import emit, hint_at_compression, working
 @options.noise
 @options.sampling(1000)
 @options.sampler
-@click.option("--search", is_flag=True, help="Look for failures that are too rare for the replicates.")
+@options.option("--search", is_flag=True, help="Look for failures that are too rare for the replicates.")
 @options.whole
-@click.option("--oracles", is_flag=True, help="Show all oracles, and not just the best stop.")
-@click.option("--norm", type=click.Choice(["strong", "weak"]), default="strong", help="The norm to rank by.")
+@options.option("--oracles", is_flag=True, help="Show all oracles, and not just the best stop.")
+@options.option(
+    "--norm", type=click.Choice(["strong", "weak"]), default="strong", help="The norm to rank by."
+)
 @options.formats("json", "markdown", "csv", "html")
 @options.output
 @options.plot

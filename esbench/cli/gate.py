@@ -31,17 +31,17 @@ def _add_to_job_summary(markdown: str) -> None:
 
 @click.command("gate")
 @click.argument("rule", required=False)
-@click.option(
+@options.option(
     "--problem",
     multiple=True,
     metavar="NAME",
     show_default="the paper's signals and the equations",
     help="See `esbench list problems`; a saved .json; or package.module:function. Repeatable.",
 )
-@click.option("--dim", metavar="D", show_default="each problem's", help="The number of modes.")
-@click.option("--noise-level", metavar="DELTA", show_default="each problem's", help="δ.")
-@click.option("--spectrum", metavar="NAME", help="For the problems that take one.")
-@click.option(
+@options.option("--dim", metavar="D", show_default="each problem's", help="The number of modes.")
+@options.option("--noise-level", metavar="DELTA", show_default="each problem's", help="δ.")
+@options.option("--spectrum", metavar="NAME", help="For the problems that take one.")
+@options.option(
     "--filter",
     multiple=True,
     metavar="NAME",
@@ -49,23 +49,23 @@ def _add_to_job_summary(markdown: str) -> None:
     help="See `esbench list filters`; or package.module:function. Repeatable.",
 )
 @options.stopping(t0=None, shown="0")
-@click.option("--whole/--no-whole", default=None, help="Stop at whole iterations only.")
-@click.option("--noise", metavar="NAME", show_default="gaussian", help="See `esbench list noises`.")
-@click.option("--replicates", metavar="N", show_default="1000", help="Simulated data sets.")
-@click.option("--sampler", metavar="NAME", show_default="modes", help="'modes' or 'compressed'.")
-@click.option("--seed", type=int, show_default="0", help="Fixes the noise.")
+@options.option("--whole/--no-whole", default=None, help="Stop at whole iterations only.")
+@options.option("--noise", metavar="NAME", show_default="gaussian", help="See `esbench list noises`.")
+@options.option("--replicates", metavar="N", show_default="1000", help="Simulated data sets.")
+@options.option("--sampler", metavar="NAME", show_default="modes", help="'modes' or 'compressed'.")
+@options.option("--seed", type=int, show_default="0", help="Fixes the noise.")
 @options.threads
-@click.option(
+@options.option(
     "--min-efficiency",
     multiple=True,
     metavar="NORM=E",
     help="Fail if the efficiency may be below this, as in strong=0.9 or gravity:strong=0.7. Repeatable.",
 )
-@click.option(
+@options.option(
     "--worst/--no-worst", default=None, help="Add the worst signal for the first problem's spectrum."
 )
-@click.option("--baseline", type=options.FILE, metavar="FILE", help="Fail on a regression from this file.")
-@click.option("--update", is_flag=True, help="Write these rows into the baseline, and do not judge by it.")
+@options.option("--baseline", type=options.FILE, metavar="FILE", help="Fail on a regression from this file.")
+@options.option("--update", is_flag=True, help="Write these rows into the baseline, and do not judge by it.")
 @options.formats("json", "junit", "markdown", "html")
 @options.output
 def command(

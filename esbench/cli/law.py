@@ -11,7 +11,7 @@ from .terminal import emit, working
 @click.command("law")
 @options.problem()
 @options.filter()
-@click.option(
+@options.option(
     "--rule", default="discrepancy", metavar="NAME", help="A threshold on the residual, such as morozov:1.1."
 )
 @options.stopping(t0="0")

@@ -18,7 +18,6 @@ from ..report import spelling
 from ..report.document import printable
 from . import compare, gate, law, listing, oracles, rates, reproduce, solve, study, verify, worst
 from .help import arrange
-from .repeats import watch_repeats
 from .terminal import ReaderGone, discard, say
 
 _MOST_ALIKE = 10  # warnings that differ only in their figures; a rule may give one for each replicate
@@ -36,7 +35,6 @@ def cli() -> None:
 for _module in (verify, gate, oracles, law, reproduce, rates, compare, worst, solve, study, listing):
     cli.add_command(_module.command)
     arrange(_module.command)
-    watch_repeats(_module.command)
 
 
 def _say(message: str) -> None:

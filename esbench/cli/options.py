@@ -17,6 +17,21 @@ FILE = click.Path(path_type=Path, readable=False)
 OF_A_PROBLEM = ("problem", "spectrum", "dim", "noise_level", "singular_values", "matrix", "signal", "image")
 
 
+def _only_value(context: Any, parameter: Any, values: tuple[Any, ...]) -> Any:
+    if len(set(values)) > 1:
+        shown = " and ".join(repr(str(value)) for value in values)
+        raise InputError(f"{parameter.opts[0]} takes one value, and got {shown}.")
+    return values[0] if values else None
+
+
+def option(*flags: str, **settings: Any) -> Decorator:
+    """Like `click.option`, but two different values are refused where click would drop the first."""
+    if settings.get("multiple") or settings.get("is_flag") or "/" in flags[0]:
+        return click.option(*flags, **settings)
+    defaults = [settings["default"]] if settings.get("default") is not None else []
+    return click.option(*flags, **settings | {"multiple": True, "default": defaults, "callback": _only_value})
+
+
 def _together(*decorators: Decorator) -> Decorator:
     def apply(function: Any) -> Any:
         for decorator in reversed(decorators):
@@ -31,24 +46,22 @@ def problem(multiple: bool = False) -> Decorator:
         " Repeatable." if multiple else ""
     )
     return _together(
-        click.option("--problem", multiple=multiple, metavar="NAME", show_default="smooth", help=names),
-        click.option(
+        option("--problem", multiple=multiple, metavar="NAME", show_default="smooth", help=names),
+        option(
             "--spectrum", metavar="NAME", show_default="polynomial:0.5", help="See `esbench list spectra`."
         ),
-        click.option(
-            "--dim", metavar="D", show_default="the problem's", help="The number of modes; takes 1e6."
-        ),
-        click.option("--noise-level", metavar="DELTA", show_default="the problem's", help="δ."),
-        click.option("--singular-values", metavar="FILE", help="Your own spectrum; needs --signal."),
-        click.option("--matrix", metavar="FILE", help="Your own matrix; needs --signal."),
-        click.option("--signal", metavar="FILE", help="The true signal that goes with either."),
-        click.option("--image", metavar="FILE", help="Your own image, for the problem deblur."),
+        option("--dim", metavar="D", show_default="the problem's", help="The number of modes; takes 1e6."),
+        option("--noise-level", metavar="DELTA", show_default="the problem's", help="δ."),
+        option("--singular-values", metavar="FILE", help="Your own spectrum; needs --signal."),
+        option("--matrix", metavar="FILE", help="Your own matrix; needs --signal."),
+        option("--signal", metavar="FILE", help="The true signal that goes with either."),
+        option("--image", metavar="FILE", help="Your own image, for the problem deblur."),
     )
 
 
 def filter(multiple: bool = False) -> Decorator:
     text = "See `esbench list filters`; or package.module:function." + (" Repeatable." if multiple else "")
-    return click.option(
+    return option(
         "--filter",
         multiple=multiple,
         default=["landweber"] if multiple else "landweber",
@@ -59,14 +72,14 @@ def filter(multiple: bool = False) -> Decorator:
 
 def stopping(t0: str | None, shown: str | bool = True) -> Decorator:
     return _together(
-        click.option(
+        option(
             "--t0",
             default=t0,
             show_default=shown,
             metavar="T",
             help="The earliest stop: a time t (iteration t²), or 'circ'.",
         ),
-        click.option(
+        option(
             "--kappa", metavar="KAPPA", show_default="Dδ²", help="The threshold for the squared residual."
         ),
     )
@@ -74,14 +87,14 @@ def stopping(t0: str | None, shown: str | bool = True) -> Decorator:
 
 def sampling(replicates: int) -> Decorator:
     return _together(
-        click.option("--replicates", default=str(replicates), metavar="N", help="Simulated data sets."),
+        option("--replicates", default=str(replicates), metavar="N", help="Simulated data sets."),
         seed,
         threads,
     )
 
 
 def formats(*names: str) -> Decorator:
-    return click.option(
+    return option(
         "--format",
         type=click.Choice(["table", *names, "latex"]),
         default="table",
@@ -89,33 +102,31 @@ def formats(*names: str) -> Decorator:
     )
 
 
-rule = click.option(
+rule = option(
     "--rule",
     default="discrepancy",
     metavar="NAME",
     help="See `esbench list rules`; or package.module:function, with any :parameters.",
 )
-min_efficiency = click.option(
+min_efficiency = option(
     "--min-efficiency",
     multiple=True,
     metavar="NORM=E",
     help="Fail if the efficiency may be below this, as in strong=0.9.",
 )
-whole = click.option("--whole", is_flag=True, help="Stop at whole iterations only.")
-seed = click.option("--seed", type=int, default=0, help="Fixes the noise.")
-threads = click.option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
-noise = click.option("--noise", default="gaussian", metavar="NAME", help="See `esbench list noises`.")
-sampler = click.option(
+whole = option("--whole", is_flag=True, help="Stop at whole iterations only.")
+seed = option("--seed", type=int, default=0, help="Fixes the noise.")
+threads = option("--threads", type=int, show_default="all cores", help="Results do not depend on it.")
+noise = option("--noise", default="gaussian", metavar="NAME", help="See `esbench list noises`.")
+sampler = option(
     "--sampler",
     default="modes",
     metavar="NAME",
     help="'modes' draws all D modes; 'compressed' has the same law at a cost that does not depend on D.",
 )
-c_circ = click.option("--c-circ", type=float, default=2**0.5, show_default="√2", help="C∘, which sets t∘.")
-output = click.option(
-    "--output", type=FILE, metavar="FILE", help="Write the report here, not to standard output."
-)
-plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw a figure (.png, .svg or .pdf).")
+c_circ = option("--c-circ", type=float, default=2**0.5, show_default="√2", help="C∘, which sets t∘.")
+output = option("--output", type=FILE, metavar="FILE", help="Write the report here, not to standard output.")
+plot = option("--plot", type=FILE, metavar="FILE", help="Draw a figure (.png, .svg or .pdf).")
 
 
 def minima(given: tuple[str, ...]) -> dict[str, Any]:

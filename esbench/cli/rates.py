@@ -9,12 +9,12 @@ from .terminal import emit, working
 
 
 @click.command("rates")
-@click.option("--beta", type=float, show_default="1", help="The signal's smoothness β.")
-@click.option("--p", type=float, show_default="1", help="The degree of ill-posedness: λᵢ = i^(−p/d).")
-@click.option("--d", type=float, show_default="1", help="The dimension of the Sobolev space.")
-@click.option("--filter", metavar="NAME", show_default="landweber", help="See `esbench list filters`.")
+@options.option("--beta", type=float, show_default="1", help="The signal's smoothness β.")
+@options.option("--p", type=float, show_default="1", help="The degree of ill-posedness: λᵢ = i^(−p/d).")
+@options.option("--d", type=float, show_default="1", help="The dimension of the Sobolev space.")
+@options.option("--filter", metavar="NAME", show_default="landweber", help="See `esbench list filters`.")
 @options.rule
-@click.option(
+@options.option(
     "--dim", metavar="D", show_default="1e6; 1e4 for an iteration", help="The largest number of modes."
 )
 @options.sampling(100)

@@ -10,7 +10,7 @@ from .terminal import emit, say, working
 @click.command("reproduce")
 @options.sampling(1000)
 @options.formats("json", "markdown", "csv")
-@click.option(
+@options.option(
     "--output",
     type=options.FILE,
     metavar="DIR",

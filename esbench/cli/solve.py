@@ -32,82 +32,82 @@ def _about_scales(scaled: dict[str, float]) -> str:
 
 
 @click.command("solve")
-@click.option("--matrix", metavar="FILE", help="The operator A, dense or sparse.")
-@click.option(
+@options.option("--matrix", metavar="FILE", help="The operator A, dense or sparse.")
+@options.option(
     "--psf", metavar="FILE", help="A point spread function instead, in one, two or three dimensions."
 )
-@click.option(
+@options.option(
     "--border",
     type=click.Choice(["reflect", "zero", "periodic", "crop"]),
     show_default="reflect",
     help="With --psf: what lay beyond the frame. 'crop' estimates it, as a photograph needs.",
 )
-@click.option("--subtract-pedestal", is_flag=True, help="With --psf: take the level at its rim off it.")
-@click.option("--centre-psf", is_flag=True, help="With --psf: take its peak for its centre.")
-@click.option("--channels", is_flag=True, help="With --psf: keep the colours, and solve for each in turn.")
-@click.option(
+@options.option("--subtract-pedestal", is_flag=True, help="With --psf: take the level at its rim off it.")
+@options.option("--centre-psf", is_flag=True, help="With --psf: take its peak for its centre.")
+@options.option("--channels", is_flag=True, help="With --psf: keep the colours, and solve for each in turn.")
+@options.option(
     "--data",
     metavar="FILE",
     required=True,
     help="The observations y. A part goes as in FILE:NAME or FILE[2].",
 )
-@click.option(
+@options.option(
     "--noise-level",
     metavar="S",
     show_default="unknown",
     help="The standard deviation of one observation: a number, a file with one for each, or 'auto'.",
 )
-@click.option(
+@options.option(
     "--variance", metavar="FILE", help="In place of --noise-level: its square, as a map or a number."
 )
-@click.option("--weights", metavar="FILE", help="Or 1/variance. A weight of 0 leaves its observation out.")
-@click.option(
+@options.option("--weights", metavar="FILE", help="Or 1/variance. A weight of 0 leaves its observation out.")
+@options.option(
     "--noise",
     metavar="KIND",
     show_default="white",
     help="poisson[:gain,background,read noise]; outliers; or a file with a sample of correlated noise.",
 )
-@click.option("--prior", metavar="smooth", help="Prefer a smooth solution, for one on a grid.")
-@click.option(
+@options.option("--prior", metavar="smooth", help="Prefer a smooth solution, for one on a grid.")
+@options.option(
     "--method",
     "--filter",
     metavar="NAME",
     show_default="cgls; for counts richardson-lucy, or --nonnegative",
     help="See `esbench list filters`; or package.module:function.",
 )
-@click.option(
+@options.option(
     "--rule",
     metavar="NAME",
     show_default="auto; auto-blind without a noise level",
     help="See `esbench list rules`; or package.module:function. With --kappa it is discrepancy.",
 )
-@click.option("--nonnegative", is_flag=True, help="Keep x ≥ 0, by accelerated projected gradients.")
-@click.option(
+@options.option("--nonnegative", is_flag=True, help="Keep x ≥ 0, by accelerated projected gradients.")
+@options.option(
     "--error-weights",
     metavar="FILE",
     help="Stop for the part that matters: a mask or weights in the shape of the solution, or 'relative'.",
 )
 @options.stopping(t0="0")
-@click.option("--x0", metavar="FILE", help="The start value.")
-@click.option("--max-iter", metavar="N", show_default="100000", help="The most iterations to run.")
+@options.option("--x0", metavar="FILE", help="The start value.")
+@options.option("--max-iter", metavar="N", show_default="100000", help="The most iterations to run.")
 @options.seed
 @options.formats("json", "markdown")
-@click.option(
+@options.option(
     "--output",
     type=options.FILE,
     metavar="FILE",
     help="The solution: .npy, .fits, .nc, .csv, .tsv, .txt; for an image also .png, .tif.",
 )
-@click.option(
+@options.option(
     "--errors",
     type=options.FILE,
     metavar="FILE",
     help="The standard deviation of each entry of the solution under the noise. It leaves out the bias.",
 )
-@click.option(
+@options.option(
     "--covariance", type=options.FILE, metavar="FILE", help="The same in full, for a small solution."
 )
-@click.option(
+@options.option(
     "--error-probes",
     metavar="N",
     show_default="64, or none where the SVD serves",
@@ -143,7 +143,6 @@ def command(
     from ..solvers.request import Request, defaults
     from ..solvers.solve import carry_out
     from . import solve_files
-    from .counts import in_counts
     from .solve_outputs import Outputs
 
     if bool(matrix) == bool(psf):
@@ -164,7 +163,7 @@ def command(
         settings["t0"],
     )
     settings["rule"] = rule.name
-    observed, start = in_counts(model, data, x0)
+    observed, start = solve_files.in_counts(model, data, x0)
     with noting_scales() as scaled:
         if psf:
             blur = solve_files.Blur(psf, border, channels, subtract_pedestal, centre_psf)

@@ -11,12 +11,14 @@ import numpy as np
 from .._base import validate
 from ..errors import InputError, family
 from ..io import arrays
+from ..io.formats import format_of
 from ..io.source import Source
 from ..io.stored import Frame
 from ..solvers.arguments import long_sides
 from ..solvers.convolution import blur_by, fades_at_the_border
 from ..solvers.noise.correlated import CorrelatedNoise
 from ..solvers.noise.model import NoiseModel
+from ..solvers.noise.poisson import PoissonNoise
 from ..solvers.noise.registry import NOISE_MODELS, as_noise_model
 from ..solvers.psf import centred, checked_psf, faults, without_pedestal
 from ..solvers.weights import RELATIVE
@@ -67,6 +69,19 @@ def noise_model(text: str | None) -> NoiseModel:
         return as_noise_model(text)
     _require_file(text, f"the noise {text!r} is none of {', '.join(NOISE_MODELS)}, and no file")
     return CorrelatedNoise(arrays.complete(text, arrays.read_array(text)))
+
+
+def _unscaled(spec: str) -> str:
+    source = Source.parse(spec)
+    return f"{spec}:scale=no" if format_of(source.path).is_picture and "scale" not in source.options else spec
+
+
+def in_counts(noise: NoiseModel, data: str, x0: str | None) -> tuple[str, str | None]:
+    """Give the names under which to read the data and the start value. Counts in an image are its own
+    integers, unless the data's name says `scale=yes`."""
+    if not isinstance(noise, PoissonNoise) or Source.parse(data).says("scale"):
+        return data, x0
+    return _unscaled(data), x0 and _unscaled(x0)
 
 
 class Level(NamedTuple):

@@ -15,15 +15,15 @@ def command() -> None:
 
 @command.command("run")
 @click.argument("file", type=options.FILE)
-@click.option(
+@options.option(
     "--output",
     type=options.FILE,
     metavar="DIR",
     help="The study's folder. A run resumes what it finds there.",
 )
-@click.option("--dry-run", is_flag=True, help="Show the cells and their estimated cost; write nothing.")
-@click.option("--threads", type=int, show_default="all cores", help="For a local run.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@options.option("--dry-run", is_flag=True, help="Show the cells and their estimated cost; write nothing.")
+@options.option("--threads", type=int, show_default="all cores", help="For a local run.")
+@options.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 def run(file: Path, output: Path | None, dry_run: bool, threads: int | None, scheduler: str | None) -> int:
     """Run the cells that the folder still lacks."""
     from ..report.document import Note

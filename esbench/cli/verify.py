@@ -21,30 +21,30 @@ if TYPE_CHECKING:
 @options.noise
 @options.sampling(1000)
 @options.sampler
-@click.option(
+@options.option(
     "--search/--no-search",
     default=None,
     show_default="for gates and JSON",
     help="Look for failures that are too rare for the replicates.",
 )
-@click.option(
+@options.option(
     "--check",
     multiple=True,
     metavar="PATTERN",
     help="Only these checks, in full, such as 'prop-2.*'. Repeatable.",
 )
-@click.option(
+@options.option(
     "--baseline",
     type=options.FILE,
     metavar="FILE",
     help="Fail on a regression from this earlier JSON report.",
 )
-@click.option(
+@options.option(
     "--strict",
     is_flag=True,
     help="Also fail on an inconclusive check, or if the checks say nothing about the rule.",
 )
-@click.option("--all", is_flag=True, help="Show every check in full, and the constants.")
+@options.option("--all", is_flag=True, help="Show every check in full, and the constants.")
 @options.formats("json", "junit", "markdown", "csv", "html")
 @options.output
 @options.plot

@@ -18,19 +18,21 @@ from .terminal import emit, say, working
 @options.c_circ
 @options.noise
 @options.sampling(2000)
-@click.option("--check", metavar="ID", help="Make this bound tight, in place of making the rule do badly.")
-@click.option("--within", metavar="CLASS", help="Keep to the signals sobolev:β,R or sparse:K.")
-@click.option(
+@options.option("--check", metavar="ID", help="Make this bound tight, in place of making the rule do badly.")
+@options.option("--within", metavar="CLASS", help="Keep to the signals sobolev:β,R or sparse:K.")
+@options.option(
     "--norm", type=click.Choice(["strong", "weak"]), show_default="strong", help="Of the efficiency."
 )
-@click.option(
+@options.option(
     "--evaluations",
     metavar="N",
     show_default="1200; 350 with --check or an iteration",
     help="Signals to try.",
 )
 @options.min_efficiency
-@click.option("--save", type=options.FILE, metavar="FILE", help="Write the problem as .json, for --problem.")
+@options.option(
+    "--save", type=options.FILE, metavar="FILE", help="Write the problem as .json, for --problem."
+)
 @options.formats("json", "markdown", "html")
 @options.output
 @options.plot

@@ -1,46 +1,40 @@
 """The table [tool.esbench.gate] of a project's pyproject.toml."""
 
 import sys
-import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
-from ..io.encoding import read_text
+from ..errors import InputError
+from ..io.tables import NUMBER, Kinds, check_keys, read_toml
 from ..problems.catalogue import expanded, is_saved
 
 _NAMES = (str, list)
-_NUMBER = (int, float)
 # Each key is a flag of the command.
-_KEYS: dict[str, tuple[type, ...]] = {
+_KEYS: dict[str, Kinds] = {
     "rule": (str,),
     "problem": _NAMES,
     "filter": _NAMES,
     "min-efficiency": (dict,),
     "baseline": (str,),
     "worst": (bool,),
-    "dim": _NUMBER,
-    "noise-level": _NUMBER,
+    "dim": NUMBER,
+    "noise-level": NUMBER,
     "spectrum": (str,),
-    "t0": (*_NUMBER, str),
-    "kappa": _NUMBER,
+    "t0": (*NUMBER, str),
+    "kappa": NUMBER,
     "whole": (bool,),
     "noise": (str,),
-    "replicates": _NUMBER,
+    "replicates": NUMBER,
     "sampler": (str,),
     "seed": (int,),
     "threads": (int,),
 }
 _ARGUMENTS = {"problem": "problems", "filter": "filters"}
-_WORDS = {str: "a text", list: "a list of texts", dict: "a table", bool: "true or false"}
 
 
-def _checked(key: str, value: Any, folder: Path) -> Any:
-    if key not in _KEYS:
-        raise unknown("key of [tool.esbench.gate]", key, _KEYS)
-    if type(value) not in _KEYS[key] or (type(value) is list and not all(type(x) is str for x in value)):
-        kinds = " or ".join(dict.fromkeys(_WORDS.get(kind, "a number") for kind in _KEYS[key]))
-        raise InputError(f"{key} must be {kinds}, not {value!r}.")
+def _in_folder(key: str, value: Any, folder: Path) -> Any:
+    if type(value) is list and not all(type(name) is str for name in value):
+        raise InputError(f"{key} must be a list of texts, not {value!r}.")
     if key == "problem":
         names = [value] if type(value) is str else value
         return [str(folder / name) if is_saved(name) else name for name in names]
@@ -48,17 +42,24 @@ def _checked(key: str, value: Any, folder: Path) -> Any:
 
 
 def _table(path: Path) -> dict[str, Any]:
-    content: Any = tomllib.loads(read_text(path))
-    for key in ("tool", "esbench", "gate"):
-        if key == "gate" and (strange := set(content) - {key}):
-            raise unknown("key of [tool.esbench]", strange.pop(), [key])
-        content = content.get(key, {})
-        if not isinstance(content, dict):
-            raise InputError(f"{key} must be a table.")
-    return {
-        _ARGUMENTS.get(key, key.replace("-", "_")): _checked(key, value, path.parent)
-        for key, value in content.items()
-    }
+    content = read_toml(path)
+    try:
+        ours = _inner(_inner(content, "tool"), "esbench")
+        check_keys(ours, {"gate": (dict,)}, "key of [tool.esbench]")
+        table = ours.get("gate", {})
+        check_keys(table, _KEYS, "key of [tool.esbench.gate]")
+        return {
+            _ARGUMENTS.get(key, key.replace("-", "_")): _in_folder(key, value, path.parent)
+            for key, value in table.items()
+        }
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _inner(table: dict[str, Any], key: str) -> dict[str, Any]:
+    inner = table.get(key, {})
+    check_keys({key: inner}, {key: (dict,)}, "key")
+    return inner
 
 
 def _stored() -> dict[str, Any]:
@@ -66,10 +67,7 @@ def _stored() -> dict[str, Any]:
     for depth in range(len(Path.cwd().parents) + 1):
         path = Path(*[".."] * depth, "pyproject.toml")
         if path.is_file():
-            try:
-                table = _table(path)
-            except (InputError, tomllib.TOMLDecodeError) as error:
-                raise InputError(f"{path}: {error}") from None
+            table = _table(path)
             if table and (folder := str(path.parent.resolve())) not in sys.path:
                 sys.path.append(folder)
             return table

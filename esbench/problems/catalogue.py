@@ -14,6 +14,7 @@ from .._base import validate
 from .._base.arrays import Array
 from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
 from ..io.records import read_record
+from ..io.tables import NUMBER, Kinds, check_keys
 from ..model import checked, svd
 from ..model.sums.formula import Formula
 from .blur import blur_modes, phantom
@@ -129,19 +130,28 @@ def is_saved(name: object) -> bool:
     return str(name).lower().endswith(".json")
 
 
+_SAVED: dict[str, Kinds] = {
+    "singular_values": (list,),
+    "signal": (list,),
+    "noise_level": NUMBER,
+    "note": (str,),
+    "surplus": NUMBER,
+}
+
+
 def _saved(path: Path) -> Entry:
     """A problem that `esbench worst --save` wrote."""
     content = read_record(path, "problem", "esbench worst --save")
     try:
+        check_keys({key: content[key] for key in _SAVED if key in content}, _SAVED, "key", required=_SAVED)
         lam, _ = checked.singular_values(content["singular_values"])
         signal = validate.vector("signal", content["signal"], lam.size)
         level = validate.noise_level(content["noise_level"])
         modes = Modes(
             lam, signal, level, str(content["note"]), validate.whole("surplus", content["surplus"], 0)
         )
-    except (KeyError, InputError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is no whole problem: {cause}") from None
+    except InputError as error:
+        raise InputError(f"{path} is no whole problem: {error}") from None
 
     def build(request: Recipe) -> Modes:
         if request.dim != lam.size:

@@ -4,11 +4,11 @@ import itertools
 import math
 
 import numpy as np
+from scipy import special
 
 from .._base.arrays import Array, Indices
 from .._base.lazy import lazy
 from ..kernels import chain
-from ..model import chi_square
 
 WIDTH = 0.35  # in log λ: an octave of iterations
 EDGE = 0.08  # a band's edges are as smooth as a normal law of this deviation, so that nodes can sum it
@@ -35,6 +35,13 @@ def _tails(values: Array, ratios: Array) -> Array:
     tails = np.array(values, ndmin=2, order="C")
     chain.add_tails(tails, ratios)
     return tails
+
+
+def _chi_square_ratio(freedom: Array | float, deviations: float) -> Array:
+    """The value of χ²/freedom that is as rare as so many standard deviations of a normal variable."""
+    half = np.maximum(freedom, 1.0) / 2
+    inverse = special.gammainccinv if deviations > 0 else special.gammaincinv
+    return inverse(half, special.ndtr(-abs(deviations))) / half
 
 
 class Bands:
@@ -91,7 +98,7 @@ class Bands:
         starts = np.maximum(ends - lengths, 0)
         sums = _tails(energies, self._ones)
         modes = self.left[starts] - self.left[ends]
-        least = modes * chi_square.quantile_of(modes, -self.sure).clip(0) * (modes >= NOISE_MODES)
+        least = modes * _chi_square_ratio(modes, -self.sure) * (modes >= NOISE_MODES)
         with np.errstate(divide="ignore", over="ignore"):
             most = ((sums[:, starts] * (1 + 1e-12) - sums[:, ends] + 1e-300) / least).min(axis=1)
         most = np.pad(np.minimum.accumulate(most, axis=1), ((0, 0), (1, 0)), constant_values=np.inf)
@@ -118,12 +125,10 @@ class Bands:
         Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more noise."""
         with np.errstate(over="ignore"):
             scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None, None]
-            loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * chi_square.quantile_of(
-                np.array(DEGREE), uneven
-            )
+            loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * _chi_square_ratio(DEGREE, uneven)
         for ratios, quantile in ((self._ones, LOUD), (self._falls, LOUD_AHEAD)):
             mean, square = (_tails(self.counts, r)[0] for r in (ratios, ratios**2))
-            limits = mean * chi_square.quantile_of(mean * mean / square, quantile)
+            limits = mean * _chi_square_ratio(mean * mean / square, quantile)
             loud[:, :-1] |= _tails(energies[:, :-1], ratios) > limits * variances[:, :-1]
         loud[:, 0] = True
         horizons = np.where(loud, self.size, np.arange(self.size + 1))

@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 import re
-import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -16,7 +15,7 @@ from .._base import validate
 from .._base.lazy import lazy
 from ..errors import InputError, unknown
 from ..experiments.settings import MODES, Settings
-from ..io.encoding import read_text
+from ..io.tables import NUMBER, Kinds, check_keys, read_toml
 from ..model.noise import as_noise
 from ..problems.catalogue import entry_for, expanded, request_for
 from ..problems.problem import Problem
@@ -30,19 +29,19 @@ from .sources import AXES as CODE_AXES
 from .sources import code_of
 
 MAX_CELLS = 10**6
-_KEYS = (
-    "name",
-    "command",
-    "replicates",
-    "seed",
-    "t0",
-    "noise",
-    "sampler",
-    "search",
-    "whole",
-    "checks",
-    "grid",
-)
+_KEYS: dict[str, Kinds] = {
+    "name": (str, *NUMBER),
+    "command": (str,),
+    "replicates": (str, *NUMBER),
+    "seed": (str, *NUMBER),
+    "t0": (str, *NUMBER),
+    "noise": (str,),
+    "sampler": (str,),
+    "search": (bool,),
+    "whole": (bool,),
+    "checks": (str, list),
+    "grid": (dict,),
+}
 _AXES = (
     "problem",
     "spectrum",
@@ -243,9 +242,6 @@ def _settings(content: dict[str, Any]) -> StudySettings:
         raise InputError('checks go with command = "verify".')
     select(checks)
     switches = {key: content.get(key, False) for key in ("search", "whole")}
-    for key, value in switches.items():
-        if not isinstance(value, bool):
-            raise InputError(f"{key} must be true or false, not {value!r}.")
     if switches["whole"] and command != "compare":
         raise InputError('whole goes with command = "compare".')
     noise = as_noise(content.get("noise", "gaussian"))
@@ -270,8 +266,7 @@ def _grid(given: Any, command: str) -> dict[str, list[Any]]:
     for key in given:
         if key in _KEYS:
             raise InputError(f"{key!r} belongs above [grid].")
-        if key not in _AXES:
-            raise unknown("key in [grid]", key, _AXES)
+    check_keys(given, dict.fromkeys(_AXES, (str, *NUMBER, list)), "key in [grid]")
     for absolute, relative in (("kappa", "kappa_factor"), ("noise_level", "noise_factor")):
         if absolute in given and relative in given:
             raise InputError(f"give either {absolute} or {relative}, not both.")
@@ -301,8 +296,7 @@ def _study(content: dict[str, Any]) -> Study:
     for key in content:
         if key in _AXES:
             raise InputError(f"{key!r} belongs under [grid].")
-        if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+    check_keys(content, _KEYS, "key")
     settings = _settings(content)
     study = Study(settings, _grid(content.get("grid"), settings.command))
     size = math.prod(len(values) for values in study.grid.values())
@@ -314,8 +308,8 @@ def _study(content: dict[str, Any]) -> Study:
 
 
 def read_study(path: Path) -> Study:
-    text = read_text(path)
+    content = read_toml(path)
     try:
-        return _study(tomllib.loads(text))
-    except (InputError, tomllib.TOMLDecodeError) as error:
+        return _study(content)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -34,12 +34,10 @@ def version(problem: es.Problem, failures: float = 0.0, **options: Any) -> Versi
     return losses
 
 
-def fails(old: Version, new: Version, old_seed: int, new_seed: int, schema: int) -> bool:
+def fails(old: Version, new: Version, old_seed: int, new_seed: int) -> bool:
     def judged(k: int) -> str:
-        then = old(old_seed)[k]
         replay = None if old_seed == new_seed else lambda: new(old_seed)[k]
-        stored = then if schema > 1 else then._replace(block_means="", largest=())
-        return judge_losses(NORMS[k], stored, new(new_seed)[k], REPLICATES, replay).status
+        return judge_losses(NORMS[k], old(old_seed)[k], new(new_seed)[k], REPLICATES, replay).status
 
     return "fail" in map(judged, range(2))
 
@@ -83,13 +81,9 @@ def table(count: int) -> Table:
     rows = [
         [
             name,
-            *(
-                f"{sum(fails(old, new, *pair, schema) for pair in pairs):,}"
-                for schema in (2, 1)
-                for pairs in (same, other)
-            ),
+            *(f"{sum(fails(old, new, *pair) for pair in pairs):,}" for pairs in (same, other)),
         ]
         for name, old, new in changes()
     ]
-    columns = [f"same seed, of {len(same):,}", f"other seed, of {len(other):,}", "schema 1: same", "other"]
-    return Table(["change", *columns], rows, "lrrrr")
+    columns = [f"same seed, of {len(same):,}", f"other seed, of {len(other):,}"]
+    return Table(["change", *columns], rows, "lrr")

@@ -84,7 +84,7 @@ def test_tails_tell_where_the_mean_cannot():
 @pytest.mark.slow
 def test_false_alarms_and_power():
     for name, old, new in paired_power.changes():
-        same, other = ([paired_power.fails(old, new, s, (s + k) % 12, 2) for s in range(12)] for k in (0, 1))
+        same, other = ([paired_power.fails(old, new, s, (s + k) % 12) for s in range(12)] for k in (0, 1))
         assert same == [not name.startswith("none")] * 12 and (other == same or "2%" in name), name
 
 

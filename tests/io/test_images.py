@@ -34,19 +34,19 @@ def save(name, values):
 def test_counts_are_the_files_own_integers(run, name, kind, noise, share):
     stored = np.rint(share * COUNTS).astype(kind)
     save(name, stored)
-    outcome = solved(run, f"--data {name} --noise {noise} --output x.npy")
+    outcome = solved(run, f"--data {name}:scale=yes --noise {noise} --output x.npy")
     with warnings.catch_warnings(action="ignore"):
         assert same(np.load("x.npy"), es.solve(BLUR, stored, noise=noise).x) and "scaled" not in outcome.out
 
 
 @pytest.mark.parametrize(("name", "kind"), PICTURES)
 @pytest.mark.parametrize("white", [None, 127])
-def test_a_gain_in_the_scaled_units_keeps_its_result(run, name, kind, white):
+def test_a_gain_may_be_in_the_scaled_units(run, name, kind, white):
     """So many photons are white, or else each adds 1."""
     step = np.iinfo(kind).max // white if white else 1
     scale = save(name, stored := (step * COUNTS.clip(0, 127)).astype(kind))
     noise = f"poisson:{step / scale},{5 * step / scale}"
-    outcome = solved(run, f"--data {name} --noise {noise} --output x.npy")
+    outcome = solved(run, f"--data {name}:scale=yes --noise {noise} --output x.npy")
     with warnings.catch_warnings(action="ignore"):
         assert same(np.load("x.npy"), es.solve(BLUR, stored / scale, noise=noise).x)
     assert f"{name}, divided by {scale:,}" in outcome.out

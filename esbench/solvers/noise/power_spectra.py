@@ -4,10 +4,9 @@ import functools
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from ..._base.arrays import Array
-from ...model import chi_square
 from .. import tuning
 from ..vectors import Vector
 from .model import Colouring
@@ -100,5 +99,5 @@ def of_residual(residual: Vector, probe: Vector) -> tuple[Array, float] | None:
         np.exp(np.cos(np.outer(2 * np.pi * fft.fftfreq(side), np.arange(1, part.size + 1))) @ part)
         for side, part in zip(shape, parts, strict=False)
     ]
-    deviations = chi_square.deviations_of(freedom, max(gain / freedom, 0.0))
+    deviations = -float(special.ndtri(special.chdtrc(freedom, max(gain, 0.0))))
     return math.exp(terms[0]) * functools.reduce(np.multiply.outer, factors), deviations
