@@ -22,10 +22,10 @@ from .model.paths import stopping_iteration as stopping_iteration
 from .model.paths import stopping_time as stopping_time
 from .problems.problem import Problem as Problem
 from .rules.on_nodes import rule as rule
-from .solvers.convolution import convolution as convolution
 from .solvers.methods.users import Iteration as Iteration
 from .solvers.noise.correlated import CorrelatedNoise as CorrelatedNoise
 from .solvers.noise.poisson import PoissonNoise as PoissonNoise
+from .solvers.operators.convolution import convolution as convolution
 from .solvers.solution import Solution as Solution
 from .solvers.solve import solve as solve
 from .solvers.solve import stop as stop

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
@@ -106,7 +107,9 @@ def wrong_levels(method):
     for case in filter(bed.shows_a_floor, cases):
         right = solved(case, case.level, rule="auto", **METHODS[method])[0]
         for factor, row in ratios.items():
-            row.append(solved(case, float(factor) * case.level, rule="auto", **METHODS[method])[0] / right)
+            with suppress(es.InputError):  # the level exceeds the data
+                error, _ = solved(case, float(factor) * case.level, rule="auto", **METHODS[method])
+                row.append(error / right)
     return ratios
 
 

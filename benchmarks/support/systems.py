@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import esbench as es
 from esbench.problems.blur import phantom
-from esbench.solvers.convolution import convolution
+from esbench.solvers.operators.convolution import convolution
 
 
 def scene(side, seed):

@@ -29,7 +29,8 @@ def option(*flags: str, **settings: Any) -> Decorator:
     if settings.get("multiple") or settings.get("is_flag") or "/" in flags[0]:
         return click.option(*flags, **settings)
     defaults = [settings["default"]] if settings.get("default") is not None else []
-    return click.option(*flags, **settings | {"multiple": True, "default": defaults, "callback": _only_value})
+    settings |= {"multiple": True, "default": defaults, "callback": _only_value}
+    return click.option(*flags, **settings)
 
 
 def _together(*decorators: Decorator) -> Decorator:

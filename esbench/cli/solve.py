@@ -139,9 +139,9 @@ def command(
     from ..report.figures import save
     from ..report.plots import solution_figure
     from ..report.solution import solution_body, solution_document
-    from ..solvers.attempt import LevelError
-    from ..solvers.request import Request, defaults
+    from ..solvers.options import SolveOptions, defaults
     from ..solvers.solve import carry_out
+    from ..solvers.solver import LevelError
     from . import solve_files
     from .solve_outputs import Outputs
 
@@ -175,7 +175,7 @@ def command(
     outputs.check()
     with working("solve") as show:
         line = _ProgressLine(show)
-        request = Request(
+        asked = SolveOptions(
             method,
             rule,
             model,
@@ -186,7 +186,7 @@ def command(
             **{name: settings[name] for name in ("prior", "t0", "kappa", "max_iter", "seed", "error_probes")},
         )
         try:
-            solution = carry_out(request, given.operator, given.y, given.x0, given.noise_level, error_weights)
+            solution = carry_out(asked, given.operator, given.y, given.x0, given.noise_level, error_weights)
         except LevelError as refusal:
             raise InputError(f"{refusal}{_about_scales(scaled)}") from None
     outputs.write(solution, rule.name)

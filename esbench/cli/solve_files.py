@@ -14,14 +14,14 @@ from ..io import arrays
 from ..io.formats import format_of
 from ..io.source import Source
 from ..io.stored import Frame
-from ..solvers.arguments import long_sides
-from ..solvers.convolution import blur_by, fades_at_the_border
 from ..solvers.noise.correlated import CorrelatedNoise
 from ..solvers.noise.model import NoiseModel
 from ..solvers.noise.poisson import PoissonNoise
 from ..solvers.noise.registry import NOISE_MODELS, as_noise_model
-from ..solvers.psf import centred, checked_psf, faults, without_pedestal
-from ..solvers.weights import RELATIVE
+from ..solvers.operators.arguments import long_sides
+from ..solvers.operators.convolution import blur_by, fades_at_the_border
+from ..solvers.operators.psf import centred, checked_psf, faults, without_pedestal
+from ..solvers.x_errors.weights import RELATIVE
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,9 @@ from ..solvers.krylov.bidiagonal import OutOfSteps
 from ..solvers.methods import Method, as_method
 from ..solvers.methods.cgls import Cgls
 from ..solvers.noise.model import Noise
+from ..solvers.operators.vectors import Diagonal, Vector
 from ..solvers.plan import need_of, plan_for
 from ..solvers.stops.by_need import run_along
-from ..solvers.vectors import Diagonal, Vector
 from .experiment import BestStop, Experiment
 from .risk import MEAN, Risk
 from .sampling import Given, Sampler, fallback_note, why_modes

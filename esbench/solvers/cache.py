@@ -11,8 +11,8 @@ from .krylov.norm import norm_on_data
 from .krylov.quadrature import Projected, Quadrature, Singular
 from .krylov.traces import Counting, circ_count
 from .methods import FilterMethod, Method
-from .operator import Operator
-from .vectors import LinearMap, Seed, Vector
+from .operators.operator import Operator
+from .operators.vectors import LinearMap, Seed, Vector
 
 # So many basis vectors are kept, or so many numbers: then short runs cost no more than the plain iteration.
 _KEPT = 12

@@ -7,9 +7,9 @@ import numpy as np
 from .._base.arrays import Array
 from ..rules.rule import Need
 from .krylov.bidiagonal import OutOfSteps
+from .operators.vectors import Vector, norm2
 from .path import DEFAULT_LIMIT, Path, Remeasured
 from .plan import Plan
-from .vectors import Vector, norm2
 
 _AHEAD = 256  # counts whose residuals are computed at once
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .krylov.ritz import Recurrence
-from .vectors import LinearMap, Vector, norm2
+from .operators.vectors import LinearMap, Vector, norm2
 
 DEFAULT_LIMIT = 100_000
 DIRECT_LIMIT = 10**14  # a path that doubles its count reaches it in 47 visits; beyond it all digits are lost

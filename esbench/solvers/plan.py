@@ -15,9 +15,9 @@ from .krylov.bidiagonal import Bidiagonalisation
 from .krylov.search import KrylovSearch
 from .methods import FilterMethod, Method
 from .noise.model import Noise
-from .operator import Operator
+from .operators.operator import Operator
+from .operators.vectors import LinearMap, Seed, Vector, scaled
 from .path import DEFAULT_LIMIT, DIRECT_LIMIT
-from .vectors import LinearMap, Seed, Vector, scaled
 
 SMALL_MATRIX = 10**6  # entries, up to which an SVD costs less than runs on random signs
 # For what a rule needs: up to how many entries a matrix goes through its SVD.

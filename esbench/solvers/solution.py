@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from ..result import Tabular
-from .vectors import Vector
+from .operators.vectors import Vector
 
 
 @dataclass(frozen=True, repr=False)

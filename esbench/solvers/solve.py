@@ -14,16 +14,16 @@ from .._base import validate
 from ..model.filters import FilterLike
 from ..model.oracles import Start
 from ..rules.registry import RuleLike, as_rule
-from .arguments import checked, plain_level, split_columns
-from .attempt import Column, Job
 from .flow import solved
 from .methods import Iteration, UsersMethod
 from .noise.model import NoiseModel
 from .noise.registry import as_noise_model
-from .request import Callback, Request, accepted, asks_for_estimate, defaults, with_rule
+from .operators.arguments import checked, plain_level, split_columns
+from .options import Callback, SolveOptions, accepted, asks_for_estimate, defaults, with_rule
 from .solution import Solution
-from .spread import check_room_for_covariance
-from .weights import with_weights
+from .solver import RightHandSide, Solver
+from .x_errors.spread import check_room_for_covariance
+from .x_errors.weights import with_weights
 
 
 def _joined(parts: list[Solution]) -> Solution:
@@ -37,21 +37,21 @@ def _joined(parts: list[Solution]) -> Solution:
     return replace(worst, parts=tuple(parts), products=sum(part.products for part in parts), **arrays)
 
 
-def carry_out(request: Request, A: Any, y: Any, x0: Any, level: Any, weights: Any) -> Solution:
-    job = Job(accepted(request, level), request.method.operator(A, y))
+def carry_out(options: SolveOptions, A: Any, y: Any, x0: Any, level: Any, weights: Any) -> Solution:
+    solver = Solver(accepted(options, level), options.method.operator(A, y))
     level = plain_level(level, y)
     y = validate.with_mask(y) if hasattr(y, "detach") else y
-    several = split_columns(job.A, y, x0, level)
-    columns = [Column(*column) for column in several or [(y, x0, level)]]
+    several = split_columns(solver.A, y, x0, level)
+    sides = [RightHandSide(*rhs) for rhs in several or [(y, x0, level)]]
     for given in several or []:
-        checked(job.A, *given)  # a fault in the last is told before the first is solved
+        checked(solver.A, *given)  # a fault in the last is told before the first is solved
     if weights is not None:
-        columns = with_weights(job, columns, weights)
-    if request.x_covariance:
-        check_room_for_covariance(job.A.shape[1] if hasattr(job.A, "shape") else np.size(y))
+        sides = with_weights(solver, sides, weights)
+    if options.x_covariance:
+        check_room_for_covariance(solver.A.shape[1] if hasattr(solver.A, "shape") else np.size(y))
     parts = []
-    for k, column in enumerate(columns):
-        part, warns = solved(job, column)
+    for k, rhs in enumerate(sides):
+        part, warns = solved(solver, rhs)
         parts.append(part)
         if warns:
             warnings.warn((f"y[..., {k}]: " if several else "") + part.message, UserWarning, stacklevel=3)
@@ -158,7 +158,7 @@ def solve(
     """
     model = as_noise_model(noise)
     chosen, parsed = defaults(noise_level, method, rule, nonnegative, model, kappa, t0)
-    request = Request(
+    options = SolveOptions(
         method=chosen,
         rule=parsed,
         noise=model,
@@ -174,7 +174,7 @@ def solve(
         x_covariance=x_covariance,
         error_probes=error_probes,
     )
-    return carry_out(request, A, y, x0, noise_level, error_weights)
+    return carry_out(options, A, y, x0, noise_level, error_weights)
 
 
 def stop(
@@ -255,7 +255,7 @@ def stop(
     method = UsersMethod(Iteration(iterate), takes_operator=False)
     model = as_noise_model(noise)
     given = None if rule is None else as_rule(rule)
-    request = Request(
+    options = SolveOptions(
         method=method,
         rule=with_rule(method, given, level is not None or model._tells_level),
         noise=model,
@@ -266,4 +266,4 @@ def stop(
         x_covariance=x_covariance,
         error_probes=error_probes,
     )
-    return carry_out(request, A, y, None, level, error_weights)
+    return carry_out(options, A, y, None, level, error_weights)

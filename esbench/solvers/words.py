@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .attempt import Attempt, Setup, first_of_its_data, witness
+from .examined import ExaminedRun, first_of_its_data, witness
 from .noise.poisson import Counts
-from .request import Request
+from .options import SolveOptions
 from .solution import Solution
+from .solver import PreparedRun
 from .stops.loop import End
 
 Remark = tuple[str, dict[str, Any]]  # a key of the table, and the values for its text
@@ -90,27 +91,27 @@ def of_the_end(solution: Solution, end: End, rule: str, awaited: float | None, o
     return "chose", values | {"who": end.cause or f"rule {rule}"}
 
 
-def of_wild_entries(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
-    system = attempts[0].setup.system
+def of_wild_entries(options: SolveOptions, runs: list[ExaminedRun]) -> Iterator[Remark]:
+    system = runs[0].prepared.system
     # An outlier near the rim can make it loud, unless it has been set aside.
-    if any(a.findings.has_loud_edge and (a.findings.outlier is None or a is attempts[-1]) for a in attempts):
+    if any(a.findings.has_loud_edge and (a.findings.outlier is None or a is runs[-1]) for a in runs):
         yield "edge", {}
-    worst = next((a.findings.outlier for a in attempts if a.findings.outlier is not None), None)
+    worst = next((a.findings.outlier for a in runs if a.findings.outlier is not None), None)
     if worst is not None:
         place = [int(index) for index in np.unravel_index(worst, system.shape)]
-        other = "." if request.noise._has_outliers else ", or pass noise='outliers' (--noise outliers)."
+        other = "." if options.noise._has_outliers else ", or pass noise='outliers' (--noise outliers)."
         yield "outliers", {"place": place, "value": system.given(worst), "advice": "Mask them" + other}
 
 
-def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
+def of_the_level(options: SolveOptions, last: ExaminedRun) -> Iterator[Remark]:
     """For a level that the data refute."""
-    assert last.setup.level and last.level
-    stated = last.setup.level.value
+    assert last.prepared.level and last.level
+    stated = last.prepared.level.value
     shown = last.level
-    noise = last.setup.plan.noise
+    noise = last.prepared.plan.noise
     ratio = last.level_ratio
     if isinstance(noise, Counts):
-        gain = float(last.setup.system.outward(noise.unit, 1))
+        gain = float(last.prepared.system.outward(noise.unit, 1))
         worth = gain * ratio**2
         error = 2 * gain * ratio * shown.standard_error / stated
         yield "gain", {"gain": gain, "worth": worth, "error": error}
@@ -119,17 +120,19 @@ def of_the_level(request: Request, last: Attempt) -> Iterator[Remark]:
         yield "level too small" if ratio > 1 else "level too large", values
         if ratio < 1 and noise.is_white and not last.findings.is_white:
             yield "or colour", {}
-    if request.rule.adapts and (last.run.end.seen.overrules_level or (noise.is_correlated and ratio > 1)):
+    if options.rule.adapts and (
+        last.finished.end.seen.overrules_level or (noise.is_correlated and ratio > 1)
+    ):
         yield "level heeded", {}
     else:
         yield "stops late" if ratio > 1 else "stops early", {}
 
 
-def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
-    """Wild entries are told by the attempt that found them, and all else by those that did without them."""
-    yield from of_wild_entries(request, attempts)
-    white = attempts[first_of_its_data(attempts)]
-    last = witness(attempts)
+def of_the_data(options: SolveOptions, runs: list[ExaminedRun]) -> Iterator[Remark]:
+    """Wild entries are told by the run that found them, and all else by those that did without them."""
+    yield from of_wild_entries(options, runs)
+    white = runs[first_of_its_data(runs)]
+    last = witness(runs)
     if white.findings.grows:
         yield "grows", {}
     if last is not white or white.findings.is_plainly_coloured:
@@ -137,24 +140,24 @@ def of_the_data(request: Request, attempts: list[Attempt]) -> Iterator[Remark]:
         if last is not white:
             yield "colour allowed for", {}
         yield "pass a sample", {}
-    stated = last.setup.level
-    seen = last.run.end.seen
+    stated = last.prepared.level
+    seen = last.finished.end.seen
     if seen.refutes_model:
         yield "model", {}
-        yield "model heeded" if request.rule.adapts else "model ignored", {}
+        yield "model heeded" if options.rule.adapts else "model ignored", {}
     if last.refutes_level:
-        yield from of_the_level(request, last)
+        yield from of_the_level(options, last)
     if seen.fits_noise:
         yield "mostly noise", {}
-    if not (stated or last.level or last.run.end.cause == "callback"):
+    if not (stated or last.level or last.finished.end.cause == "callback"):
         yield "untold", {}
 
 
-def of_the_request(request: Request, setup: Setup) -> Iterator[Remark]:
-    system, plan, _ = setup
+def of_the_options(options: SolveOptions, prepared: PreparedRun) -> Iterator[Remark]:
+    system, plan, _ = prepared
     if system.has_roots_of_counts:
         yield "roots of counts", {}
     if stuck := plan.method.stuck:
         yield "stuck", {"count": stuck[0], "why": stuck[1]}
-    if request.kappa and request.rule.ignored_kappa:
-        yield "kappa", {"warning": request.rule.ignored_kappa}
+    if options.kappa and options.rule.ignored_kappa:
+        yield "kappa", {"warning": options.rule.ignored_kappa}

@@ -14,7 +14,7 @@ from esbench.problems.blur import gaussian_taps, phantom
 from esbench.problems.fredholm import EQUATIONS
 from esbench.report import figures, paper_plots
 from esbench.report.law import law_figure
-from esbench.solvers.convolution import convolution
+from esbench.solvers.operators.convolution import convolution
 
 PICTURES = Path("docs/pictures")
 EXAMPLES = Path("examples")

@@ -17,7 +17,7 @@ from esbench.problems.blur import gaussian_taps, phantom
 from esbench.report import render
 from esbench.report.document import Heading, Note, Table
 from esbench.report.verification import to_junit
-from esbench.solvers.convolution import convolution
+from esbench.solvers.operators.convolution import convolution
 from esbench.theory.verdicts import Check
 
 SMALL = "--dim 2000 --replicates 400"
@@ -43,7 +43,7 @@ def test_reports_fit_80_columns_and_come_as_strict_json(run, line):
     assert table.status == 0 and "\x1b" not in table.out and max(map(cell_len, table.out.splitlines())) <= 80
     content = run(f"{line} --format json").json
     assert (
-        content["schema"] == (3 if line.startswith("verify") else 1)
+        content["schema"] == {"verify": 4, "compare": 2, "reproduce": 2}.get(line.split()[0], 1)
         and {"version", "seed"} <= set(content)
         and (line.startswith("list") or content["config"])
     )

@@ -211,7 +211,7 @@ def test_verify_on_atoms(run):
 )
 def test_a_long_run_gets_a_hint(run, monkeypatch, flags, hinted):
     monkeypatch.setattr("esbench.experiments.sampling._LONG_RUN", 10**6)
-    outcome = run(f"{flags.replace(' ', ' --replicates 200 ', 1) if ' ' in flags else flags} --dim 5000")
+    outcome = run(f"{flags} --dim 5000" + ("" if "--replicates" in flags else " --replicates 200"))
     assert outcome.status == 0 and outcome.err.count("--sampler compressed") == hinted
 
 

@@ -103,7 +103,7 @@ def test_matrices_as_people_save_them(saved, content):
         ("", arrays.read_vector, "no numbers"),
         ("just words", arrays.read_vector, "line 1"),
         (b"\x80\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "a Python pickle"),
-        (b"\x81\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "not a text file"),
+        (bytes(range(255)), arrays.read_vector, "not a text file"),
         ("y\n1.5\n\n2.5\n3\n", arrays.read_vector, "line 3: the line is blank"),
         ("1.5,,\n,,\n2.5,,\n3,,\n", arrays.read_vector, "line 2: the line is blank"),
         ("1.5\n2.5\nO.5\n", arrays.read_vector, "line 3"),

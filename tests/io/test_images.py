@@ -34,7 +34,7 @@ def save(name, values):
 def test_counts_are_the_files_own_integers(run, name, kind, noise, share):
     stored = np.rint(share * COUNTS).astype(kind)
     save(name, stored)
-    outcome = solved(run, f"--data {name}:scale=yes --noise {noise} --output x.npy")
+    outcome = solved(run, f"--data {name} --noise {noise} --output x.npy")
     with warnings.catch_warnings(action="ignore"):
         assert same(np.load("x.npy"), es.solve(BLUR, stored, noise=noise).x) and "scaled" not in outcome.out
 

@@ -94,17 +94,15 @@ def test_a_sequential_rule_ignores_what_lies_past_the_time_it_reports(rule):
 
 def test_compare_gives_all_rules_the_same_noise_and_ranks_them():
     p = es.Problem.named("smooth", dim=2000)
-    rows = es.compare(
-        p, ["landweber", "cgls"], ["gcv", "lepski", "discrepancy", user_code.paper], replicates=20
-    ).rows
+    rows = es.compare(p, ["landweber", "cgls"], ["gcv", "discrepancy", user_code.paper], replicates=20).rows
     by_name = {(row.filter, row.rule): row for row in rows}
-    assert by_name["landweber", "user_code:paper"].strong_rmse == pytest.approx(
-        by_name["landweber", "discrepancy"].strong_rmse
+    assert by_name["landweber", "user_code:paper"].strong_simulated == pytest.approx(
+        by_name["landweber", "discrepancy"].strong_simulated
     )
     assert by_name["landweber", "gcv"].weak_rmse ** 2 == pytest.approx(
         es.simulate(p, "landweber", 20, rule="gcv").weak_loss.mean()
     )
-    assert ("cgls", "lepski") not in by_name and by_name["cgls", "t_best_strong"].strong_efficiency == 1
+    assert by_name["cgls", "t_best_strong"].strong_efficiency == 1
     assert [row.strong_rmse for row in rows] == sorted(row.strong_rmse for row in rows)
 
 

@@ -17,7 +17,7 @@ from skimage.transform import iradon, radon
 import esbench as es
 from esbench.io import arrays
 from esbench.problems.blur import phantom
-from esbench.solvers.convolution import blur_by, convolution
+from esbench.solvers.operators.convolution import blur_by, convolution
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -15,11 +15,11 @@ import esbench as es
 from benchmarks.quality.operators import Metered, cgls_path
 from benchmarks.support.systems import observed, spread, systems
 from esbench.rules.registry import RULES
-from esbench.solvers.convolution import convolution
 from esbench.solvers.krylov import bidiagonal
 from esbench.solvers.krylov.bidiagonal import Bidiagonalisation
 from esbench.solvers.methods import as_method
-from esbench.solvers.operator import Operator
+from esbench.solvers.operators.convolution import convolution
+from esbench.solvers.operators.operator import Operator
 from esbench.solvers.plan import serves
 
 CGLS_RULES = [rule for rule in RULES if serves(as_method("cgls"), RULES[rule])]

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import esbench as es
 from benchmarks.support import random_systems as bed
-from esbench.solvers.floor import Floor
+from esbench.solvers.noise.floor import Floor
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PLACES = np.arange(200)

@@ -11,7 +11,7 @@ import esbench as es
 from benchmarks.support.systems import coloured, least_loss, observed, sky
 from esbench.solvers.krylov.bidiagonal import Bidiagonalisation
 from esbench.solvers.noise import power_spectra
-from esbench.solvers.prior import smoothing
+from esbench.solvers.operators.prior import smoothing
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SHAPE = (64, 64)

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
 import esbench as es
 from esbench.problems.fredholm import EQUATIONS
-from esbench.solvers.convolution import convolution
-from esbench.solvers.operator import Operator
+from esbench.solvers.operators.convolution import convolution
+from esbench.solvers.operators.operator import Operator
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

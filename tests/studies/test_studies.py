@@ -125,7 +125,7 @@ def test_foreign_and_busy_folders_are_refused(run):
         "another study", "replicates is 21 here and 20 there"
     )
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 5")
+        db.execute("PRAGMA user_version = 6")
     assert run("study report out").refused("Upgrade")
 
 

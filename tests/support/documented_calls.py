@@ -19,7 +19,7 @@ CHECK_FIELDS = ("observed", "bound", "low", "high", "replicates")
 
 def simulated(problem, dim, method, **options):
     found = es.simulate(es.Problem.named(problem, dim), method, 5, **options)
-    return {name: values.tolist() for name, values in vars(found).items()}
+    return {name: getattr(found, name).tolist() for name in ("tau", "strong_loss", "weak_loss")}
 
 
 def compared():

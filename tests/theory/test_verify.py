@@ -116,7 +116,9 @@ def assigned(part, **values):
 
 def stops(factor):
     def plant(i):
-        i.run.settings = replace(i.run.settings, rule=as_rule(lambda o: factor * i.oracles.t_star))
+        i.experiment.settings = replace(
+            i.experiment.settings, rule=as_rule(lambda o: factor * i.oracles.t_star)
+        )
 
     return plant
 

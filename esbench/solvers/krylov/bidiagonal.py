@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ...errors import InputError
-from ..vectors import LinearMap, Seed, Vector, norm2
+from ..operators.vectors import LinearMap, Seed, Vector, norm2
 from .reading import Probe
 from .ritz import MOST_STEPS, Recurrence
 

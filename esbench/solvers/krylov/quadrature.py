@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..methods.filters import FilterMethod
-from ..operator import Operator
-from ..vectors import LinearMap, Vector, norm2
+from ..operators.operator import Operator
+from ..operators.vectors import LinearMap, Vector, norm2
 from .bidiagonal import Bidiagonalisation
 from .ritz import MOST_STEPS, Measure
 

@@ -12,8 +12,8 @@ from ..._base.arrays import Array
 from ..._base.lazy import lazy
 from ...rules.bands import NOISE_MODES, Bands
 from .. import tuning
-from ..floor import Floor, NoiseEstimate
-from ..picard import Coefficients, lasting_turn, steady_turn
+from ..noise.floor import Floor, NoiseEstimate
+from ..noise.picard import Coefficients, lasting_turn, steady_turn
 from .ritz import Measure, Recurrence, Ritz
 
 Probe = Callable[[float], Recurrence]  # one that has run until its gain is at least that, or to its end

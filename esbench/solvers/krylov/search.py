@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 from .. import tuning
-from ..floor import NoiseEstimate
-from ..picard import cut_off
+from ..noise.floor import NoiseEstimate
+from ..noise.picard import cut_off
 from .reading import Probe, Reading
 from .ritz import MOST_STEPS, Recurrence
 

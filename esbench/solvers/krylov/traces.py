@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.oracles import C_CIRC
 from ..methods import FilterMethod, Method
-from ..vectors import LinearMap, Seed, dot
+from ..operators.vectors import LinearMap, Seed, dot
 from .bidiagonal import Bidiagonalisation, OutOfSteps
 from .quadrature import Projected, Quadrature, Singular
 from .ritz import Measure

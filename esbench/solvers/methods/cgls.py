@@ -4,8 +4,8 @@ import numpy as np
 
 from ...rules.rule import Need
 from ..krylov.ritz import Recurrence
+from ..operators.vectors import LinearMap, Vector, dot, norm2
 from ..path import Path, Steps
-from ..vectors import LinearMap, Vector, dot, norm2
 from .method import Method
 
 

@@ -12,8 +12,8 @@ from ...model.filters import Filter, FunctionFilter
 from ...rules.rule import Need
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.ritz import Measure
+from ..operators.vectors import LinearMap, Vector, scaled
 from ..path import Path
-from ..vectors import LinearMap, Vector, scaled
 from .method import Method
 
 

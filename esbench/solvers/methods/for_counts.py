@@ -7,7 +7,7 @@ passes only a few modes, as a smooth kernel does, it crawls and its stop is erra
 import numpy as np
 
 from .. import tuning
-from ..vectors import LinearMap, norm2
+from ..operators.vectors import LinearMap, norm2
 from .method import Method
 from .projected_gradients import ProjectedGradients
 from .richardson_lucy import RichardsonLucy

@@ -10,8 +10,8 @@ from ..._base.arrays import Array
 from ...errors import InputError
 from ...model import filters
 from ...rules.rule import Need
+from ..operators.vectors import LinearMap, Vector, norm2, scaled
 from ..path import Path, Steps
-from ..vectors import LinearMap, Vector, norm2, scaled
 from .filters import FilterMethod, rounded
 
 _SAFE_STEP = 1.5  # times 1/‖A‖²: with a longer one only the iteration itself shows that it converges

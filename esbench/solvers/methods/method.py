@@ -8,12 +8,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...rules.rule import Need, Parameter
-from ..arguments import as_matrix, checked
-from ..functions import NEEDS_ADJOINT, FunctionPair, is_pair
 from ..noise.model import Noise
+from ..operators.arguments import as_matrix, checked
+from ..operators.functions import NEEDS_ADJOINT, FunctionPair, is_pair
+from ..operators.system import Data, System
+from ..operators.vectors import Diagonal, LinearMap, Vector
 from ..path import Path, whole_counts
-from ..system import Data, System
-from ..vectors import Diagonal, LinearMap, Vector
 
 
 class Method:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ...errors import InputError
 from ...rules.rule import Need
+from ..operators.vectors import LinearMap, Vector, norm2
 from ..path import Path, Steps
-from ..vectors import LinearMap, Vector, norm2
 from .method import Method
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import checked
+from ..operators.arguments import checked
+from ..operators.system import Data, System
+from ..operators.vectors import LinearMap, Vector, norm2
 from ..path import Path, Steps
-from ..system import Data, System
-from ..vectors import LinearMap, Vector, norm2
 from .method import Method
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...errors import InputError
 from ..noise.model import Noise
 from ..noise.poisson import Counts
+from ..operators.system import Data, System
+from ..operators.vectors import LinearMap, Vector
 from ..path import Path, Steps
-from ..system import Data, System
-from ..vectors import LinearMap, Vector
 from .method import Method
 
 

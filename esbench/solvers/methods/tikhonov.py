@@ -7,8 +7,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...model import filters
 from ...rules.rule import Need
+from ..operators.vectors import LinearMap, Vector, exponent_of, scaled
 from ..path import Path, Steps
-from ..vectors import LinearMap, Vector, exponent_of, scaled
 from .filters import FilterMethod, rounded
 
 

@@ -14,13 +14,13 @@ from ..._base import validate
 from ..._base.lazy import lazy
 from ...errors import InputError, function_name
 from ...model.filters import UNKNOWN_GAMMA
-from ..arguments import as_matrix, checked
-from ..functions import is_pair, like
 from ..krylov.bidiagonal import OutOfSteps
-from ..operator import Counted, Operator, own_dtype, product
+from ..operators.arguments import as_matrix, checked
+from ..operators.functions import is_pair, like
+from ..operators.operator import Counted, Operator, own_dtype, product
+from ..operators.system import Data, is_in_weak_rows
+from ..operators.vectors import LinearMap, Vector, exponent_of, norm2, scaled
 from ..path import Path, Steps
-from ..system import Data, is_in_weak_rows
-from ..vectors import LinearMap, Vector, exponent_of, norm2, scaled
 from .method import Method
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..._base import validate
 from ...errors import InputError
-from ..arguments import as_matrix, finite, long_sides
-from ..operator import product
-from ..system import Data
-from ..vectors import Vector, exponent_of, norm2, scaled
+from ..operators.arguments import as_matrix, finite, long_sides
+from ..operators.operator import product
+from ..operators.system import Data
+from ..operators.vectors import Vector, exponent_of, norm2, scaled
 from . import power_spectra
 from .model import Coloured, Colouring, Noise, NoiseModel
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from ...errors import InputError
-from ..floor import NoiseEstimate
 from ..krylov.bidiagonal import Bidiagonalisation, probes
 from ..krylov.reading import Reading
 from ..krylov.search import KrylovSearch
-from ..operator import Operator
-from ..vectors import Vector, norm2
+from ..operators.operator import Operator
+from ..operators.vectors import Vector, norm2
+from .floor import NoiseEstimate
 
 _LEAST_DEGREES = 10
 _PROBES = 4

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...rules.rule import Need
-from ..system import Data
-from ..vectors import Vector
+from ..operators.system import Data
+from ..operators.vectors import Vector
 
 
 class Noise:

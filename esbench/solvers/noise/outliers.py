@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .. import tuning
-from ..vectors import Vector
+from ..operators.vectors import Vector
 from .model import NoiseModel
 
 _ROUNDS = 24

@@ -12,9 +12,9 @@ from ..._base import validate
 from ..._base.threads import pieces
 from ...errors import InputError
 from ...rules.rule import Need
-from ..arguments import finite, long_sides
-from ..system import Data
-from ..vectors import Vector
+from ..operators.arguments import finite, long_sides
+from ..operators.system import Data
+from ..operators.vectors import Vector
 from .model import Noise, NoiseModel
 
 _MEANS = np.geomspace(1e-6, 50, 200)[:, None]

@@ -8,7 +8,7 @@ from scipy import fft, ndimage, special
 
 from ..._base.arrays import Array
 from .. import tuning
-from ..vectors import Vector
+from ..operators.vectors import Vector
 from .model import Colouring
 
 _BINS = 400  # of frequencies

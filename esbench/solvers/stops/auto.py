@@ -13,9 +13,9 @@ from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.quadrature import Projected
 from ..krylov.ritz import MOST_STEPS
 from ..krylov.search import KrylovSearch
+from ..operators.vectors import Diagonal, Vector
 from ..path import Path
 from ..plan import Plan
-from ..vectors import Diagonal, Vector
 from .basic import Fixed, RuleStop, searched, seen_by
 from .diagonal_rules import count_by_svd
 from .loop import End, Seen

@@ -12,9 +12,9 @@ from .. import tuning
 from ..krylov.bidiagonal import OutOfSteps
 from ..krylov.ritz import MOST_STEPS, Recurrence
 from ..krylov.search import KrylovSearch
+from ..operators.vectors import Vector
 from ..path import Path, whole_counts
 from ..plan import Plan
-from ..vectors import Vector
 from .loop import End, Seen, Stop
 
 
@@ -45,7 +45,7 @@ class Callback(Stop):
 class RuleStop(Stop):
     """Where a path doubles its count, it bisects the last doubling, to the whole count or to six digits."""
 
-    level: float | None = None  # a residual that levels off above this has stalled
+    kappa: float | None = None  # a residual that levels off above this has stalled
     is_fixed = False  # `first` is its choice
     cut_short = False  # the choice is the last count, and a later one might have been better
 
@@ -89,9 +89,9 @@ class RuleStop(Stop):
         """After the last run. A level that was not given is looked for here, if the stop has not."""
         plan = self.plan
         if plan.variance or Need.NODES not in plan.method.gives:
-            return Seen(awaited=self.level)
+            return Seen(awaited=self.kappa)
         found = plan.search(blind=True).follow(plan.cache.bidiagonal.reaching)
-        return Seen(level=found.level, awaited=self.level)
+        return Seen(level=found.level, awaited=self.kappa)
 
 
 def seen_by(search: KrylovSearch) -> Seen:
@@ -138,7 +138,7 @@ def _rebounds(data: Recurrence, steps: int) -> bool:
 class ThresholdStop(RuleStop):
     """The discrepancy principle and its kin."""
 
-    level: float
+    kappa: float
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
         super().__init__(plan)
@@ -148,17 +148,17 @@ class ThresholdStop(RuleStop):
             n, plan.level, plan.kappa, t0, lambda: math.sqrt(plan.cache.circ or 0), plan.units_for(rule)
         )
         stop = plain_threshold(rule, known)
-        self.level = stop.kappa
+        self.kappa = stop.kappa
         self.first = max(plan.first, int(whole_counts(stop.t0**2)))
 
     def met(self, path: Path) -> bool:
-        return path.count >= self.first and path.misfit <= self.level
+        return path.count >= self.first and path.misfit <= self.kappa
 
     def seen(self, path: Path, end: End) -> Seen:
         """Do the data bear out the level and the model? Only a suspect run costs products here."""
         if (data := path.recurrence) and not end.cause:
-            steps = min(int(np.sum(np.array(data.residuals2) > self.level)), len(data), MOST_STEPS)
+            steps = min(int(np.sum(np.array(data.residuals2) > self.kappa)), len(data), MOST_STEPS)
             if _rebounds(data, steps):
                 found = self.plan.search(blind=False).follow(lambda _: data, steps)
-                return seen_by(found)._replace(awaited=self.level)
+                return seen_by(found)._replace(awaited=self.kappa)
         return super().seen(path, end)

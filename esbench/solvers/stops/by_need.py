@@ -60,8 +60,8 @@ def run_along(
     stops: list[Stop] = [Callback(callback)] if callback else []
     if watch:
         stops.append(Callback(lambda path: watch(path.count, stop.best)))
-    if stop.level and plan.method.takes_any_data and not plan.noise.misfit:
-        stops.append(StallWatch(plan, stop.level))
+    if stop.kappa and plan.method.takes_any_data and not plan.noise.misfit:
+        stops.append(StallWatch(plan, stop.kappa))
     path = cheapest_path(plan, each_iterate=callback is not None)
     end, counts, misfits = run_until(path, [*stops, stop, Limit(stop.limit)])
     if not end.cause and (better := stop.review()):

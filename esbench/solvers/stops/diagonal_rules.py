@@ -16,9 +16,9 @@ from ...rules.on_nodes import NOT_SMOOTH
 from ...rules.rule import Rule
 from ..krylov.bidiagonal import OutOfSteps
 from ..methods.filters import in_units
+from ..operators.vectors import Vector, norm2
 from ..path import DIRECT_LIMIT, Path, whole_counts
 from ..plan import Plan
-from ..vectors import Vector, norm2
 from .basic import Fixed, RuleStop
 from .hindsight import fits_noise
 from .loop import End, Seen
@@ -130,9 +130,9 @@ class Following(_OnNodes):
         super().__init__(plan)
         self._rule = rule
         if rule.waits_for_quiet:
-            self.level = plan.level**2 * adaptive.quiet_level(plan.y.size, 0.0)
+            self.kappa = plan.level**2 * adaptive.quiet_level(plan.y.size, 0.0)
         else:
-            self.level = plan.kappa
+            self.kappa = plan.kappa
             self.first = max(plan.first, (plan.cache.circ or 0) if rule.from_circ else 0)
         self._served = -1
         self._chosen = 0

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ...errors import InputError
-from ..floor import NoiseEstimate
 from ..krylov.bidiagonal import OutOfSteps
+from ..noise.floor import NoiseEstimate
+from ..operators.vectors import Vector
 from ..path import Path
-from ..vectors import Vector
 
 
 class Seen(NamedTuple):

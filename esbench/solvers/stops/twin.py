@@ -7,12 +7,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...rules.rule import Need, Rule
-from ..floor import Floor
 from ..krylov.reading import unfitted
+from ..noise.floor import Floor
 from ..noise.poisson import Counts
+from ..operators.vectors import Vector, dot, exponent_of, norm2, scaled
 from ..path import Path
 from ..plan import Plan
-from ..vectors import Vector, dot, exponent_of, norm2, scaled
 from .basic import RuleStop, searched
 from .loop import End, Seen
 from .twin_level import LevelWatch, level_of

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import tuning
-from ..floor import Floor, NoiseEstimate
+from ..noise.floor import Floor, NoiseEstimate
 
 
 class LevelWatch:

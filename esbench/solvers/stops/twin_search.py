@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import InputError
 from ...rules.bands import NOISE_MODES
 from .. import tuning
-from ..floor import NoiseEstimate
+from ..noise.floor import NoiseEstimate
 from .hindsight import fits_noise
 
 _ANCHORS = 4

@@ -13,10 +13,10 @@ from ...rules.rule import Rule
 from ...rules.users import ask
 from ..filtered import cheapest_path
 from ..krylov.bidiagonal import OutOfSteps
-from ..operator import Operator
+from ..operators.operator import Operator
+from ..operators.vectors import norm2, scaled
 from ..path import whole_counts
 from ..plan import Plan
-from ..vectors import norm2, scaled
 from .basic import Fixed
 
 

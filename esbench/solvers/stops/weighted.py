@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._base.arrays import Array
 from .. import tuning
+from ..operators.vectors import Vector, norm2
 from ..path import DIRECT_LIMIT, Path
 from ..plan import Plan
-from ..replicas import replicas
-from ..vectors import Vector, norm2
+from ..x_errors.replicas import replicas
 from .basic import RuleStop
 from .loop import End
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..rules.rule import Need
-from .cache import Cache
-from .filtered import cheapest_path
-from .krylov.bidiagonal import OutOfSteps
-from .noise.model import Noise
-from .path import Path
-from .plan import Plan
-from .vectors import Vector
+from ...rules.rule import Need
+from ..cache import Cache
+from ..filtered import cheapest_path
+from ..krylov.bidiagonal import OutOfSteps
+from ..noise.model import Noise
+from ..operators.vectors import Vector
+from ..path import Path
+from ..plan import Plan
 
 
 def _path_on(plan: Plan, data: Vector) -> Path:

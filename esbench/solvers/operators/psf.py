@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import validate
-from ..errors import InputError
+from ..._base import validate
+from ...errors import InputError
 
 _LOST = 0.02  # of the light: the most that trimming may take, and the least pedestal worth a warning
 

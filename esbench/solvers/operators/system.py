@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from . import tuning
+from ...errors import InputError
+from .. import tuning
+from ..noise.floor import NoiseEstimate
+from ..noise.level import estimate_noise_level
 from .arguments import Arguments
-from .floor import NoiseEstimate
-from .noise.level import estimate_noise_level
 from .operator import Counted, Operator, own_dtype
 from .prior import smoothing
 from .vectors import Vector, exponent_of, norm2, scaled

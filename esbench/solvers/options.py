@@ -15,14 +15,14 @@ from .methods.cgls import Cgls
 from .methods.for_counts import ForCounts
 from .methods.landweber import LandweberMethod
 from .noise.model import WHITE, NoiseModel
+from .operators.vectors import Vector
 from .plan import need_of, serves
-from .vectors import Vector
 
 Callback = Callable[[int, Vector, float], Any]
 
 
 @dataclass(frozen=True)
-class Request:
+class SolveOptions:
     method: Method
     rule: Rule
     noise: NoiseModel = WHITE
@@ -103,31 +103,31 @@ def _check_prior(prior: Any, method: Method) -> None:
         raise InputError(f"a smooth prior does not go with {method.label}. Omit one of the two.")
 
 
-def accepted(request: Request, noise_level: Any) -> Request:
+def accepted(options: SolveOptions, noise_level: Any) -> SolveOptions:
     """With its numbers checked, and its options against each other."""
-    method = request.method
-    if request.kappa is not None and noise_level is None and not request.noise._tells_level:
+    method = options.method
+    if options.kappa is not None and noise_level is None and not options.noise._tells_level:
         raise InputError(
-            f"kappa has no effect on the rule {request.rule.name}. Omit it, or give the noise level too."
+            f"kappa has no effect on the rule {options.rule.name}. Omit it, or give the noise level too."
         )
-    if asks_for_estimate(noise_level) and request.noise._tells_level:
+    if asks_for_estimate(noise_level) and options.noise._tells_level:
         raise InputError("the noise model sets the level, so there is none to estimate. Omit noise_level.")
-    if request.prior is not None:
-        _check_prior(request.prior, method)
-    probes = request.error_probes
-    wants_errors = bool(request.x_error or request.x_covariance)
+    if options.prior is not None:
+        _check_prior(options.prior, method)
+    probes = options.error_probes
+    wants_errors = bool(options.x_error or options.x_covariance)
     if probes is not None and not wants_errors:
         raise InputError("error_probes (--error-probes) goes with x_error (--errors) or the covariance.")
-    t0 = request.t0
-    limit = request.max_iter
+    t0 = options.t0
+    limit = options.max_iter
     is_circ = isinstance(t0, str) and t0 == "circ"
     return replace(
-        request,
+        options,
         estimates_level=asks_for_estimate(noise_level),
         t0=t0 if is_circ else validate.number("t0 (a time, or 'circ')", t0, 0.0, 1e150),
-        kappa=None if request.kappa is None else validate.positive("kappa", request.kappa),
+        kappa=None if options.kappa is None else validate.positive("kappa", options.kappa),
         max_iter=None if limit is None else validate.whole("max_iter", limit, int(method.is_users)),
-        seed=validate.whole("the seed", request.seed, 0),
+        seed=validate.whole("the seed", options.seed, 0),
         x_error=wants_errors,
         error_probes=None if probes is None else validate.whole("the number of probes", probes, 1),
     )

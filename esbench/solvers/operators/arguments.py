@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base import validate
-from ..errors import InputError
+from ..._base import validate
+from ...errors import InputError
 from .functions import FunctionPair
 from .vectors import Vector
 

@@ -5,17 +5,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._base.arrays import Array
-from ..errors import InputError
-from . import tuning
-from .filtered import cheapest_path
-from .krylov.bidiagonal import OutOfSteps
-from .path import Path
-from .plan import Plan
+from ..._base.arrays import Array
+from ...errors import InputError
+from .. import tuning
+from ..filtered import cheapest_path
+from ..krylov.bidiagonal import OutOfSteps
+from ..operators.system import Data
+from ..operators.vectors import Vector, dot, exponent_of, norm2, scaled
+from ..path import Path
+from ..plan import Plan
+from ..stops.weighted import next_weighed
 from .replicas import replicas
-from .stops.weighted import next_weighed
-from .system import Data
-from .vectors import Vector, dot, exponent_of, norm2, scaled
 
 PILOT = 4  # the count of the first pilot
 

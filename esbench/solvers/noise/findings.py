@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._base.arrays import Array
-from . import tuning
-from .noise import power_spectra
-from .noise.model import Noise
-from .noise.outliers import robust_level, with_neighbours
-from .system import Data
-from .vectors import Vector
+from ..._base.arrays import Array
+from .. import tuning
+from ..operators.system import Data
+from ..operators.vectors import Vector
+from . import power_spectra
+from .model import Noise
+from .outliers import robust_level, with_neighbours
 
 
 class Findings(NamedTuple):

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from ..rules.bands import NOISE_MODES
-from . import tuning
+from ..._base.arrays import Array
+from ...rules.bands import NOISE_MODES
+from .. import tuning
 
 _STEP = 0.2  # of the grid of log s
 

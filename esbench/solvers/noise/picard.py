@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from . import tuning
+from ..._base.arrays import Array
+from .. import tuning
 
 
 class Coefficients(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from .krylov.bidiagonal import Bidiagonalisation
-from .krylov.ritz import Recurrence
+from ..krylov.bidiagonal import Bidiagonalisation
+from ..krylov.ritz import Recurrence
 from .vectors import LinearMap, Vector
 
 ORDERS = (0.0, 0.5, 1.0)  # higher ones do harm where x has edges

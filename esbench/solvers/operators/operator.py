@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base import validate
-from .._base.lazy import lazy
-from ..errors import InputError
-from ..model import svd
+from ..._base import validate
+from ..._base.lazy import lazy
+from ...errors import InputError
+from ...model import svd
+from ..krylov.bidiagonal import Bidiagonalisation
+from ..krylov.norm import Lanczos
 from .functions import in_either_precision
-from .krylov.bidiagonal import Bidiagonalisation
-from .krylov.norm import Lanczos
 from .vectors import LinearMap, Vector, dot, exponent_of, norm2, scaled
 
 _DOT_TOLERANCE = 2e-5  # parts of an operator may be in single precision, whatever its dtype says

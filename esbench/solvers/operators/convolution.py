@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
-from .._base.threads import thread_count
-from ..errors import unknown
+from ..._base.threads import thread_count
+from ...errors import unknown
 from .psf import checked_psf, faults, trimmed
 
 BORDERS = ("reflect", "zero", "periodic", "crop")

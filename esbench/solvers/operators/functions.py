@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import validate
-from ..errors import InputError
+from ..._base import validate
+from ...errors import InputError
 from .vectors import Vector
 
 NEEDS_ADJOINT = (

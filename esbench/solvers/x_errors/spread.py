@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from ..errors import InputError
-from .operator import Operator
-from .plan import SMALL_MATRIX, Plan
+from ..._base.arrays import Array
+from ...errors import InputError
+from ..operators.operator import Operator
+from ..operators.system import Data
+from ..operators.vectors import Vector
+from ..plan import SMALL_MATRIX, Plan
 from .replicas import replicas
-from .system import Data
-from .vectors import Vector
 
 _MOST_FOR_COVARIANCE = 2048  # entries of x
 _PROBES = 64  # each entry's standard deviation is then known to 9%

@@ -1,0 +1,1 @@
+"""The caller's operator and data, checked and scaled."""
