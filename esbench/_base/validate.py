@@ -19,7 +19,7 @@ LARGEST = 1e25
 
 
 def told_apart(first: float, second: float) -> tuple[str, str]:
-    """As texts with enough digits to differ."""
+    """Format two numbers as texts with enough digits to differ."""
     for digits in range(6, 18):
         texts = f"{first:.{digits}g}", f"{second:.{digits}g}"
         if texts[0] != texts[1]:
@@ -67,8 +67,8 @@ def _attached_mask(values: Any) -> Any:
 
 
 def with_mask(values: Any) -> np.ndarray:
-    """As an array that keeps any mask: NumPy's, one that is an attribute, or those of the rows in a list.
-    xarray and astropy mark a missing entry by NaN, too."""
+    """Return the values as an array that keeps any mask: NumPy's, one that is an attribute, or those of the
+    rows in a list. xarray and astropy mark a missing entry by NaN, too."""
     if isinstance(values, list | tuple) and any(hasattr(kind, "mask") for kind in set(map(type, values))):
         values = np.ma.asarray([with_mask(row) for row in values])
     if hasattr(values, "detach") and hasattr(values, "cpu"):  # a tensor, which may have a gradient

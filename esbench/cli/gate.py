@@ -10,7 +10,7 @@ from .terminal import emit, say, working
 
 
 def _minima(given: tuple[str, ...]) -> dict[str, Any] | None:
-    """From strong=0.9 and gravity:strong=0.7."""
+    """Parse demands such as strong=0.9 and gravity:strong=0.7."""
     by_problem: dict[str, list[str]] = {}
     for text in given:
         problem, _, demand = text.rpartition(":")
@@ -20,7 +20,7 @@ def _minima(given: tuple[str, ...]) -> dict[str, Any] | None:
 
 
 def _add_to_job_summary(markdown: str) -> None:
-    """It is appended, as GitHub asks. Trouble with it is no reason to fail."""
+    """Append to the job summary, as GitHub asks. Trouble with it is no reason to fail."""
     if path := os.environ.get("GITHUB_STEP_SUMMARY"):
         try:
             with open(path, "a", encoding="utf-8") as summary:

@@ -70,7 +70,7 @@ def _mend_streams() -> None:
 
 
 def _cause(error: BaseException) -> str | None:
-    """In the user's words; None for a fault of esbench."""
+    """Describe the error in the user's words; None for a fault of esbench."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, click.ClickException):

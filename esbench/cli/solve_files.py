@@ -45,11 +45,11 @@ class Inputs:
         return int(np.sum(np.ma.getmaskarray(self.y) | left_out))
 
     def shaped(self, x: np.ndarray) -> np.ndarray:
-        """Without the unknowns beyond the frame."""
+        """Give x its shape, without the unknowns beyond the frame."""
         return x.reshape(-1)[: math.prod(self.shape)].reshape(self.shape)
 
     def residual(self, x: np.ndarray, noise: NoiseModel) -> np.ndarray | None:
-        """In the shape of the data, if they have that of the solution."""
+        """Return y − Ax in the shape of the data; None unless they have the shape of the solution."""
         if self.data is None:
             return None
         known = noise._known(self.data.shape)
@@ -57,7 +57,7 @@ class Inputs:
 
 
 def _require_file(text: str, refusal: str) -> None:
-    """For a flag that takes other things too, which the refusal names."""
+    """Refuse a text that names no file. The `refusal` says what else the flag takes."""
     try:
         Source.parse(text)
     except InputError as error:
@@ -130,7 +130,7 @@ class Level(NamedTuple):
 
 
 def _require_finite(spec: str, y: np.ndarray, levels: Any) -> None:
-    """Here the entry can be named by its place in the file."""
+    """Refuse data that are not finite, and name the entry by its place in the file."""
     left_out = np.isinf(levels).reshape(y.shape) if isinstance(levels, np.ndarray) else False
     if not (good := np.isfinite(np.asarray(y)) | np.ma.getmaskarray(y) | left_out).all():
         raise InputError(
@@ -191,7 +191,10 @@ def _fitted_psf(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _like_the_data(spec: str, what: str, shape: tuple[int, ...], frame: tuple[int, ...]) -> np.ndarray:
-    """In the data's shape or as a vector; one without channels serves them all. Flat, but for channels."""
+    """Read a map that has the data's shape, or is a vector.
+
+    One without channels serves them all. The result is flat, but for its channels.
+    """
     pixels = math.prod(frame)
     last = shape[len(frame) :]
     read = partial(arrays.read_array, spec, colour=bool(last), gaps=True)
@@ -232,7 +235,7 @@ class Blur(NamedTuple):
 
 
 def _mended(kernel: np.ndarray, frame: tuple[int, ...], blur: Blur) -> np.ndarray:
-    """As the flags ask. The faults that are left get a warning."""
+    """Mend the PSF as the flags ask. The faults that are left get a warning."""
     if blur.subtract_pedestal:
         kernel = checked_psf(without_pedestal(kernel), frame)[0]
     if blur.centre:

@@ -43,7 +43,7 @@ class Outputs:
             check_array_target(self.covariance, self._covariance_shape, given.is_complex, self.channels)
 
     def write(self, solution: Solution, rule: str) -> None:
-        """Where a format can, it keeps a record of how the solution was made."""
+        """Write the files. Where a format can, it keeps a record of how the solution was made."""
         counts = [part.iterations for part in solution.parts or [solution]]
         iteration = counts[0] if len(counts) == 1 else " ".join(map(str, counts))
         record = {"version": __version__, "method": solution.method, "rule": rule, "iteration": iteration}

@@ -16,7 +16,7 @@ _FIRST_LINE = 15.0  # seconds
 
 
 def say(line: str) -> None:
-    """On standard error. If nobody reads that, the run goes on."""
+    """Write a line to standard error. If nobody reads that, the run goes on."""
     try:
         print(line, file=sys.stderr, flush=True)
     except (OSError, ValueError):
@@ -30,7 +30,10 @@ def hint_at_compression(
     sampler: str,
     how: str = "--sampler compressed",
 ) -> None:
-    """Each run is a dimension, a method and its rules."""
+    """Suggest the compressed sampler if it would save much time.
+
+    Each run is a dimension, a method and its rules.
+    """
     from ..experiments.sampling import worth_compressing
     from ..experiments.settings import MODES
 
@@ -99,7 +102,7 @@ class ReaderGone(Exception):
 
 
 def discard(stream: TextIO) -> None:
-    """So that Python's own last flush does not fail too."""
+    """Point a broken stream at the null device, so that Python's own last flush does not fail too."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

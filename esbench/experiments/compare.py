@@ -74,7 +74,7 @@ def distinct(names: list[str]) -> list[str]:
 
 
 def _parsed(rules: RuleLike | Iterable[RuleLike] | Mapping[str, RuleLike] | None) -> list[Rule]:
-    """Each with a name of its own."""
+    """Parse the rules, and give each a name of its own."""
     if isinstance(rules, Mapping) and rules:
         parsed = [replace(as_rule(rule), name=str(name)) for name, rule in rules.items()]
     else:

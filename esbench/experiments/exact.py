@@ -45,7 +45,7 @@ def law_of(sampler: Sampler, context: RuleContext, rule: Rule) -> StoppingLaw | 
 
 
 def exact_mean(law: StoppingLaw | str, which: int) -> float | None:
-    """One of the means of `model.risk_at_tau`, if there is a law and it gives enough digits."""
+    """Return one of the means of `model.risk_at_tau`, if there is a law and it gives enough digits."""
     if isinstance(law, str):
         return None
     values, errors = means_of(law)

@@ -43,11 +43,12 @@ class Experiment:
     def batches(
         self, rules: Sequence[Rule], times: Sequence[float], progress: Progress | None
     ) -> Iterator[list[Stops]]:
-        """For each batch of replicates: the stops of each rule, and then those at each fixed time."""
+        """Yield a list for each batch of replicates: the stops of each rule, and then those at each fixed
+        time."""
         raise NotImplementedError
 
     def on_noise(self, seed: int, sampler: str) -> Self:
-        """The same experiment on other replicates."""
+        """Return the same experiment on other replicates."""
         raise NotImplementedError
 
     def _best(self) -> dict[str, BestStop]:

@@ -78,7 +78,7 @@ class _Sweep:
         return self.threshold(kappa, *values) if errors.max() <= tolerance else None
 
     def at(self, kappa: float) -> KappaRisks | None:
-        """None where the law has under six digits."""
+        """Return the rule's risks at that κ; None where the law has under six digits."""
         if kappa not in self.tried and (found := self._risks(kappa, ENOUGH)):
             self.tried[kappa] = found
         return self.tried.get(kappa)

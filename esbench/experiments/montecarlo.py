@@ -62,7 +62,7 @@ def _no_data() -> Array:
 
 
 def _observation(sampler: Sampler, data: RuleInputs, row: int, replicate: int) -> Observation:
-    """Of the replicate in that row of the data."""
+    """Return what a plain function sees of the replicate in that row of the data."""
     context = data.context
     curves = {data.basis: data.basis.curve(qq=data.y2[row])}
     if isinstance(data.basis.layout, Atoms):
@@ -81,7 +81,10 @@ def _observations(sampler: Sampler, replicates: range, data: RuleInputs) -> Iter
 
 
 class NodeWeights:
-    """Of δ²ε², 2λμδε and Y², a row for each replicate. `inputs` is the part that a rule may see."""
+    """The node weights of δ²ε², 2λμδε and Y², a row for each replicate.
+
+    `inputs` is the part that a rule may see.
+    """
 
     def __init__(self, sampler: Sampler, context: RuleContext, basis: Basis, replicates: range) -> None:
         self.basis = basis
@@ -118,7 +121,7 @@ class NodeWeights:
 
 @dataclass(frozen=True)
 class Placement:
-    """Where the noise is drawn, and where the users' rules run. Those go by their names."""
+    """The nodes on which the noise is drawn, and on which each user's rule runs. A rule goes by its name."""
 
     levels: Sequence[int]  # of the engine, from the coarsest on
     atoms: Basis | None = None  # in place of those
@@ -160,7 +163,7 @@ class Batch:
         raise AssertionError("the last basis resolves everything")
 
     def place_of(self, draws: NodeWeights) -> slice:
-        """Where those replicates lie among the batch's."""
+        """Return where those replicates lie among the batch's."""
         first = draws.replicates.start - self.replicates.start
         return slice(first, first + len(draws.replicates))
 

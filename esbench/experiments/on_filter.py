@@ -95,7 +95,10 @@ def _context(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleCo
 
 
 class FilterExperiment(Experiment):
-    """Where the noise is drawn, and where each rule runs, is settled when it is made."""
+    """A filter on a problem's replicates.
+
+    Where the noise is drawn, and where each rule runs, is settled when the experiment is made.
+    """
 
     def __init__(
         self,
@@ -188,7 +191,7 @@ class FilterExperiment(Experiment):
             raise InputError(f"the rule {rule.name} {NOT_SMOOTH}. And on the modes, {error}") from error
 
     def first(self, replicates: int) -> Self:
-        """The same experiment on at most so many of its replicates."""
+        """Return the same experiment on at most so many of its replicates."""
         other = copy.copy(self)
         other.settings = replace(self.settings, progress=None)
         other.sampler = replace(self.sampler, replicates=min(replicates, self.sampler.replicates))
@@ -262,7 +265,7 @@ class FilterExperiment(Experiment):
         return {norm: BestStop(times[norm], Risk(risks[norm])) for norm in NORMS}
 
     def oracle_times(self) -> dict[str, float]:
-        """Only t* depends on κ."""
+        """Return the five oracles' times. Only t* depends on κ."""
         model = self.sampler.true_model
         t_star = proxy_time(
             model, self.engine, 0.0, self.context.kappa, self.context.t_circ or self.engine.guess

@@ -147,7 +147,10 @@ class CountSample(NamedTuple):
 
 
 class IterationExperiment(Experiment):
-    """Its best stop is the count with the least mean loss over the same replicates."""
+    """An iteration on a problem's replicates.
+
+    Its best stop is the count with the least mean loss over the same replicates.
+    """
 
     sampler_used = MODES
 

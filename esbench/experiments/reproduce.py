@@ -109,7 +109,10 @@ def _signal_run(name: str, settings: Settings) -> SignalRun:
 
 
 def reproduce(settings: Settings) -> Reproduction:
-    """Of the settings it reads the replicates, the seed, the threads and the progress."""
+    """Run the experiment.
+
+    Of the settings, only the replicates, the seed, the threads and the progress count.
+    """
     runs = []
     for name in _PAPER_INDICES:
         runs.append(_signal_run(name, settings))

@@ -31,7 +31,7 @@ class Risk:
         return cls(found.risk, found.relative_error, SEARCH, found.is_settled, found)
 
     def limits(self, errors: float = ERRORS) -> tuple[float, float]:
-        """So many standard errors to each side, on a logarithmic scale."""
+        """Return the risks that lie so many standard errors to each side, on a logarithmic scale."""
         reach = math.exp(errors * self.relative_error)
         return self.value / reach, self.value * reach
 

@@ -117,7 +117,7 @@ class Sampler:
         )
 
     def y_as_given(self, replicate: int) -> Array:
-        """The same in the order of the problem's singular values."""
+        """Return the data in the order of the problem's singular values."""
         return sorted_modes(self.model)[0].unsort(self.y(replicate))
 
     def observation(
@@ -128,7 +128,7 @@ class Sampler:
         residuals: Callable[[Array], Array],
         draw: Callable[[], Array] | None = None,
     ) -> Observation:
-        """That replicate, as a user's rule sees it. `draw` takes the place of its data."""
+        """Return that replicate, as a user's rule sees it. `draw` takes the place of its data."""
         values: Array | InputError
         try:
             values = self.model.singular_values

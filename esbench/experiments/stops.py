@@ -8,7 +8,7 @@ from .._base.arrays import Array
 
 
 class Stops(NamedTuple):
-    """Each array has an entry for each replicate."""
+    """A rule's stops and losses. Each array has an entry for each replicate."""
 
     t: Array
     looked: Array  # the largest t that the rule had to compute; NaN if it does not tell

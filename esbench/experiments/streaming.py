@@ -45,7 +45,7 @@ class _QuantileWindow:
         self.counts = counts[start : stop + 1].copy()
 
     def quantile(self, total: int) -> float:
-        """As NumPy's, with linear interpolation."""
+        """Return the quantile with linear interpolation, as NumPy does."""
         place = self.level * (total - 1) - self.below
         ends = np.cumsum(self.counts)
         assert 0 <= place <= ends[-1] - 1, "the replicates are not exchangeable"
@@ -54,7 +54,10 @@ class _QuantileWindow:
 
 
 class Quantiles:
-    """Of `total` values that come in exchangeable order. It holds about 4√total of them for each level."""
+    """Exact quantiles of `total` values that come in exchangeable order.
+
+    It holds about 4√total of them for each level.
+    """
 
     def __init__(self, levels: Sequence[float], total: int) -> None:
         self._windows = [_QuantileWindow(level) for level in levels]

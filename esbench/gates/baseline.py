@@ -109,7 +109,10 @@ def _gate_row(row: dict[str, Any], seed: int, replicates: int) -> BaselineRow:
 
 
 def read_gate_baseline(path: Path) -> Baseline:
-    """Its `config` also describes each row's problem, by keys such as "dim of smooth, landweber"."""
+    """Read a gate's baseline.
+
+    Its `config` also describes each row's problem, by keys such as "dim of smooth, landweber".
+    """
     if not path.exists():
         raise InputError(f"there is no baseline {path}. Write it with --update, and commit it.")
     content = read_record(path, KIND, WRITER)

@@ -63,7 +63,10 @@ def _inner(table: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _stored() -> dict[str, Any]:
-    """From the nearest file, here or above. Its paths and its modules are relative to it."""
+    """Read the table from the nearest pyproject.toml, here or above.
+
+    Its paths and its modules are relative to it.
+    """
     for depth in range(len(Path.cwd().parents) + 1):
         path = Path(*[".."] * depth, "pyproject.toml")
         if path.is_file():

@@ -39,8 +39,11 @@ def _paired_limit(old: Fingerprint, new: Fingerprint, replicates: int, alpha: fl
 
 
 def _tail_complaint(old: Fingerprint, new: Fingerprint, alpha: float) -> str:
-    """If nothing has changed, each of the largest losses is as likely to come from one run as from the
-    other, whatever their law. Ties count for the baseline."""
+    """Say what is wrong with the largest losses, if anything.
+
+    If nothing has changed, each of the largest losses is as likely to come from one run as from the other,
+    whatever their law. Ties count for the baseline.
+    """
     for rank in _TAIL_RANKS:
         if rank <= len(old.largest):
             edge = np.sort([*old.largest, *new.largest])[-rank - 1]

@@ -80,7 +80,7 @@ def named_problems(
 
 
 def _minima(given: Mapping[str, Any] | None, names: list[str]) -> dict[str, dict[str, float]]:
-    """For each of these problems."""
+    """Return the least efficiencies for each of these problems."""
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, checked_minima(given))
     own = {name: checked_minima(demands) for name, demands in given.items() if isinstance(demands, Mapping)}
@@ -91,7 +91,10 @@ def _minima(given: Mapping[str, Any] | None, names: list[str]) -> dict[str, dict
 
 
 class GateTable:
-    """All of a gate, checked before anything is simulated. A row's key names its problem and its method."""
+    """A gate's rows and demands, checked before anything is simulated.
+
+    A row's key names its problem and its method.
+    """
 
     def __init__(
         self,

@@ -68,7 +68,7 @@ def _in_grey(source: Source, found: Stored) -> Stored:
 
 
 def _with_channels(source: Source, kind: Format, found: Stored, colour: bool) -> Stored:
-    """With `colour` the channels go on the last axis, and the frame says where they were."""
+    """Arrange the channels. With `colour` they go on the last axis, and the frame says where they were."""
     if kind.is_picture and "RGB" in found.frame.axes:
         colours_are_channels = colour and found.frame.axes.index("RGB") == _stated_channel(source, found)
         if not colours_are_channels:
@@ -92,7 +92,7 @@ def _with_channels(source: Source, kind: Format, found: Stored, colour: bool) ->
 
 
 def _marked(source: Source, kind: Format, values: Any) -> Any:
-    """With the entries masked that the option `missing` names. A text's reader has done that for words."""
+    """Mask the entries that the option `missing` names. A text's reader has done that for words."""
     if (word := source.options.get("missing")) is None:
         return values
     try:

@@ -51,7 +51,10 @@ class _Misfit(Exception):
 
 
 class _CellReader:
-    """Of a body, with one decimal mark. Pieces that hold plain numbers alone go through NumPy."""
+    """A reader of the cells of a table's body, with one decimal mark.
+
+    Pieces that hold plain numbers alone go through NumPy.
+    """
 
     def __init__(self, body: Body, mark: str) -> None:
         self.body = body

@@ -22,7 +22,7 @@ class Variable(NamedTuple):
 
 
 def plain_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that are text or numbers."""
+    """Keep the attributes that are text or numbers."""
     found: dict[str, Any] = {}
     for key in attributes:
         try:
@@ -47,7 +47,8 @@ def _helpers(variable: Variable) -> list[str]:
 
 
 def data_names(variables: Mapping[str, Variable]) -> list[str]:
-    """Without the coordinates, their bounds, and single numbers; all of them if nothing else is left."""
+    """List the variables but for coordinates, their bounds and single numbers; or all, if nothing else is
+    left."""
     others = {
         name
         for v in variables.values()
@@ -58,7 +59,7 @@ def data_names(variables: Mapping[str, Variable]) -> list[str]:
 
 
 def _coordinate(name: str, found: Variable, index: dict[str, Any]) -> Coordinate | None:
-    """Its part for that index of each axis."""
+    """Return the part of a coordinate that belongs to that index of each axis."""
     if found.dtype.kind in "biuf":
         values = unpacked(
             name, found.read(tuple(index[axis] for axis in found.axes)), found.attributes, False

@@ -33,7 +33,10 @@ def find_delimiter(lines: list[str], with_text: bool = False) -> str | None:
 
 
 def _is_heading_of_a_column(row: Row, last: list[str], header: list[str]) -> bool:
-    """Beside a chosen column there may be text, so only cells above the last row's numbers count."""
+    """Tell whether the row is a heading.
+
+    Beside a chosen column there may be text, so only cells above the last row's numbers count.
+    """
     judged = row.cells
     width = len(last)
     if len(row.cells) == len(last):
@@ -159,7 +162,7 @@ class TextDialect:
                 yield self._split(line.number, text)
 
     def _used_columns(self, rows: list[Row], header: list[str] | None) -> range:
-        """All but the empty outer ones."""
+        """Return all columns but the empty outer ones."""
         used = {k for row in rows for k, cell in enumerate(row.cells) if cell} or {0}
         if header and len(header) == len(rows[0].cells):  # a column with a name is no padding
             used |= {k for k, name in enumerate(header) if name}
@@ -190,7 +193,7 @@ class TextDialect:
         return is_spaced or self.is_padded or len(self.header or []) > 1
 
     def _doubt_the_commas(self, rows: list[Row], commented: list[str]) -> None:
-        """For rows that could be pairs of whole numbers: refuse them if that is likely, and else warn."""
+        """Refuse rows whose commas probably part whole numbers, and warn where they only might."""
         path = self.source.path
         firsts = [row.cells[0] for row in rows]
         seconds = [row.cells[1] for row in rows]

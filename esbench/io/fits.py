@@ -45,7 +45,7 @@ def _numbered(source: Source, filled: dict[int, Any]) -> Source:
 
 
 def _called(name: str, filled: dict[int, Any]) -> list[Any]:
-    """By number, by name, or by name and version."""
+    """Find the extensions by number, by name, or by name and version."""
     wanted = name.upper().replace(", ", ",")
     return [
         hdu
@@ -61,7 +61,7 @@ def _unnamed(filled: dict[int, Any]) -> list[Any]:
 
 
 def _extension(source: Source, file: Any) -> tuple[Source, Any, str | None]:
-    """With the column that is named."""
+    """Return the chosen extension, with the column that is named."""
     filled = {k: hdu for k, hdu in enumerate(file) if _is_table(hdu) or (hdu.is_image and hdu.shape)}
     if len(file) > 1:
         source = _numbered(source, filled)

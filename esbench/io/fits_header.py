@@ -30,7 +30,7 @@ def _versions(header: Any) -> set[str]:
 
 
 def _cut_axis(header: Any, j: int, version: str, pixels: range) -> None:
-    """In one version of the world coordinates, which is named by a letter or by none."""
+    """Cut one axis in one version of the world coordinates, which is named by a letter or by none."""
     if not any(f"{key}{j}{version}" in header for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT")):
         return
     header[f"CRPIX{j}{version}"] = (
@@ -65,7 +65,10 @@ def _cut_header(header: Any, ranges: dict[int, range]) -> None:
 
 
 def _agree(before: Any, after: Any, ranges: dict[int, range]) -> bool:
-    """At the part's corners and within it. An axis without coordinates only counts its pixels."""
+    """Tell whether two sets of world coordinates agree at the part's corners and within it.
+
+    An axis without coordinates only counts its pixels.
+    """
     axes = [ranges.get(j, range(1)) for j in range(1, before.naxis + 1)]
     corners = itertools.product(*((0, len(axis)) for axis in axes[:3]), *[(0,)] * (len(axes) - 3))
     pixels = np.array([*corners, [len(axis) / 3 for axis in axes]])
@@ -77,7 +80,10 @@ def _agree(before: Any, after: Any, ranges: dict[int, range]) -> bool:
 
 
 def _is_the_same_world(before: Any, after: Any, version: str, ranges: dict[int, range]) -> bool:
-    """As astropy reads both, which knows more spellings. It takes a cube's distortion only with two axes."""
+    """Tell whether two headers give the same coordinates, as astropy reads both, which knows more spellings.
+
+    It takes a cube's distortion only with two axes.
+    """
     wcs = importlib.import_module("astropy.wcs")
     for count in (None, 2):
         with suppress(Exception):  # wcslib's errors have no common class
@@ -87,7 +93,10 @@ def _is_the_same_world(before: Any, after: Any, version: str, ranges: dict[int, 
 
 
 def _moved(header: Any, part: Selection) -> Any | None:
-    """None if that fails. FITS counts pixels from 1, and the axes in reverse."""
+    """Return the header of a part of the array, or None if its coordinates cannot be kept.
+
+    FITS counts pixels from 1, and the axes in reverse.
+    """
     ranges = dict(enumerate(part.ranges[::-1], 1))
     moved = header.copy()
     try:

@@ -26,7 +26,7 @@ _HEAD = 2**13
 
 
 class Format(NamedTuple):
-    """It gives an array by `read`, or a table by `as_text`."""
+    """A file format. It gives an array by `read`, or a table by `as_text`."""
 
     name: str
     start: bytes  # a pattern for the first bytes

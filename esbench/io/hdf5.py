@@ -61,7 +61,7 @@ def _has_source(dataset: Any, name: str, inner: str) -> bool:
 
 
 def _unmapped(path: Path, dataset: Any, part: Selection) -> np.ndarray:
-    """Where a virtual dataset has no source. HDF5 gives zeros there, and also where a source is lost."""
+    """Mark where a virtual dataset has no source. HDF5 gives zeros there, and also where a source is lost."""
     h5py = import_extra("h5py", "files")
     places = [np.array(r) for r in part.ranges]
     gaps = np.ones([len(r) for r in part.ranges], bool)
@@ -115,7 +115,10 @@ def _nexus_signal(file: Any) -> str | None:
 
 
 def _axes(dataset: Any, name: str, around: dict[str, Any]) -> tuple[str, ...]:
-    """Their names, by NeXus or by netCDF. `around` has the attributes of the group."""
+    """Return the names of a dataset's axes, by NeXus or by netCDF.
+
+    `around` has the attributes of the group.
+    """
     plain = [f"axis_{k}" for k in range(dataset.ndim)]
     named = str(around.get("axes", "")).split()
     if around.get("signal") == name and len(named) == dataset.ndim:
@@ -129,7 +132,10 @@ def _axes(dataset: Any, name: str, around: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _nexus_packing(group: Any, name: str, is_signal: bool) -> dict[str, Any]:
-    """In the words of netCDF. The values of NeXus are (stored + offset) × factor."""
+    """Return the scale and the offset in the words of netCDF.
+
+    The values of NeXus are (stored + offset) × factor.
+    """
 
     def given(key: str) -> Any:
         options = [f"{name}_{key}", key] if is_signal else [f"{name}_{key}"]

@@ -20,7 +20,10 @@ def turns(orientation: int) -> tuple[int, int, int]:
 
 
 def turned(values: np.ndarray, orientation: int, y: int, back: bool = False) -> np.ndarray:
-    """As a viewer shows it, or from there `back` to how it is stored. The rows are on axis `y`."""
+    """Turn an image as a viewer shows it, or from there `back` to how it is stored.
+
+    The rows are on axis `y`.
+    """
     rows, columns, swap = turns(orientation)
     values = np.swapaxes(values, y, y + 1) if swap and back else values
     values = np.flip(values, tuple(axis for axis, backwards in ((y, rows), (y + 1, columns)) if backwards))
@@ -35,12 +38,13 @@ def full_scale(kind: np.dtype, bits: int | None = None) -> int:
 
 
 def grey(values: np.ndarray) -> np.ndarray:
-    """From a last axis of red, green and blue."""
+    """Mix grey from a last axis of red, green and blue."""
     return masked(np.asarray(values) @ _LUMA, np.ma.getmaskarray(values).any(axis=-1))
 
 
 def _samples(source: Source, image: Any) -> tuple[np.ndarray, int]:
-    """With a last axis of grey, or of red, green and blue; and their largest value in the file."""
+    """Return an image with a last axis of grey, or of red, green and blue; and the largest value that its
+    file allows."""
     depth = 8
     if image.format == "PNG":
         with source.path.open("rb") as stream:

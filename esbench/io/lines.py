@@ -52,7 +52,10 @@ def plain_numbers(lines: list[str], delimiter: str | None, width: int | None) ->
 
 
 def content(line: str) -> str:
-    """Without its comment; empty if nothing else is there. A spreadsheet's #N/A is a cell, not a comment."""
+    """Return a line without its comment; empty if nothing else is there.
+
+    A spreadsheet's #N/A is a cell, not a comment.
+    """
     line = line if line.isascii() else line.translate(_LOOKALIKES)
     if _COMMENT.match(line) and not MISSING.fullmatch(re.split(r"[,;\s]", line.strip(), maxsplit=1)[0]):
         return ""

@@ -38,7 +38,7 @@ def read_netcdf(source: Source) -> Stored:
 
 
 def _classic(value: Any) -> Any:
-    """In a type that the format has."""
+    """Convert a value to a type that classic netCDF has."""
     if isinstance(value, str):
         return value.encode("utf-8", "replace")
     array = np.asarray(value)

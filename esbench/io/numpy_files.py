@@ -26,7 +26,7 @@ def _declared(path: Path, stream: IO[bytes]) -> tuple[tuple[int, ...], int]:
 
 
 def sliced(source: Source, array: Any) -> Stored:
-    """For a format that is read whole."""
+    """Take the part that the source names, from a format that is read whole."""
     if not source.slice:
         return Stored(array)
     is_sparse = hasattr(array, "tocsr")

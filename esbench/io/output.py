@@ -39,7 +39,7 @@ def _suffixes_for(shape: tuple[int, ...], is_complex: bool, colour: bool) -> lis
 
 
 def check_array_target(path: Path, shape: tuple[int, ...], is_complex: bool, colour: bool = False) -> None:
-    """With `colour` the last axis holds channels."""
+    """Refuse a format that cannot hold such an array. With `colour` the last axis holds channels."""
     allowed = _suffixes_for(shape, is_complex, colour)
     suffix = path.suffix.lower()
     if suffix not in allowed:
@@ -63,7 +63,10 @@ def _eight_bits(path: Path, array: np.ndarray) -> np.ndarray:
 
 
 def _with_channels_in_place(array: np.ndarray, frame: Frame, suffix: str) -> tuple[np.ndarray, Frame]:
-    """From the last axis to where the frame had them. A single one is dropped where a format needs that."""
+    """Move the channels from the last axis to where the frame had them.
+
+    A single one is dropped where a format needs that.
+    """
     has_no_place = (suffix in _WRITERS and frame.channel is None) or (suffix in _TIFF and not frame.axes)
     if array.shape[-1] == 1 and (suffix == ".png" or has_no_place):
         return array[..., 0], replace(frame, channel=None)
@@ -73,7 +76,7 @@ def _with_channels_in_place(array: np.ndarray, frame: Frame, suffix: str) -> tup
 
 
 def _write_with_metadata(path: Path, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
-    """Or without, if they cannot be written."""
+    """Write the array with its metadata, or without them if they cannot be written."""
     write = _WRITERS[path.suffix.lower()]
     try:
         with replacing(path) as stream:
@@ -96,8 +99,11 @@ def write_array(
     frame: Frame | None = None,
     record: dict[str, Any] | None = None,
 ) -> None:
-    """With `colour` the last axis holds channels, which go back to where the frame had them. A format that
-    can keeps the frame, and the `record` of how the solution was made."""
+    """Write an array in the format that the extension names.
+
+    With `colour` the last axis holds channels, which go back to where the frame had them. A format that can
+    keeps the frame, and the `record` of how the solution was made.
+    """
     suffix = path.suffix.lower()
     frame = frame or Frame(channel=array.ndim - 1)
     if colour:

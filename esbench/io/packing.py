@@ -22,7 +22,7 @@ _DEFAULT_FILL = {
 
 
 def _numbers(name: str, key: str, value: Any) -> np.ndarray:
-    """Of an attribute. A word such as "none" marks nothing."""
+    """Return the numbers of an attribute. A word such as "none" marks nothing."""
     if not isinstance(value, str):
         return np.ravel(value)
     try:

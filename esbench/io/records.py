@@ -19,7 +19,7 @@ def schema(kind: str) -> int:
 
 
 def plain(value: Any) -> Any:
-    """Only what JSON holds: NaN and infinity become null."""
+    """Convert a value to what JSON holds. NaN and infinity become null."""
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if hasattr(value, "tolist"):

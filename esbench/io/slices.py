@@ -18,7 +18,7 @@ class Selection(NamedTuple):
 
     @property
     def slices(self) -> tuple[slice, ...]:
-        """These keep every axis."""
+        """The selection as slices, which keep every axis."""
         return tuple(slice(r.start, r.stop, r.step) for r in self.ranges)
 
     @property
@@ -46,7 +46,10 @@ def _range(where: str, item: str, axis: int, length: int) -> range:
 
 
 def select(path: Path, text: str, shape: tuple[int, ...], is_dense: bool = True) -> Selection:
-    """All of the array if `text` is empty. The limit on the size holds for the part."""
+    """Parse a selection, which is all of the array if `text` is empty.
+
+    The limit on the size holds for the part.
+    """
     items = [item.strip() for item in text[1:-1].split(",")] if text else []
     where = f"{path}{text}"
     place = items.index("...") if "..." in items else len(items)

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class FileWarning(UserWarning):
-    """Of a reader. Those of the libraries that it calls are not passed on."""
+    """A warning of one of our readers. Those of the libraries that it calls are not passed on."""
 
 
 def warn(message: str) -> None:
@@ -44,7 +44,7 @@ class Frame:
     scale: float = 1.0  # by which an image's integers were divided; NaN if its pages differ in that
 
     def spacing(self, axis: str) -> Spacing | None:
-        """None unless the axis has evenly spaced coordinates."""
+        """Return the spacing of the axis; None unless it has evenly spaced coordinates."""
         found = self.coordinates.get(axis)
         if found is None or found.values.ndim != 1 or found.values.size < 2:
             return None

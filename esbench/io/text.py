@@ -23,7 +23,7 @@ _FEW_LINES = 128
 
 
 def _as_a_column(source: Source, line: str, delimiter: str | None) -> Array | None:
-    """For a long row with quotes or decimal commas."""
+    """Read a long row with quotes or decimal commas as if it were a column."""
     mark = re.escape(delimiter or " ")
     cells = re.finditer(rf' *(?:"([^"]*)"|([^{mark}]+)) *(?:{mark}|$)|(.)', line)
     batches = iter(lambda: "\n".join(cell[1] or cell[2] or "?" for cell in islice(cells, 2**10)), "")
@@ -73,12 +73,12 @@ def _long_rows(source: Source, text: str) -> Array | None:
 
 
 def _may_be_numbered(table: Array) -> bool:
-    """Or is empty. Its first column or its first row may then be no data."""
+    """Tell whether the table is empty, or its first column or row may be a numbering and no data."""
     return not len(table) or _is_counted(table) or _is_counted(table[:1].T)
 
 
 def _few_long_rows(source: Source, text: str) -> Array | None:
-    """Such rows are read in pieces, if they hold plain numbers and nothing about them is in doubt."""
+    """Read a few long rows in pieces, if they hold plain numbers and nothing about them is in doubt."""
     has_options = bool(set(source.options) - {"decimal"} or source.part)
     if has_options or len(text) < _LONG_LINE or text.count("\n") >= _FEW_LINES:
         return None
@@ -104,8 +104,11 @@ def _refuse_a_mistyped_title(dialect: TextDialect, length: int, expected: int | 
 
 
 def _doubt_the_first_row(dialect: TextDialect, width: int) -> None:
-    """It reads 0, 1, 2, … pandas writes every float with a point or an exponent, so a column with both kinds
-    of number is not its work."""
+    """Refuse or warn of a first row that reads 0, 1, 2, …, as pandas' default header does.
+
+    pandas writes every float with a point or an exponent, so a column with both kinds of number is not its
+    work.
+    """
     source = dialect.source
     first, *others = dialect.rows
     columns = zip(*(row.cells for row in others), strict=False)

@@ -75,8 +75,11 @@ def without_closing_lines(source: Source, text: str) -> str:
 
 
 def with_blank_cells(body: Body, column: Array, expected: int | None) -> Array:
-    """In a single column a blank line may be an empty cell, which gives a NaN. Dropped, it would shift what
-    follows. Blank lines beside a comment, or between all rows, only space the text."""
+    """Put back the empty cells of a single column.
+
+    In a single column a blank line may be an empty cell, which gives a NaN. Dropped, it would shift what
+    follows. Blank lines beside a comment, or between all rows, only space the text.
+    """
     source = body.source
     text = body.text
     first = body.first

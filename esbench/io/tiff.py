@@ -58,7 +58,7 @@ def _plane(page: Any) -> np.ndarray:
 
 
 def _part(path: Path, series: Any, ranges: list[range]) -> np.ndarray:
-    """Of other pages nothing is read."""
+    """Read a part of a series, and nothing of other pages."""
     page = series.keyframe
     slices = tuple(slice(r.start, r.stop, r.step) for r in ranges)
     is_here = not series.is_multifile and page.parent is series.parent  # an OME set has several files
@@ -98,7 +98,10 @@ def _colour_model(path: Path, file: Any, page: Any) -> str:
 def _intensities(
     path: Path, file: Any, page: Any, kind: str, stored: np.ndarray, s: int
 ) -> tuple[np.ndarray, int]:
-    """With the number that they were divided by. Where colours are mixed, they are on axis `s`."""
+    """Return the intensities, and the number that they were divided by.
+
+    Where colours are mixed, they are on axis `s`.
+    """
     if kind == "PALETTE":
         scale = 255 if page.colormap.max() < 256 else 65535
         return np.moveaxis(page.colormap.T[stored.take(0, s).astype(int)], -1, s) / scale, scale
@@ -164,7 +167,10 @@ def _images(path: Path, file: Any) -> list[Any]:
 
 
 class _Axes:
-    """Of all images as one array, as they are stored but without alpha. The first axis counts the images."""
+    """The axes of all images as one array, as they are stored but without alpha.
+
+    The first axis counts the images.
+    """
 
     def __init__(self, path: Path, series: list[Any], kind: str) -> None:
         page = series[0].keyframe
@@ -190,7 +196,7 @@ class _Axes:
         self.orientation = int(page.tags.valueof(ORIENTATION, 1)) if self.rows >= 0 else 1
 
     def as_shown(self, values: list[Any]) -> list[Any]:
-        """One value for each axis, after the image is turned."""
+        """Reorder one value for each axis, as the image is turned."""
         y = self.rows
         return (
             [*values[:y], values[y + 1], values[y], *values[y + 2 :]]
@@ -214,7 +220,7 @@ class _Axes:
 def _values(
     path: Path, file: Any, image: Any, kind: str, axes: _Axes, ranges: list[range]
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Of one image, with which of them are missing, and their scale.
+    """Return one image's values, which of them are missing, and their scale.
 
     All of its samples are read if colours are mixed from them, or alpha is among them.
     """
@@ -236,7 +242,7 @@ def _values(
 
 
 def _hidden(path: Path, file: Any, axes: _Axes, ranges: list[range]) -> np.ndarray | bool:
-    """By GDAL's mask, which is a page of the file or a file beside it."""
+    """Mark the pixels that are hidden by GDAL's mask, which is a page of the file or a file beside it."""
     masks = [entry for entry in file.series if entry.keyframe.is_mask and not entry.keyframe.is_reduced]
     beside = path.with_name(path.name + ".msk")
     with ExitStack() as stack:

@@ -52,7 +52,10 @@ def _on_the_map(page: Any) -> np.ndarray | None:
 
 
 def _centre(page: Any) -> float:
-    """Of the first pixel. The map refers to its corner, unless the key 1025 says otherwise."""
+    """Return the centre of the first pixel.
+
+    The map refers to its corner, unless the key 1025 says otherwise.
+    """
     keys = np.reshape(page.tags.valueof(34735, ()), (-1, 4)).tolist()
     return 0.0 if [1025, 0, 1, 2] in keys else 0.5
 

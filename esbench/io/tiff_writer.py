@@ -13,7 +13,7 @@ from .tiff_grid import IMAGEJ_STEPS, IMAGEJ_UNITS, UNITS
 
 
 def _axis_names(shape: tuple[int, ...], frame: Frame) -> list[str]:
-    """Unless the frame names them, the last two axes but for channels are the image."""
+    """Name the axes. Unless the frame names them, the last two but for channels are the image."""
     if {"X", "Y"} <= set(frame.axes):
         return list(frame.axes)
     grid = [k for k in range(len(shape)) if k != frame.channel]
@@ -71,7 +71,10 @@ def _extra_tags(frame: Frame) -> list[tuple[Any, ...]]:
 
 
 def write_tiff(stream: BinaryIO, array: np.ndarray, frame: Frame, record: dict[str, Any]) -> None:
-    """In 32-bit floats if they can hold the values. A turned image is stored as its input was."""
+    """Write a TIFF, in 32-bit floats if they can hold the values.
+
+    A turned image is stored as its input was.
+    """
     is_single = not array.any() or 1e-30 < np.abs(array).max() < 1e38
     values = array.astype(np.float32 if is_single else np.float64)
     names = _axis_names(array.shape, frame)

@@ -93,7 +93,10 @@ def _sheets(stream: Any, as_values: bool) -> dict[str, Any]:
 
 
 def sheet_as_text(source: Source) -> tuple[Source, str]:
-    """With the source, whose part is now a column at most. A formula gives the value that was saved."""
+    """Return a sheet as text, and the source, whose part is now a column at most.
+
+    A formula gives the value that was saved.
+    """
     path = source.path
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_TEXT_BYTES:

@@ -31,7 +31,7 @@ _U, _L = np.uint64, np.uint64(LEVELS)  # unsigned offsets into flat arrays let t
 
 @inline
 def _weigh(energy: float, count: float, growth: float, weights: Array, factors: Array) -> float:
-    """Each level's weight, and that times its Wiener factor. Returns the weight of silence.
+    """Fill in each level's weight, and that times its Wiener factor. Returns the weight of silence.
 
     A weight is the likelihood, over the root of the factor by which the level raises the oracle's risk.
     """
@@ -139,7 +139,7 @@ def wiener_factors(
 
 @kernel
 def add_tails(values: Array, ratios: Array) -> None:
-    """In place, from the end of each row: values[b] += ratios[b]·values[b + 1]."""
+    """Accumulate in place, from the end of each row: values[b] += ratios[b]·values[b + 1]."""
     for r in range(values.shape[0]):
         for b in range(values.shape[1] - 2, -1, -1):
             values[r, b] += ratios[b] * values[r, b + 1]

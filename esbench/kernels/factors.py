@@ -94,7 +94,7 @@ def speed_of(kind: int, rate: float, t: float, q: float, gamma: float) -> float:
 
 @kernel
 def fill_speed(kind: int, rates: Array, times: Array, q: Array, gamma: Array, speed: Array) -> None:
-    """The same, of shape (times, rates)."""
+    """Fill in the filter's speed, in the shape (times, rates)."""
     for k in range(times.size):
         t = times[k]
         for i in range(rates.size):

@@ -44,7 +44,7 @@ def _without_collection() -> Iterator[None]:
 
 
 def _with_cache(function: Callable[..., Any]) -> Any:
-    """With our cache; else with Numba's own, which is tied to the installed path; else with none."""
+    """Compile with our cache; else with Numba's own, which is tied to the installed path; else with none."""
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(Exception):
         from .cache import keep_compiled

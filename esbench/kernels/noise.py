@@ -24,7 +24,10 @@ MIX_START, MIX_MULTIPLIER = 0x43B0D7E5, 0x931E8875  # of the hash constant in Nu
 
 
 def _ziggurat() -> tuple[Array, States, Array]:
-    """Per layer: the width per unit of a 52-bit integer, the bound for sure acceptance, the density."""
+    """Build the ziggurat's tables.
+
+    Per layer: the width per unit of a 52-bit integer, the bound for sure acceptance, the density.
+    """
     area = _EDGE * math.exp(-(_EDGE**2) / 2) + math.sqrt(math.pi / 2) * math.erfc(_EDGE / math.sqrt(2))
     x = np.zeros(256)
     x[0] = area / math.exp(-(_EDGE**2) / 2)
@@ -176,7 +179,7 @@ def draw_rows(states: States, out: Array) -> None:
 def reduce_given(
     noise: Array, lam: Array, signal: Array, segments: Indices, maps: Array, squares: Array, products: Array
 ) -> None:
-    """As `draw_reduce`, for rows of noise that are at hand."""
+    """Reduce rows of noise that are at hand, as `draw_reduce` does for those that it draws."""
     for s in range(segments.shape[0]):
         start, stop, node = segments[s, 0], segments[s, 1], segments[s, 2]
         modes, mu = lam[start:stop], signal[start:stop]
@@ -187,7 +190,7 @@ def reduce_given(
 
 @kernel
 def block_sums(noise: Array, direction: Array, edges: Indices, out: Array) -> None:
-    """For each row and each block between two edges: Σε², and after all those, Σ direction·ε."""
+    """Write Σε² for each row and each block between two edges, and after all those Σ direction·ε."""
     count = edges.size - 1
     for r in range(noise.shape[0]):
         for b in range(count):

@@ -28,7 +28,8 @@ _ZEROS = (0.0,) * NODES
 
 @inline
 def _panel_end(lam: Array, first: int, ratio: float) -> int:
-    """Where the modes with λ ≥ ratio·λ_first end; `first` itself if they are too few to be worth a panel."""
+    """Return where the modes with λ ≥ ratio·λ_first end; `first` itself if they are too few to be worth a
+    panel."""
     edge = lam[first] * ratio
     low = first + 2 * NODES
     high = lam.size

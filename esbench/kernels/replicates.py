@@ -61,7 +61,7 @@ def fall_times(
     panels: int,
     doubt: Array,
 ) -> None:
-    """For each row of qq, the first t ≥ floor with Σ qq·q² + gg·γ² ≤ level; infinity if there is none.
+    """Find, for each row of qq, the first t ≥ floor with Σ qq·q² + gg·γ² ≤ level; infinity if there is none.
 
     `t` holds the guesses on entry. `doubt` receives what compression may add to log t.
     """

@@ -20,7 +20,7 @@ _LOG_LIMIT = 354.0  # beyond it t² leaves the floating-point range
 
 @inline
 def _fraction(row: Array) -> float:
-    """Where between the ends to look next: inverse quadratic interpolation if it is safe, else ½."""
+    """Return where between the ends to look next: inverse quadratic interpolation if it is safe, else ½."""
     x1 = row[X1]
     f1 = row[F1]
     x2 = row[X2]

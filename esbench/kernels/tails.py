@@ -166,7 +166,8 @@ def _along_contour(
 def tail_integrals(
     q: Array, slack: Array, counts: Array, signal: Array, root: float, forms: Array, panels: int, out: Array
 ) -> None:
-    """For each row of q, the smaller tail of X at k = root², into a row of `out`, which comes zeroed.
+    """Compute, for each row of q, the smaller tail of X at k = root², into a row of `out`, which comes
+    zeroed.
 
     `counts` and `signal` are the node weights of 1 and of a², and `slack` is the error of q in units of
     rounding. forms[t, f] holds α and β of a quadratic form whose mean under the tilted law is Σ u(α + βv).

@@ -17,11 +17,11 @@ def _surveyed(name: str, array: Array, low: float, copy: bool) -> tuple[Array, b
 
 
 def singular_values(values: ArrayLike, copy: bool = False) -> tuple[Array, bool]:
-    """Also whether they are in descending order."""
+    """Check singular values. Also returns whether they are in descending order."""
     array = validate.unbounded_vector("singular_values", values)
     return _surveyed("singular_values", array, validate.SMALLEST_SINGULAR_VALUE, copy)
 
 
 def coefficients(name: str, values: ArrayLike, dim: int, copy: bool = False) -> Array:
-    """One for each singular value."""
+    """Check that there is one value for each singular value."""
     return _surveyed(name, validate.unbounded_vector(name, values, dim), -validate.LARGEST, copy)[0]

@@ -141,7 +141,7 @@ def spectrum_of(model: DiagonalModel) -> Spectrum | FormulaSpectrum:
 
 
 def formula_of(model: DiagonalModel) -> Formula | None:
-    """None if the model is held as arrays."""
+    """Return the model's formula; None if it is held as arrays."""
     return model._formula if model._by_formula else None
 
 
@@ -181,7 +181,7 @@ def power_law(model: DiagonalModel, slope: float) -> Callable[[Array], Array]:
 
 
 def with_colour(model: DiagonalModel, colour: Callable[[Array], Array]) -> DiagonalModel:
-    """For the oracles and the risks under noise with those variances."""
+    """Return the model under noise with those variances, for the oracles and the risks."""
     coloured = copy.copy(model)
     coloured._colour = colour
     coloured._weights = {}

@@ -51,7 +51,7 @@ class Filter:
         return self.name + "".join(f":{value:.12g}" for value in values if value not in (None, 1))
 
     def fitted(self, largest: float) -> Filter:
-        """This filter for a spectrum with the given largest singular value."""
+        """Return this filter for a spectrum with the given largest singular value."""
         return self
 
     def rates(self, lam: Array) -> Array:

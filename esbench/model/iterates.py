@@ -71,7 +71,7 @@ class Iterates:
         return max(math.sqrt(max(k - short, 0.0)), t0)
 
     def loss_by_count(self, column: int, last: int) -> Array:
-        """At the iterates 0 to `last`."""
+        """Return a loss at the iterates 0 to `last`."""
         while len(self._record) <= last and self._extend():
             pass
         return self._record[:, column].take(np.arange(last + 1), mode="clip")

@@ -82,7 +82,8 @@ def _least(basis: Basis, bias: Array, variance: Array, balanced: Array, t0: floa
 def minimisers(
     basis: Basis, bias: Array, variance: Array, balanced: Array, t0: float, peak_snr: float
 ) -> Array:
-    """For each row: argmin over t ≥ t0 of Σ bias·q² + variance·γ², sought outwards from its balanced oracle.
+    """Find, for each row, the argmin over t ≥ t0 of Σ bias·q² + variance·γ², outwards from its balanced
+    oracle.
 
     `peak_snr` bounds λᵢ²μᵢ²/δ²: once γ/q exceeds it on every mode, the risk only rises.
     """

@@ -52,11 +52,11 @@ class NoiseLaw:
         return 3 + 6 / (self.freedom - 4) if self.freedom else 3.0
 
     def draw(self, seed: int, replicate: int, dim: int) -> Array:
-        """One replicate's ε, for the modes in descending order of λ."""
+        """Draw one replicate's ε, for the modes in descending order of λ."""
         return next(self.blocks(seed, replicate, [slice(0, dim)]))
 
     def blocks(self, seed: int, replicate: int, parts: list[slice]) -> Iterator[Array]:
-        """The same noise in consecutive parts."""
+        """Draw one replicate's ε in consecutive parts."""
         state = streams(seed, range(replicate, replicate + 1))[0]
         for part in parts:
             out = np.empty(part.stop - part.start)

@@ -65,7 +65,7 @@ def circ_exists(dim: int, c_circ: float) -> bool:
 
 
 def circ_on(basis: Basis, counts: np.ndarray, dim: int, guess: float, c_circ: float = C_CIRC) -> np.ndarray:
-    """Where Σγ² rises to C∘√D. `counts` are the node weights of 1."""
+    """Find where Σγ² rises to C∘√D. `counts` are the node weights of 1."""
     return basis.curve(gg=-counts).falls_to(-float(c_circ) * math.sqrt(dim), np.zeros(1), guess)
 
 
@@ -140,7 +140,7 @@ def at_whole_iterations(model: DiagonalModel, engine: Engine, free: Oracles) -> 
 
 
 class BestStops(NamedTuple):
-    """By norm: the best fixed stop, and its risk, which is the yardstick of every efficiency."""
+    """The best fixed stop in each norm, and its risk."""
 
     times: dict[str, float]
     risks: dict[str, float]

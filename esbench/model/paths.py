@@ -342,14 +342,17 @@ def risk_on(model: DiagonalModel, engine: Engine, t: Array) -> RiskPath:
 
 
 def risk_at(model: DiagonalModel, engine: Engine, t: float) -> RiskPath:
-    """The same at one time, as scalars."""
+    """Return the risks at one time, as scalars."""
     return RiskPath(*(values[0] for values in vars(risk_on(model, engine, np.array([t]))).values()))
 
 
 def engine_for(
     model: DiagonalModel, filter: FilterLike, threads: int | None = None, on_modes: bool = False
 ) -> Engine:
-    """With `on_modes` its layouts can reduce a replicate's noise, which those of a formula cannot."""
+    """Make the engine for a filter on a model.
+
+    With `on_modes` its layouts can reduce a replicate's noise, which those of a formula cannot.
+    """
     checked_model(model)
     if reason := as_filter(filter).why_not_smooth:
         require_modes(model, f"{reason}, so it needs the modes one by one")

@@ -10,7 +10,10 @@ from .._base.arrays import Array
 
 
 class _Dice:
-    """Only uniform numbers are taken from NumPy, whose other laws may change between versions."""
+    """Random numbers for a problem.
+
+    Only uniform numbers are taken from NumPy, whose other laws may change between versions.
+    """
 
     def __init__(self, seed: int) -> None:
         self.uniform = np.random.Generator(np.random.PCG64(seed)).random
@@ -32,7 +35,7 @@ def _polynomial(dice: _Dice, i: Array) -> Array:
 
 
 def _exponential(dice: _Dice, i: Array) -> Array:
-    """It falls by 3 to 12 decades, and so is severely ill-posed only if D is small."""
+    """A spectrum that falls by 3 to 12 decades. It is severely ill-posed only if D is small."""
     return 10 ** (-dice.between(3, 12) * (i - 1) / i.size)
 
 

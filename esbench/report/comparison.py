@@ -36,7 +36,7 @@ def _rmse(row: Score, norm: str) -> float:
 
 
 def shown(rows: Iterable[Score], norm: str, all_oracles: bool) -> list[Score]:
-    """By default the only oracle is the best stop in that norm."""
+    """Select the rows to show. By default the only oracle is the best stop in that norm."""
     return [row for row in rows if all_oracles or row.kind != "oracle" or row.rule == f"t_best_{norm}"]
 
 

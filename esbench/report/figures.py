@@ -64,7 +64,7 @@ def save(figure: Any, path: Path) -> None:
 
 
 def plain_ticks(ax: Any) -> None:
-    """Over few decades a logarithmic axis reads better with ordinary numbers."""
+    """Label a logarithmic axis with ordinary numbers, if it spans few decades."""
     low, high = ax.get_xlim()
     if ax.get_xscale() == "log" and high < 1000 * low:
         ticker = import_extra("matplotlib.ticker", "plot")

@@ -38,7 +38,7 @@ def indices_table(oracles: Oracles) -> Table:
 
 
 def mark_oracles(ax: Any, oracles: Oracles) -> None:
-    """As vertical lines on an axis of iterations."""
+    """Draw the oracles as vertical lines on an axis of iterations."""
     for (key, (name, _)), colour in zip(INDICES.items(), (COLOURS[7], "black", *COLOURS[1:5]), strict=True):
         if t := getattr(oracles, key):
             ax.axvline(t * t, color=colour, linestyle="--" if name.startswith("best") else ":", label=name)

@@ -59,7 +59,7 @@ def _character(char: str) -> str:
 
 
 def escaped(text: str) -> str:
-    """In ASCII, so that any engine and encoding can set it."""
+    """Write a text as LaTeX in ASCII, so that any engine and encoding can set it."""
     parts: list[str] = []
     for char in unicodedata.normalize("NFD", printable(text)):
         if char in _ACCENTS and parts:

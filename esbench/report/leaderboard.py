@@ -23,7 +23,7 @@ def efficiencies(rows: Sequence[Row], norm: str) -> list[float]:
 
 
 def carried_by_few(row: Row, norm: str) -> bool:
-    """Such a row's interval has no lower end."""
+    """Tell whether a handful of replicates carry the risk. Such a row's interval has no lower end."""
     return row.get(f"{norm}_low") == 0 < row[f"{norm}_efficiency"]
 
 
@@ -51,7 +51,10 @@ def leaderboard(title: str, groups: Mapping[str, Sequence[Row]], norm: str, rank
 
 
 def best_parameters(groups: Iterable[Sequence[Row]], norm: str) -> list[Note]:
-    """For each rule that ran with several parameters. A group has the rows of one of them."""
+    """Name the best variant for each rule that ran with several parameters.
+
+    A group has the rows of one of them.
+    """
     families: dict[str, dict[str, float]] = defaultdict(dict)
     for rows in groups:
         name = rows[0]["rule"]

@@ -113,7 +113,7 @@ def rates_document(result: Rates) -> Document:
 
 
 def rates_rows(result: Rates) -> list[dict[str, Any]]:
-    """One for each scenario and noise level."""
+    """Give a row for each scenario and noise level."""
     rows = [
         vars(rate.scenario) | vars(point) | point.constants for rate in result.rates for point in rate.points
     ]

@@ -63,7 +63,7 @@ def _draw_residuals2(ax: Any, solution: Solution) -> None:
 def _draw_images(
     axes: list[Any], shown: dict[str, np.ndarray], middle: tuple[int, ...], colour: bool
 ) -> None:
-    """On one scale."""
+    """Draw the images on one scale."""
     pictures = [
         np.nan_to_num(np.ma.filled(values.real[middle].astype(float), np.nan)) for values in shown.values()
     ]

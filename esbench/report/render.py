@@ -138,7 +138,7 @@ def to_markdown(document: Document) -> str:
 
 
 def to_html(document: Document, inline: bool = False) -> str:
-    """With `inline` it is for a notebook, whose styles are not ours."""
+    """Render a document as HTML. With `inline` it is for a notebook, whose styles are not ours."""
 
     left = ' style="text-align: left"' if inline else ""
 

@@ -19,7 +19,7 @@ def solution_body(solution: Solution) -> dict[str, Any]:
 
 
 def divisor(scale: float) -> str:
-    """By what an image's integers were divided."""
+    """Say by what an image's integers were divided."""
     return "each page's largest integer" if math.isnan(scale) else f"{scale:,}"
 
 

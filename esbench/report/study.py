@@ -89,7 +89,10 @@ def status_document(store: Store) -> Document:
 
 
 def _by_the_law(row: Row) -> Row:
-    """Up to format 4 a row's efficiency was the plain mean's, even beside an exact one."""
+    """Give a row its exact efficiency, where it has one.
+
+    Up to format 4 a row's efficiency was the plain mean's, even beside an exact one.
+    """
     for norm in NORMS:
         if (exact := row[f"{norm}_exact"]) is not None:
             row = row | {f"{norm}_efficiency": exact, f"{norm}_low": exact}
@@ -97,7 +100,7 @@ def _by_the_law(row: Row) -> Row:
 
 
 class Digest:
-    """One row per cell, and what varies between them."""
+    """A study's results: one row per cell, and what varies between them."""
 
     def __init__(self, store: Store) -> None:
         cells: dict[str, Row] = {}

@@ -16,7 +16,7 @@ _MOST_LINES = 16
 
 
 def _sweep_figure(digest: Digest, axis: str) -> Any:
-    """One line per setting while they are few; else one per rule, at the median of the rest."""
+    """Draw one line per setting while they are few; else one per rule, at the median of the rest."""
     others = [
         name
         for name in digest.varying

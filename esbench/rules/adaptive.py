@@ -20,12 +20,13 @@ _DEGREES_BACK = 2.0  # the variance's local growth is measured over this many de
 
 
 def quiet_level(q2: Any, gamma2: Any) -> Any:
-    """Up to this R²/δ², the estimated weak bias is not significantly above the weak variance."""
+    """Return the R²/δ² up to which the estimated weak bias is not significantly above the weak variance."""
     return q2 + gamma2 + _QUIET * np.sqrt(2 * q2)
 
 
 def _weak_search(d: RuleData) -> tuple[Indices, Indices]:
-    """On the grid: where the search ends, and the least weak risk estimate up to there."""
+    """Return the places on the grid where the search ends, and where the weak risk estimate is least up to
+    there."""
     data = internals(d)
     grid = data.context.grid
     delta2 = data.context.noise_level**2

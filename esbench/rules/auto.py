@@ -14,7 +14,7 @@ SEEN = 0.25  # a band is seen once this share of it is fitted
 
 
 def _bands(data: RuleInputs) -> tuple[Bands, Array]:
-    """With the time at which each horizon is reached."""
+    """Return the bands, with the time at which each horizon is reached."""
     basis = data.basis
     grid = data.context.grid
     bands = Bands(basis.lam, data.counts, float(basis.layout.modes[0]), data.context.surplus)

@@ -23,7 +23,7 @@ SURE = 4.75  # the normal quantile of one in a million
 
 
 def _memberships(depth: Array) -> tuple[Array, Indices]:
-    """For each node: its shares in the four bands around it, and their numbers."""
+    """Return each node's shares in the four bands around it, and the numbers of those bands."""
     from scipy.special import ndtr
 
     bands = np.floor(depth / WIDTH).astype(np.int64)[:, None] + np.arange(-1, 3)
@@ -45,8 +45,9 @@ def _chi_square_ratio(freedom: Array | float, deviations: float) -> Array:
 
 
 class Bands:
-    """Of nodes `lam` that stand for `counts` modes each, below the `largest` singular value. `surplus` counts
-    the observations outside the range. A horizon is the number of bands that have been seen."""
+    """Overlapping bands of nodes `lam` that stand for `counts` modes each, below the `largest` singular
+    value. `surplus` counts the observations outside the range. A horizon is the number of bands that have
+    been seen."""
 
     def __init__(self, lam: Array, counts: Array, largest: float, surplus: float) -> None:
         from scipy import sparse
@@ -82,7 +83,7 @@ class Bands:
         return np.column_stack([np.maximum(y2 @ self._shares, 0.0), outside])
 
     def noise_variances(self, energies: Array) -> Array:
-        """For each horizon: the mean square of what lies beyond it."""
+        """Return, for each horizon, the mean square of what lies beyond it."""
         beyond = np.minimum(np.arange(self.size + 1), self.last_noisy)
         return np.maximum(_tails(energies, self._ones)[:, beyond] / self.left[beyond], 1e-300)
 
@@ -106,8 +107,11 @@ class Bands:
 
     @lazy
     def _contrasts(self) -> Array:
-        """For each horizon, two sets of weights on the bands beyond it. They are orthonormal polynomials in
-        the rank, which tells the far bands apart, and in its log, which does so for the near ones."""
+        """Two sets of weights for each horizon, on the bands beyond it.
+
+        They are orthonormal polynomials in the rank, which tells the far bands apart, and in its log, which
+        does so for the near ones.
+        """
         weights = np.zeros((self.size + 1, self.size + 1, 2, DEGREE))
         roots = np.sqrt(self._all_counts)
         middles = self.left[0] - self.left + self._all_counts / 2
@@ -120,9 +124,10 @@ class Bands:
         return weights
 
     def quiet_horizons(self, energies: Array, variances: Array, uneven: float) -> Indices:
-        """For each horizon: the first from there on beyond which the data look like noise of that variance.
-        The residual shows much signal anywhere, and the smoothed residual Σλ²Y² a little in the next bands.
-        Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more noise."""
+        """Find, for each horizon, the first from there on beyond which the data look like noise of that
+        variance. The residual shows much signal anywhere, and the smoothed residual Σλ²Y² a little in the
+        next bands. Neyman's smooth test, at the normal quantile `uneven`, shows signal that passes for more
+        noise."""
         with np.errstate(over="ignore"):
             scores = np.tensordot(energies, self._contrasts, 1) / variances[..., None, None]
             loud = np.sum(scores**2, axis=3).max(axis=2) / 2 > DEGREE * _chi_square_ratio(DEGREE, uneven)

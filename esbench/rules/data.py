@@ -93,7 +93,7 @@ class RuleData(Known):
         return validate.times(t)[0] / self._units.t
 
     def _weights(self, weights: ArrayLike) -> Array:
-        """As the kernels take them, which check no bounds."""
+        """Check weights and give them the shape that the kernels take, as those check no bounds."""
         array = np.require(weights, float, ["C", "W"])
         rows, nodes = self._inputs.y2.shape
         if array.shape not in ((nodes,), (rows, nodes)):
@@ -157,8 +157,10 @@ class RuleData(Known):
         qq: ArrayLike | None = None,
         gg: ArrayLike | None = None,
     ) -> Array:
-        """For each replicate: the first t from `start` and t₀ on with Σ qq·q² + gg·γ² ≤ level. By default
-        that sum is R_t². If it can rise again, give an `end` by which it has first crossed."""
+        """Return, for each replicate, the first t from `start` and t₀ on with Σ qq·q² + gg·γ² ≤ level.
+
+        By default that sum is R_t². If it can rise again, give an `end` by which it has first crossed.
+        """
         inputs = self._data()
         engine = inputs.context.engine
         floor = np.maximum(self._for_each_replicate(start), inputs.context.t0)
@@ -177,7 +179,7 @@ class RuleData(Known):
 
 
 def internals(d: RuleData) -> RuleInputs:
-    """For the few built-in rules that the public interface does not serve."""
+    """Return what lies behind `d`, for the few built-in rules that the public interface does not serve."""
     return d._inputs
 
 

@@ -57,7 +57,7 @@ class Known:
 
 
 def scalars(noise_level: float, kappa: float, t0: float, t_circ: Maker, units: Units) -> dict[str, Maker]:
-    """Those that do not need the spectrum."""
+    """Return the makers of the known quantities that do not need the spectrum."""
     makers: dict[str, Maker] = {"t0": lambda: t0 * units.t, "t_circ": lambda: t_circ() * units.t}
     if not units.has_level:
         return makers | {name: lacking(name, "no noise level was given") for name in ("noise_level", "kappa")}

@@ -51,8 +51,10 @@ class RuleContext:
 
 
 class Choice(NamedTuple):
-    """For each replicate: the t chosen, and the largest t that had to be computed to choose it. The
-    latter is NaN where it is not known."""
+    """A rule's t for each replicate, and the largest t that had to be computed to choose it.
+
+    The latter is NaN where it is not known.
+    """
 
     t: Array
     looked: Array
@@ -74,7 +76,7 @@ class RuleInputs:
 
     @lazy
     def memory(self) -> dict[Hashable, Any]:
-        """For what the rules of a comparison share within a batch."""
+        """A store for what the rules of a comparison share within a batch."""
         return {}
 
     @lazy
@@ -96,7 +98,8 @@ class RuleInputs:
         return memory[key]
 
     def nearest(self, factors: Array, rows: Indices | slice, last: Array) -> Array:
-        """For each of these replicates: the t ≤ last whose estimate is nearest to that with its `factors`."""
+        """Return, for each of these replicates, the t ≤ last whose estimate is nearest to that with its
+        `factors`."""
         grid = self.context.grid
         wanted = np.maximum(grid.searchsorted(last * (1 + 1e-9), "right"), 1)
         return grid[self.basis.nearest(self.y2_over_lam2[rows], factors, grid, wanted)]

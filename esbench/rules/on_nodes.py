@@ -49,7 +49,7 @@ def _numbers(answer: Any) -> Array | None:
 
 @dataclass(frozen=True)
 class NodeRule(Rule):
-    """It gives times, or times and how far it looked."""
+    """A user's rule on nodes. Its function gives times, or times and how far it looked."""
 
     sequential: bool = False
     blind: bool = True
@@ -120,7 +120,7 @@ class NodeRule(Rule):
 
 @dataclass(frozen=True)
 class UsersThreshold(Rule):
-    """It gives a level, or a `Threshold`."""
+    """A user's threshold on the residual. Its function gives a level, or a `Threshold`."""
 
     sequential: bool = True
     blind: bool = True
@@ -155,7 +155,7 @@ class UsersThreshold(Rule):
 
 
 def kind_of(function: Any) -> type[Rule] | None:
-    """As `rule` has marked it."""
+    """Return the kind of rule that the decorator `rule` has marked a function as."""
     if not hasattr(function, _MARK) and isinstance(function, partial):
         return kind_of(function.func)
     return getattr(function, _MARK, None)

@@ -92,7 +92,10 @@ def _imported(spec: str) -> Rule:
 
 
 def as_rule(spec: RuleLike) -> Rule:
-    """From `name`, a user's function or `package.module:function`. Parameters follow a name, as in `:1,2`."""
+    """Make a rule from `name`, a user's function or `package.module:function`.
+
+    Parameters follow a name, as in `:1,2`.
+    """
     if callable(spec):
         return _users(spec, _name(spec))
     if names_function(str(spec), RULES):

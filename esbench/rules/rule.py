@@ -77,7 +77,7 @@ class Rule:
         return self.function(known, *self.values)
 
     def threshold_on(self, data: RuleInputs) -> Threshold:
-        """It reads only the nodes of the data."""
+        """Return the threshold, which may depend on the nodes but not on the data."""
         return self.threshold(known_on(data.context, data.basis, data.counts))
 
     def choose(self, data: RuleInputs) -> Choice:
@@ -92,7 +92,7 @@ class Rule:
         return True
 
     def forgiving(self, troubles: list[str]) -> "Rule":
-        """The same, but that an error is noted in `troubles` and gives the time NEVER."""
+        """Return a copy of the rule that notes an error in `troubles`, and then gives the time NEVER."""
         return self
 
     @property
@@ -117,7 +117,7 @@ def fixed_at(t: float) -> Rule:
 
 
 def plain_threshold(rule: Rule, known: Known) -> Threshold:
-    """Where the residual's norm is all that there is."""
+    """Return the rule's threshold for a method that gives only the residual's norm."""
     stop = rule.threshold(known)
     if stop.power:
         raise InputError(f"the rule {rule.name} smooths the residual, and {NO_FILTER}.")

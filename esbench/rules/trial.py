@@ -32,8 +32,10 @@ def has_nodes(data: RuleInputs) -> bool:
 
 
 def _finer_nodes(data: RuleInputs) -> tuple[Basis, Any]:
-    """With the matrix that takes weights there, by interpolation on narrower panels. Modes are only put in
-    another order, on which no answer may depend."""
+    """Return nodes on narrower panels, and the matrix that takes weights there by interpolation.
+
+    Modes are only put in another order, on which no answer may depend.
+    """
     from scipy import sparse
 
     lam = data.basis.lam
@@ -63,8 +65,11 @@ def on_finer_nodes(data: RuleInputs, like: RuleInputs | None = None) -> RuleInpu
 
 
 def _thinned(data: RuleInputs) -> RuleInputs:
-    """The same with at most one mode's weight on a node. Where nodes stand for thousands, a sum that forgets
-    their weights is so far off that the rule may give the same extreme answer on any nodes."""
+    """Scale the data down to at most one mode's weight on a node.
+
+    Where nodes stand for thousands, a sum that forgets their weights is so far off that the rule may give the
+    same extreme answer on any nodes.
+    """
     share = 1 / np.maximum(np.abs(data.counts), 1)
     kappa = data.context.kappa * (share @ data.counts) / data.counts.sum()
     context = replace(data.context, kappa=kappa)

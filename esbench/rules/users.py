@@ -44,7 +44,7 @@ def ask(rule: Rule, observation: Observation, data: str = "") -> tuple[float, fl
 
 @dataclass(frozen=True)
 class UsersRule(Rule):
-    """Its `function` is a `UsersFunction`, which may read anything and remember earlier calls."""
+    """A user's plain function of one observation. It may read anything, and remember earlier calls."""
 
     sequential: bool = True
     blind: bool = True

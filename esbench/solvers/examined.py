@@ -25,7 +25,7 @@ class ExaminedRun(NamedTuple):
 
     @property
     def level(self) -> NoiseEstimate | None:
-        """That which the data show, in the caller's units."""
+        """The noise level that the data show, in the caller's units."""
         system, plan, _ = self.prepared
         found = self.finished.end.seen.level
         if plan.noise.is_correlated and not self.finished.end.seen.refutes_level:

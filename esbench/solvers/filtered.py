@@ -15,7 +15,10 @@ _AHEAD = 256  # counts whose residuals are computed at once
 
 
 class Filtered(Path):
-    """It visits each count up to `stepwise`. If the nodes give out, it goes on in the method's plain form."""
+    """A filter's path, computed on nodes.
+
+    It visits each count up to `stepwise`. If the nodes give out, it goes on in the method's plain form.
+    """
 
     def __init__(self, plan: Plan, stepwise: float) -> None:
         self._plan = plan
@@ -58,7 +61,10 @@ class Filtered(Path):
 
 
 def cheapest_path(plan: Plan, each_iterate: bool = False) -> Path:
-    """With `each_iterate` x will be read at every count. For that a recursion is cheaper."""
+    """Choose how to compute the iterates.
+
+    With `each_iterate` x will be read at every count, for which a recursion is cheaper.
+    """
     method = plan.method
     if plan.noise.misfit:
         return Remeasured(method.start(plan.operator, plan.y), plan.noise.misfit)

@@ -88,8 +88,11 @@ def _examined_runs(solver: Solver, rhs: RightHandSide) -> list[ExaminedRun]:
 
 
 def _final(solver: Solver, rhs: RightHandSide, runs: list[ExaminedRun]) -> tuple[PreparedRun, FinishedRun]:
-    """No entry is dropped unasked. If some were set aside, all data are run to the count that was chosen
-    without them, unless the first run has stopped sooner."""
+    """Choose the run whose x is returned.
+
+    No entry is dropped unasked. If some were set aside, all data are run to the count that was chosen without
+    them, unless the first run has stopped sooner.
+    """
     first = runs[0]
     last = runs[-1]
     weighted = None if rhs.weights is None else weighted_run(solver, rhs.weights, runs)
@@ -138,7 +141,7 @@ def _of_the_weights(
 
 
 def solved(solver: Solver, rhs: RightHandSide) -> tuple[Solution, bool]:
-    """With whether its message is a warning."""
+    """Solve for one right-hand side. Also returns whether the solution's message is a warning."""
     before = solver.products
     if isinstance(method := solver.options.method, ForCounts):
         system = solver.system(method, rhs)

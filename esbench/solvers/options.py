@@ -89,7 +89,10 @@ def defaults(
 
 
 def _default_method(rule: Rule | None, knows_level: bool, t0: Any) -> str:
-    """With σ, a t0 or a user's rule speaks of times in the paper's model, and those are a filter's."""
+    """Name the default method.
+
+    With σ, a t0 or a user's rule speaks of times in the paper's model, and those are a filter's.
+    """
     names_times = knows_level and (t0 not in (0, "0") or (rule and rule.is_users))
     needs_filter = rule and not serves(Cgls(), rule)
     return LandweberMethod.name if names_times or needs_filter else Cgls.name
@@ -104,7 +107,7 @@ def _check_prior(prior: Any, method: Method) -> None:
 
 
 def accepted(options: SolveOptions, noise_level: Any) -> SolveOptions:
-    """With its numbers checked, and its options against each other."""
+    """Check the numbers among the options, and the options against each other."""
     method = options.method
     if options.kappa is not None and noise_level is None and not options.noise._tells_level:
         raise InputError(

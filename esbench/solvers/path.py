@@ -70,7 +70,7 @@ class Steps(Path):
 
 
 class Remeasured(Path):
-    """The same iterates, with another misfit."""
+    """Another path's iterates, with another misfit."""
 
     def __init__(self, path: Path, misfit: Callable[[Vector], float]) -> None:
         self._path = path

@@ -93,11 +93,17 @@ class Plan:
         return min(max(2**13 // self.y.size, 1), 8)
 
     def under(self, noise: Noise) -> "Plan":
-        """The same for other noise. The method stays fitted as it is, and the steps on the data are kept."""
+        """Return the plan for other noise.
+
+        The method stays fitted as it is, and the steps on the data are kept.
+        """
         return replace(self, noise=noise, variance=noise.variance, cache=self.cache.without_probe())
 
     def units_for(self, rule: Rule) -> Units:
-        """From a model in which t² is the count. A built-in rule does not depend on them."""
+        """Return the caller's units, from a model in which t² is the count.
+
+        A built-in rule does not depend on them.
+        """
         if not rule.is_users:
             return Units()
         lam = scaled(self.linear.unit**-0.5 if self.has_filter else 1.0, self.operator.exponent)
@@ -134,7 +140,7 @@ def _takes_svd(method: Method, operator: LinearMap, need: Need, noise: Noise) ->
 def plan_for(
     method: Method, rule: Rule, operator: LinearMap, y: Vector, seed: Seed, max_iter: int | None, noise: Noise
 ) -> Plan:
-    """It fits the method to the operator."""
+    """Make the plan, and fit the method to the operator."""
     need = need_of(method, rule, noise)
     if not (operator.has_exact_adjoint or method.takes_inexact_adjoint):
         raise InputError(

@@ -27,7 +27,7 @@ from .x_errors.weights import with_weights
 
 
 def _joined(parts: list[Solution]) -> Solution:
-    """Of several right-hand sides."""
+    """Join the solutions of several right-hand sides."""
     worst = max(parts, key=lambda part: (not part.stopped, part.iterations))
     arrays: dict[str, Any] = {
         name: np.stack([getattr(part, name) for part in parts], axis=-1)

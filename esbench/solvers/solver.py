@@ -87,14 +87,14 @@ class Solver:
         return system
 
     def image(self, x: Vector, size: int) -> Vector:
-        """On all rows, also those that were left out."""
+        """Return Ax on all rows, also those that were left out."""
         self._count(1)
         if hasattr(self.A, "matvec"):
             return product(self.A, "matvec", x.ravel(), size)
         return np.ravel(self.A @ x.ravel() if hasattr(self.A, "shape") else self.A(x))
 
     def without(self, rhs: RightHandSide, entries: Vector, fit: Vector | None) -> RightHandSide:
-        """Those of the flat data are masked. A user's iteration may not take a mask, and gets the fit."""
+        """Mask those entries of the flat data. A user's iteration may not take a mask, and gets the fit."""
         y = validate.with_mask(rhs.y)
         mask = np.ma.getmaskarray(y)
         values = np.asarray(y)
@@ -133,7 +133,7 @@ class Solver:
 
 
 def run(options: SolveOptions, prepared: PreparedRun, stop: RuleStop | None = None) -> FinishedRun:
-    """By default to the stop of the plan's rule."""
+    """Run to `stop`, or by default to the stop of the plan's rule."""
     system = prepared.system
 
     def show(path: Path) -> Any:

@@ -75,7 +75,7 @@ _NO_WARNING = {"chose", "left out", "prior", "errors", "unchecked"}
 
 
 def message(remarks: list[Remark]) -> tuple[str, bool]:
-    """With whether it is a warning."""
+    """Join the remarks. Also returns whether the text is a warning."""
     text = " ".join(WORDS[key].format(**values) for key, values in remarks)
     return text, any(key not in _NO_WARNING for key, _ in remarks)
 
@@ -104,7 +104,7 @@ def of_wild_entries(options: SolveOptions, runs: list[ExaminedRun]) -> Iterator[
 
 
 def of_the_level(options: SolveOptions, last: ExaminedRun) -> Iterator[Remark]:
-    """For a level that the data refute."""
+    """Yield the remarks on a level that the data refute."""
     assert last.prepared.level and last.level
     stated = last.prepared.level.value
     shown = last.level

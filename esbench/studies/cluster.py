@@ -21,7 +21,7 @@ _CONNECT_SECONDS = 10
 def _on_worker(
     version: str, sources: Mapping[str, str], settings: StudySettings, cells: list[Cell]
 ) -> list[CellResult]:
-    """One thread per task: Dask already runs as many tasks as the worker has threads."""
+    """Run a group on one thread, as Dask already runs as many tasks as the worker has threads."""
     fault = f"the worker has esbench {__version__}, the client {version}" if version != __version__ else None
     if fault := fault or refresh(sources):
         return [CellResult(cell, [], fault, 0.0) for cell in cells]

@@ -16,7 +16,10 @@ def _is_among(names: Iterable[str]) -> str:
 
 
 def _evidence(has_searched: bool) -> dict[str, str]:
-    """Up to format 4 an efficiency was the plain mean's, unless the study had the search."""
+    """Give the columns that say on what an old efficiency rests.
+
+    Up to format 4 an efficiency was the plain mean's, unless the study had the search.
+    """
     columns = {}
     for norm in NORMS:
         searched = f"CASE WHEN {norm}_exact IS NULL THEN 'search' ELSE 'law' END"

@@ -57,7 +57,7 @@ def run_study(
 
 
 def estimated_seconds(study: Study, threads: int | None) -> Iterator[tuple[list[Cell], float]]:
-    """Each group's cost here, from small trials per filter, scaled by replicates and modes."""
+    """Estimate each group's cost here, from small trials per filter, scaled by replicates and modes."""
     settings = study.settings
     costs = {}
 

@@ -42,7 +42,8 @@ def _imported(module: str, path: Path) -> Iterator[str]:
 
 
 def _with_helpers(module: str) -> dict[str, Path]:
-    """Its source, and those that it has imported from its own package or from files beside it."""
+    """Return a module's source, and those that it has imported from its own package or from files beside
+    it."""
     first = source_of(module)
     if first is None:
         return {}

@@ -98,7 +98,7 @@ class StudySettings(Settings):
     command: str
 
     def stored(self) -> dict[str, Any]:
-        """As the folder holds them."""
+        """Return the settings as the folder holds them."""
         return {
             "name": self.name,
             "command": self.command,

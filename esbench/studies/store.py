@@ -70,7 +70,7 @@ class Store:
         return patiently(lambda: self._db.execute(query, values))
 
     def upgrade(self) -> None:
-        """From an earlier format, in one transaction. Reading needs no upgrade."""
+        """Upgrade the file from an earlier format, in one transaction. Reading needs no upgrade."""
         if self._version == FORMAT:
             return
         with self._db:
@@ -108,7 +108,7 @@ class Store:
                 )
 
     def counts(self) -> dict[str, int]:
-        """Of the current grid's cells, by state."""
+        """Count the cells of the current grid, by state."""
         found = self._read("SELECT state, count(*) FROM cells WHERE in_grid GROUP BY state")
         return {"done": 0, "failed": 0, "pending": 0} | dict(found)
 
@@ -140,7 +140,7 @@ class Store:
         return self._read(f"SELECT count(*) FROM ({_OUTDATED})").fetchone()[0]
 
     def rows(self, in_grid: bool = False) -> Iterator[Row]:
-        """In an order that does not depend on the order in which the cells finished."""
+        """Yield the results in an order that does not depend on the order in which the cells finished."""
         order = "problem, spectrum, dim, noise_level, filter, kappa, rule, cell, rowid"
         columns = ", ".join(["*", *self._missing.values()])
         where = (

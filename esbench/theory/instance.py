@@ -44,11 +44,12 @@ class Instance:
         self.past_circ = self.oracles.t_star > self.oracles.t0
 
     def borrow_constants(self, other: "Instance") -> None:
-        """From an instance with another signal, which moves only three of the times that they rest on."""
+        """Take the constants from an instance with another signal, which moves only three of the times that
+        they rest on."""
         vars(self).update({name: value for name, value in vars(other).items() if name in _CONSTANTS})
 
     def simulate_the_means(self) -> None:
-        """By the law they take longer than a few replicates do."""
+        """Let the replicates stand in for the exact means, which take longer than a few of those do."""
         self.exact.has_means = False
 
     def at(self, t: float) -> RiskPath:
@@ -80,7 +81,7 @@ class Instance:
 
     @lazy
     def probe(self) -> float:
-        """Where the identities are checked: at t*, unless nothing has happened by then."""
+        """The time where the identities are checked: at t*, unless nothing has happened by then."""
         return self.oracles.t_star or self.oracles.t_circ or self.engine.span.half
 
     @lazy
@@ -104,7 +105,7 @@ class Instance:
 
     @lazy
     def extremes(self) -> dict[str, "Instance"]:
-        """This instance under never starting and under never stopping."""
+        """This instance under the two rules that never start and never stop."""
         others = {}
         no_law = Exact(self.experiment, None)
         for name, samples in extreme_samples(self.experiment, self.oracles.t_star, self.probe).items():
@@ -151,12 +152,12 @@ class Instance:
 
     @lazy
     def shape(self) -> Shape:
-        """On the instance's own modes: A1 and A2."""
+        """The filter's shape on the instance's own modes: A1 and A2."""
         return assumptions.measure_shape(self.engine.filter, self._sampled_rates, self.times)
 
     @lazy
     def continuum_shape(self) -> Shape:
-        """On all λ: R1 and R2."""
+        """The filter's shape on all λ: R1 and R2."""
         lam = assumptions.continuum(self.engine, float(self.times[-1]))
         return assumptions.measure_shape(self.engine.filter, self.engine.filter.rates(lam), self.times)
 

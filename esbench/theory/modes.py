@@ -13,12 +13,13 @@ _STEP = 0.002  # in log k
 
 
 def geometric_ranks(dim: int, step: float) -> Array:
-    """From 1 to D. Up to 1/step that is every mode."""
+    """Return a geometric grid of ranks from 1 to D. Up to 1/step that is every mode."""
     return np.unique(np.geomspace(1, dim, math.ceil(math.log(dim) / step) + 1).round())
 
 
 class Examined(NamedTuple):
-    """All modes of an array, or a geometric grid of those of a formula."""
+    """The modes that a statement for all k is examined on: all modes of an array, or a geometric grid of
+    those of a formula."""
 
     lam: Array
     grid: Array | None = None
@@ -39,7 +40,7 @@ class Examined(NamedTuple):
         return np.arange(1.0, last + 1) if self.grid is None else np.append(self.grid[self.grid < last], last)
 
     def heads(self, values: Array) -> Array:
-        """Their sums over j ≤ k. On a grid this and `tails` are rectangle rules."""
+        """Return the sums of the values over j ≤ k. On a grid this and `tails` are rectangle rules."""
         if self.grid is None:
             return np.cumsum(values)
         return np.append(0.0, np.cumsum(values[:-1] * np.diff(self.grid))) + values

@@ -137,7 +137,7 @@ def _worst_risk(s: Scenario, dim: int, settings: Settings) -> tuple[float, float
 
 
 def _descent(s: Scenario, first: int, settings: Settings) -> tuple[Step, ...]:
-    """From the first noise level over twelve decades, as far as D and δ may go."""
+    """Follow the exact risk from the first noise level over twelve decades, as far as D and δ may go."""
     power = s.p / s.d + 0.5
     steps: list[Step] = []
     last = min(math.log10(first) + _DECADES / power, math.log10(validate.MAX_DIM_BY_FORMULA), 99 / power)
@@ -240,7 +240,8 @@ def _oracle_check(points: Sequence[Point]) -> Check:
 
 
 def worst_check(checks: Sequence[Check]) -> Check:
-    """Of one statement on many instances: the worst verdict where it applies, and there the closest call."""
+    """Sum up one statement on many instances: the worst verdict where it applies, and there the closest
+    call."""
     applied = [check for check in checks if check.status != NOT_APPLICABLE]
     if not applied:
         return checks[0]
@@ -265,7 +266,8 @@ def growth_check(noise_levels: Sequence[float], ratios: Sequence[float]) -> Chec
 
 
 def _counterexample(dims: Sequence[int]) -> Counterexample:
-    """With Tikhonov's filter: Landweber's has γ₁ = 1 at λ₁ = 1, which the example excludes."""
+    """Measure Example 3.4 with Tikhonov's filter: Landweber's has γ₁ = 1 at λ₁ = 1, which the example
+    excludes."""
     levels = tuple(dim**-1.5 for dim in dims)
     found = [
         oracles(Problem.named("spike", dim, level, spectrum="polynomial:1"), "tikhonov", "circ")

@@ -32,7 +32,7 @@ class Statement:
         return not_applicable(unmet) if unmet else self.evaluate(instance)
 
     def check(self, instance: Instance) -> Check:
-        """The same with its name, and with a mark if a pass says nothing."""
+        """Judge the statement, name the verdict, and mark a pass that says nothing."""
         check = self.judge(instance)
         if self.judges_rule and check.status == PASS:
             passing = [name for name, other in instance.extremes.items() if _holds(self.evaluate(other))]

@@ -24,7 +24,7 @@ _FULL_PASS_BUDGET = 10**7  # replicates × modes
 
 
 class Samples(NamedTuple):
-    """One entry per replicate."""
+    """What the checks read of the simulation, with one entry for each replicate."""
 
     tau: Array
     looked: Array
@@ -109,8 +109,10 @@ class Scans(NamedTuple):
 
 
 def _scanned_modes(experiment: FilterExperiment) -> tuple[Array, Array, Array]:
-    """Their rates, their λμ/δ, and λ⁻² of as many leading modes. Beside atoms a geometric grid will do: the
-    lemmas hold for any modes in their order."""
+    """Return the rates of the modes to scan, their λμ/δ, and λ⁻² of as many leading modes.
+
+    Beside atoms a geometric grid will do: the lemmas hold for any modes in their order.
+    """
     model = experiment.sampler.model
     spectrum = experiment.engine.spectrum
     if not experiment.atoms or model.dim <= _FEW_MODES:

@@ -66,9 +66,12 @@ SCENARIOS = (
 
 
 def hard_problems(s: Scenario, dim: int, anywhere: bool = False) -> dict[str, Problem]:
-    """With signals on the ellipsoid's boundary. The bias is largest at a spike: near the index where bias and
-    variance balance, or at the first mode if the filter saturates. The last signal is spread over all
-    scales, and so lies in the class of Corollary 4.1. Any other rule may do worst at a spike `anywhere`."""
+    """Make problems with signals on the ellipsoid's boundary.
+
+    The bias is largest at a spike: near the index where bias and variance balance, or at the first mode if
+    the filter saturates. The last signal is spread over all scales, and so lies in the class of Corollary
+    4.1. Any other rule may do worst at a spike `anywhere`.
+    """
     delta = dim ** (-(2 * s.p + s.d) / (2 * s.d))
     critical = delta ** (-2 * s.d / (2 * s.beta + 2 * s.p + s.d))
     norm = math.sqrt(harmonic(dim))

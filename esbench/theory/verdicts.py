@@ -79,7 +79,7 @@ class Check:
 
     @property
     def decisive_ratio(self) -> float | None:
-        """That of the exact value, where there is one."""
+        """Observed over bound, by the exact value where there is one."""
         return (self if self.exact is None else replace(self, observed=self.exact)).ratio
 
 

@@ -49,7 +49,7 @@ class Search:
             return
 
     def best(self, count: int) -> list[Signal]:
-        """With no two alike in where their pieces begin and how wide they are."""
+        """Return the best signals, with no two alike in where their pieces begin and how wide they are."""
         kinds: dict[object, Signal] = {}
         for signal in sorted(self.tried, key=lambda signal: -self.tried[signal][0]):
             kind = [
@@ -93,7 +93,7 @@ class Search:
         differential_evolution(self._cost, [(0, 1)] * _DIMS, init=start, rng=self._rng, **options)
 
     def _polish(self) -> None:
-        """On the axes that the best signal has."""
+        """Refine the best signal on the axes that the best signal has."""
         from scipy.optimize import minimize
 
         (signal,) = self.best(1)

@@ -130,7 +130,7 @@ class _Stages:
         self.more = min(8 * self._few, settings.replicates)
 
     def run(self, signal: Signal, stage: int, replicates: int) -> Experiment:
-        """Within a stage all signals meet the same noise."""
+        """Set up the experiment for a signal. Within a stage all signals meet the same noise."""
         problem = self._family.problem(signal)
         settings = replace(
             self._settings,
@@ -142,7 +142,7 @@ class _Stages:
         return experiment_for(problem, settings)
 
     def worst_signal(self, dim: int, budget: int) -> tuple[Signal | None, int]:
-        """None if no signal counts; and how many were tried."""
+        """Return the worst signal, or None if no signal counts; and how many were tried."""
 
         def scored(
             score: Callable[[Experiment], float], stage: int, replicates: int, signal: Signal

@@ -79,7 +79,7 @@ ITS_OWN = point_of(1.0, _SHARES)
 
 
 class Signal(NamedTuple):
-    """Its μᵢ² is the sum of those of the pieces, and of `own` times the problem's signal."""
+    """A signal whose μᵢ² is the sum of those of the pieces, and of `own` times the problem's signal."""
 
     pieces: tuple[Piece, ...]
     own: float
@@ -137,7 +137,7 @@ class Family:
         return self._shrunk(Signal(tuple(sorted(pieces)), own))
 
     def _values(self, signal: Signal, i: Array, own: Array, lam: Array) -> Array:
-        """At the ranks i, from the problem's own signal and the singular values there."""
+        """Evaluate a signal at the ranks i, from the problem's own signal and the singular values there."""
         squares = np.square(signal.own * own)
         for first, last, size, fall in signal.pieces:
             inside = (i > first - 0.5) & (i < last + 0.5)

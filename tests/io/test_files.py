@@ -1,5 +1,6 @@
 import gzip
 import io
+import itertools
 import tracemalloc
 import zipfile
 from pathlib import Path
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from esbench import InputError
 from esbench.io import arrays, atomic
+from esbench.io.encoding import read_text
 
 VECTOR = [1.5, -0.25, 0.001]
 MATRIX = np.array([[1.5, 2, 0], [-0.25, 0, 0.001]])
@@ -34,10 +36,7 @@ def saved(tmp_path):
         "1.5\n-0.25\n0.001",
         "\ufeff1.5\r\n-0.25\r\n1e-3\r\n",
         "1.5\r-.25\r+1.0D-3\r",
-        *(
-            "λ\n1.5\n-0.25\n0.001\n".encode(encoding)
-            for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
+        *("λ\n1.5\n-0.25\n0.001\n".encode(encoding) for encoding in ("utf-16", "utf-32")),
         "Größe\n1.5\n-0.25\n0.001\n".encode("cp1252"),
         "Run 12, 2024; second try\n\nvalue\n1.5\n-0.25\n0.001\n",
         "# a comment\n1.5  # another\n% and one more\n\n−0.25\n0.001\n",
@@ -103,6 +102,7 @@ def test_matrices_as_people_save_them(saved, content):
         ("", arrays.read_vector, "no numbers"),
         ("just words", arrays.read_vector, "line 1"),
         (b"\x80\x04\x95\x00\x01abcdefghijk", arrays.read_vector, "a Python pickle"),
+        ("1.5\n2\n".encode("utf-16-le"), arrays.read_vector, "save it as UTF-8"),
         (bytes(range(255)), arrays.read_vector, "not a text file"),
         ("y\n1.5\n\n2.5\n3\n", arrays.read_vector, "line 3: the line is blank"),
         ("1.5,,\n,,\n2.5,,\n3,,\n", arrays.read_vector, "line 2: the line is blank"),
@@ -420,3 +420,12 @@ def test_a_mat_file_that_crashes_scipy_gets_a_message(run):
     content[176] = 0xC8  # the type of the numbers
     Path("a.mat").write_bytes(content)
     assert run("oracles --matrix a.mat --signal a.mat --noise-level 1").refused("cannot read a.mat")
+
+
+@pytest.mark.parametrize("name", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_a_table_that_looks_like_no_language_is_decoded_exactly(tmp_path, name):
+    rng = np.random.default_rng(0)
+    for title, count in itertools.product(["x", "T [°C]", "Intensité", "#%%%!!"], [1, 2, 5, 200]):
+        text = "\n".join([title, *(f"{a:+.2E};{b:.1f}" for a, b in rng.standard_normal((count, 2)))])
+        (tmp_path / "a.csv").write_bytes(text.encode(name))
+        assert read_text(tmp_path / "a.csv") == text

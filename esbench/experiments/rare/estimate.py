@@ -18,7 +18,7 @@ _CUTS = 2.0 ** np.arange(-2, 3)
 
 
 def rough(count: float) -> str:
-    """To two digits."""
+    """Format a count to two digits."""
     return (
         f"{float(f'{count:.2g}'):,g}" if count < 9.95e5 else f"{count:.1e}".replace("+0", "").replace("+", "")
     )
@@ -91,7 +91,8 @@ def _controls(blocks: Blocks, sums: Array) -> Array:
 
 
 def _within(values: Array, is_tilted: np.ndarray) -> Array:
-    """Less the mean of their kind: the numbers of ordinary and of tilted replicates are fixed."""
+    """Subtract from each value the mean of its kind, as the numbers of ordinary and of tilted replicates are
+    fixed."""
     values = values.copy()
     for kind in (is_tilted, ~is_tilted):
         values[..., kind] -= values[..., kind].sum(axis=-1, keepdims=True) / max(kind.sum(), 1)
@@ -157,7 +158,8 @@ def _cause(mixture: Mixture, sums: Array, harm: Array) -> str:
 
 
 def failure(mixture: Mixture, draws: Draws, weights: Array, row: int, ordinary: float) -> Failure | None:
-    """In that row of the outcome; None if failures bring too little of the risk to tell of."""
+    """Describe the failure in that row of the outcome; None if failures bring too little of the risk to tell
+    of."""
     losses = draws.outcome[row]
     harm = weights * losses
     rows = np.flatnonzero(losses >= FAILURE * ordinary)

@@ -33,7 +33,7 @@ class Draws(NamedTuple):
 
 class Mixture:
     def __init__(self, box: BlackBox, blocks: Blocks, seed: int, first: int, laws: list[Law]) -> None:
-        """Its replicates are those of the seed from `first` on."""
+        """The mixture draws the replicates of the seed from `first` on."""
         self.box = box
         self.blocks = blocks
         self.laws = [blocks.ordinary, *laws]
@@ -50,7 +50,7 @@ class Mixture:
         return Draws(np.zeros(outcome.shape[1], np.int64), outcome, self.box.map(work, outcome.shape[1]))
 
     def draw(self, shares: Array, count: int) -> Draws:
-        """From each law in proportion to its share."""
+        """Draw replicates from each law in proportion to its share."""
         rng = np.random.default_rng([self._seed, self.drawn])
         numbers = range(self.drawn, self.drawn + count)
         chosen = np.cumsum(shares / shares.sum())[:-1].searchsorted((np.arange(count) + 0.5) / count)
@@ -68,7 +68,10 @@ class Mixture:
         return Draws(chosen, columns[:3].copy(), columns[3:].astype("f4"))
 
     def _log_densities(self, sums: Array, laws: Indices) -> Iterator[Array]:
-        """In parts, with a row for each law. `einsum` gives the same bits on any number of threads."""
+        """Yield the log densities in parts, with a row for each law.
+
+        `einsum` gives the same bits on any number of threads.
+        """
         table = np.array([self.blocks.log_density(self.laws[k]) for k in laws])
         used = table[:, :-1].any(axis=0)
         slopes = table[:, :-1][:, used]
@@ -85,8 +88,10 @@ class Mixture:
         return np.concatenate(parts)
 
     def explain(self, sums: Array, mass: Array) -> Array:
-        """For replicates with that mass: how much of each one's is owed to each law, a row for each law.
-        These are a few steps of EM for the mixture nearest to them."""
+        """Share out each replicate's mass among the laws, with a row for each law.
+
+        These are a few steps of EM for the mixture nearest to them.
+        """
         logs = np.hstack(list(self._log_densities(sums, np.arange(len(self.laws)))))
         densities = np.exp(logs - logs.max(axis=0))
         shares = np.ones((len(self.laws), 1))

@@ -30,8 +30,11 @@ _STRENGTHS = np.geomspace(1e-3, 1.5, 200)
 
 
 class Patch(NamedTuple):
-    """On these variables ε is `scale` times ordinary noise, plus `offset`. With `to_zero` it also cancels the
-    signal, so that y is near 0. If it is `diluted`, that holds for a random half of them."""
+    """A distortion of the noise: on its variables ε is `scale` times ordinary noise, plus `offset`.
+
+    With `to_zero` it also cancels the signal, so that y is near 0. If it is `diluted`, that holds for a
+    random half of them.
+    """
 
     places: Indices
     scale: float
@@ -45,7 +48,7 @@ class Patch(NamedTuple):
         return (self.offset - cancelled) * variables.is_normal[self.places]
 
     def apply(self, variables: Variables, noise: Array, uniform: float = 0.0) -> None:
-        """To one replicate. `uniform` fixes the half."""
+        """Distort one replicate's noise in place. `uniform` fixes the half."""
         values = self.scale * noise[self.places] + self.centre(variables)
         if self.diluted:
             is_spared = np.random.default_rng(int(uniform * 2**53)).random(values.size) < 0.5
@@ -53,7 +56,7 @@ class Patch(NamedTuple):
         noise[self.places] = values
 
     def log_density(self, variables: Variables, rows: Array) -> Array:
-        """Over that of the true law."""
+        """Return the log of the patch's density over that of the true law."""
         values = rows[:, self.places]
         ordinary = (values - self.centre(variables)) / self.scale
         logs = (values**2 - ordinary**2) / 2 - variables.freedom[self.places] * math.log(self.scale)
@@ -82,7 +85,7 @@ class Harmful(NamedTuple):
 
     @property
     def share(self) -> float:
-        """Of the risk, roughly."""
+        """The rough share of the risk that this patch brings."""
         return self.severity * math.exp(-self.cost)
 
 
@@ -95,7 +98,7 @@ def _combs(size: int, extremes: list[tuple[float, float, bool]], rng: np.random.
 
 
 def _other_places(places: Indices, size: int, rng: np.random.Generator) -> Indices:
-    """With one end moved in or out, by a share of their number; or with the gaps filled."""
+    """Vary the places: move one end in or out by a share of their number, or fill the gaps."""
     if places[-1] - places[0] < 2 * places.size and rng.random() < 0.2:
         return np.arange(places[0], places[-1] + 1)
     step = math.ceil(places.size * rng.random() ** 2)
@@ -124,7 +127,7 @@ def _varied(parent: Harmful, cost: float, variables: Variables, rng: np.random.G
 
 
 class _Trials:
-    """Each patch meets new noise, so that none can live on one draw's luck."""
+    """Trials of patches on the rule. Each patch meets new noise, so that none can live on one draw's luck."""
 
     def __init__(self, box: BlackBox, seed: int, severity: Callable[[Array], Array], stops: Array) -> None:
         self._box = box

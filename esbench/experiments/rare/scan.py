@@ -65,7 +65,7 @@ class Lead(NamedTuple):
 
     @property
     def share(self) -> float:
-        """Of the risk, roughly."""
+        """The rough share of the risk that this lead brings."""
         return self.severity * tail(abs(self.probe.depth))
 
 
@@ -91,8 +91,10 @@ def _families(variables: Variables) -> Iterator[tuple[Indices, int, bool, int, i
 
 
 def _first_probes(variables: Variables, deepest: float) -> Iterator[tuple[Probe, float]]:
-    """Each with the depth of the one before it. Only loud noise can bring the losses that go with the
-    greater depths."""
+    """Yield the probes, each with the depth of the one before it.
+
+    Only loud noise can bring the losses that go with the greater depths.
+    """
     steps = math.ceil(math.log2(deepest / DEPTH) - 0.2)
     depths = np.geomspace(DEPTH, deepest, max(steps, 0) + 1).tolist()
     for starts, width, leans, side, most in _families(variables):
@@ -129,7 +131,7 @@ def _next_probes(lead: Lead) -> list[Probe]:
 
 
 def _best_of_each_window(leads: list[Lead]) -> list[Lead]:
-    """And of each way to disturb it; the largest share first."""
+    """Keep the best lead for each window and each way to disturb it, with the largest share first."""
     best: dict[tuple[Window, bool, bool], Lead] = {}
     for lead in sorted(leads, key=lambda lead: -lead.share):
         if lead.probe.starts.size == 1 and lead.share:

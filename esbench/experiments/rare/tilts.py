@@ -17,7 +17,8 @@ _NARROWEST = 0.7  # a shifted tilt with less spread would give weights without a
 
 
 class Tilt(NamedTuple):
-    """On each block ε is `scale` times ordinary noise, plus `shift` times the unit vector of the signal."""
+    """A law of the noise: on each block ε is `scale` times ordinary noise, plus `shift` times the unit vector
+    of the signal."""
 
     scale: Array
     shift: Array
@@ -89,7 +90,7 @@ class Blocks:
         return out
 
     def log_density(self, law: Law) -> Array:
-        """Its coefficients on the sums, and last its constant."""
+        """Return the log density's coefficients on the sums, and last its constant."""
         own = [1.0 * (other is law) for other in (*self.spikes, *self.patches)]
         if not isinstance(law, Tilt):
             return np.concatenate([np.zeros(2 * self.size), own, [0.0]])

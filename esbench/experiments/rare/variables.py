@@ -20,8 +20,9 @@ _MOST_ROWS = 256
 
 
 class Variables:
-    """In descending order of λ: a normal variable for each mode, or those of the atoms, where the root of a
-    χ² variable stands for `freedom` modes without signal. `mean` is λμ/δ."""
+    """The independent variables of a replicate, in descending order of λ: a normal variable for each mode, or
+    those of the atoms, where the root of a χ² variable stands for `freedom` modes without signal. `mean` is
+    λμ/δ."""
 
     def __init__(self, model: DiagonalModel, atoms: Atoms | None) -> None:
         self._atoms = atoms
@@ -44,7 +45,7 @@ class Variables:
 
     @lazy
     def direction(self) -> Array:
-        """That of the signal; where there is none, all normal variables count alike."""
+        """The direction of the signal. Where there is no signal, all normal variables count alike."""
         return np.copysign(np.abs(self.mean).clip(1e-30, 1e100), self.mean) * self.is_normal
 
     @lazy
@@ -57,7 +58,7 @@ class Variables:
         )
 
     def draw(self, seed: int, replicates: range) -> Array:
-        """Under Gaussian noise these are the replicates of a run with that seed."""
+        """Draw the variables. Under Gaussian noise these are the replicates of a run with that seed."""
         states = streams(seed, replicates)
         atoms = self._atoms
         if atoms is None:

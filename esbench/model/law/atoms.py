@@ -28,8 +28,8 @@ _MISMATCH = 1e-12  # of a rule's Chebyshev moments, as a share of its mass
 
 
 def _gauss_rules(points: Array, weights: Array) -> tuple[Array, Array, np.ndarray]:
-    """For each row's measure on [−1, 1]: the nodes and weights of the shortest positive rule with its
-    moments, padded with zeros, and whether there is one. Stieltjes' recurrence, then Golub and Welsch."""
+    """Return the nodes and weights of the shortest positive rule with the moments of each row's measure on
+    [−1, 1], padded with zeros, and whether there is one. Stieltjes' recurrence, then Golub and Welsch."""
     mass = weights.sum(axis=1)
     count = len(points)
     nodes, shares = np.zeros((2, count, _POINTS))
@@ -77,7 +77,7 @@ class _Accuracy:
         self._residual = path(held, lambda basis, w: basis.curve(qq=w.weak_bias2 + w.weak_variance))[place]
 
     def suffices(self, lam: Array, squares: Array, counts: Array) -> np.ndarray:
-        """For each panel, given its nodes and their weights."""
+        """Tell for each panel whether it is fine enough, given its nodes and their weights."""
         q, gamma = self._filter.factors(self._filter.rates(lam), self._times)
         errors = np.zeros(lam.size // NODES)
         noise = counts * self._variance
@@ -115,7 +115,7 @@ def _on_panels(panels: Panels, accuracy: _Accuracy) -> tuple[Array, Array, np.nd
 
 
 def _split(lam: Array, signal: Array, level: float, accuracy: _Accuracy) -> tuple[Array, Array]:
-    """Both kinds of atoms. Panels that have none are cut finer, down to their modes."""
+    """Make both kinds of atoms. Panels that have none are cut finer, down to their modes."""
     layout = Layout(lam, level)
     size = layout.panels * NODES
     start, stop, first = layout.segments.T

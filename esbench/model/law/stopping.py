@@ -188,7 +188,7 @@ class StoppingLaw(Result):
 
     @lazy
     def _t_star(self) -> float:
-        """Where the mean of the residual meets the threshold."""
+        """The time where the mean of the residual meets the threshold."""
         model = self._model
         engine = self._engine
 
@@ -261,7 +261,7 @@ def means_of(law: StoppingLaw) -> Means:
 
 
 def means_within(law: StoppingLaw, tolerance: float) -> Means:
-    """The same to fewer digits, and sooner."""
+    """Compute the means to fewer digits, and sooner."""
     return stopped_means(law._model, law._engine, law._stop, law._t_star, tolerance)
 
 

@@ -30,7 +30,7 @@ def gauss_points(first: Array, stop: Array) -> Array:
 
 
 def gauss_weights(first: Array, stop: Array, frequency: float = 0.0) -> Array:
-    """Those that sum f(i)·cos(frequency·i) from f at the points. The frequency is below 0.1."""
+    """Return the weights that sum f(i)·cos(frequency·i) from f at the points. The frequency is below 0.1."""
     half = (stop - first)[:, None] / 2
     integrals = 2.0 * np.eye(1, POINTS) + 0 * half
     if frequency:

@@ -27,8 +27,10 @@ Term = tuple[Array, Array, Array]  # w, u and v
 
 
 class Unresolved(BaseException):
-    """This level of compression is too coarse for the value asked for; a finer one must take over. No
-    `except Exception` in a user's rule may stop it."""
+    """The compression is too coarse for the value asked for, so a finer level must take over.
+
+    No `except Exception` in a user's rule may stop it.
+    """
 
 
 class Basis:
@@ -67,7 +69,7 @@ class Basis:
         return pieces(count, max(1, cells // self.lam.size))
 
     def tasks(self, count: int) -> list[slice]:
-        """So many times, in parts that are each worth a thread."""
+        """Split so many times, in parts that are each worth a thread."""
         return self.chunks(count, _CELLS_PER_TASK)
 
     def _row_factors(self, t: Array, scratch: int) -> tuple[int, Array, Array]:
@@ -111,7 +113,8 @@ class Basis:
         return out
 
     def distance2_table(self, weights: Array, first: Array, second: Array) -> Array:
-        """The same for every row of weights and every pair of times: shape (rows, pairs)."""
+        """Return the squared distances for every row of weights and every pair of times, in the shape (rows,
+        pairs)."""
 
         def terms(part: slice) -> list[Term]:
             (q1, g1), (q2, g2) = (self.filter.factors(self.rates, t[part]) for t in (first, second))
@@ -121,7 +124,7 @@ class Basis:
         return self.tabulate(terms, len(weights), first.size)
 
     def nearest(self, weights: Array, factors: Array, t: Array, wanted: Indices) -> Indices:
-        """For each row: which of the first `wanted` times has the least Σ w (γ − factor)²."""
+        """Find, for each row, which of the first `wanted` times has the least Σ w (γ − factor)²."""
         parts = []
         for part in self.chunks(int(wanted.max())):
             parts.append(np.full((wanted.size, part.stop - part.start), np.inf))
@@ -241,7 +244,7 @@ def _places(shapes: tuple[str, ...]) -> tuple[Indices, int]:
 
 
 class _CompiledCurve(Curve):
-    """For a filter with a kernel. An evaluation is one call, and its factors stay in the cache."""
+    """A curve of a filter that has a kernel. An evaluation is one call, and its factors stay in the cache."""
 
     @lazy
     def _weights(self) -> Array:

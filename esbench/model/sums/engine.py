@@ -46,12 +46,12 @@ class Engine:
 
     @lazy
     def first_half(self) -> float:
-        """When the first mode is half recovered."""
+        """The time when the first mode is half recovered."""
         return self.filter.span(self.spectrum.ends[:1]).half
 
     @property
     def guess(self) -> float:
-        """Where root searches begin."""
+        """The time where root searches begin."""
         return 8 / float(self.spectrum.ends[0])
 
     def basis(self, level: int) -> Basis:

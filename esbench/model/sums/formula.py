@@ -62,7 +62,8 @@ def _first_edges(formula: Formula, dim: int) -> Array:
 
 
 def _terms(formula: Formula, first: Array, stop: Array) -> tuple[Array, Array, Array, np.ndarray]:
-    """For smooth or short cells: λ at some points, the weights of μ² and of 1, and each point's cell."""
+    """Return the terms of smooth or short cells: λ at some points, the weights of μ² and of 1, and each
+    point's cell."""
     long = stop - first >= SHORT
     theta = 2 * formula.frequency
     modes, cell = spelled_out(first[~long], stop[~long])

@@ -34,7 +34,7 @@ class Interpolated:
         return coefficients if (np.abs(coefficients[-2:]) <= _RESOLVED * gamma[-1]).all() else None
 
     def __call__(self, t: Array) -> tuple[Array, Array]:
-        """As `Filter.factors`."""
+        """Return 1 − γ and γ, as `Filter.factors` does."""
         if t.size < _POINTS:
             return self._filter.factors(self._rates, t)
         if (t == t[0]).all():

@@ -87,7 +87,7 @@ class Spectrum:
         self._layouts: dict[int, Layout] = {}
 
     def at(self, ranks: Array) -> Array:
-        """They count from 1."""
+        """Return the singular values at those ranks, which count from 1."""
         return self.values[ranks.astype(np.int64) - 1]
 
     def sort(self, values: Array) -> Array:

@@ -26,8 +26,11 @@ def _unit(vector: Vector) -> tuple[Vector, float]:
 
 
 class Bidiagonalisation:
-    """Of the basis vectors it holds only the first `kept`; `combined` makes the others again. With `tracks`
-    it also holds the `residual` of conjugate gradients."""
+    """Golub and Kahan's bidiagonalisation.
+
+    It holds only the first `kept` basis vectors; `combined` makes the others again. With `tracks` it also
+    holds the `residual` of conjugate gradients.
+    """
 
     def __init__(self, operator: LinearMap, y: Vector, kept: int = 0, tracks: bool = False) -> None:
         self.residual = y
@@ -50,7 +53,8 @@ class Bidiagonalisation:
         return (u, *_unit(self._operator.adjoint(u) - beta * v)), beta
 
     def step(self) -> None:
-        """With the rotation of Paige and Saunders's LSQR, which gives the scalars of conjugate gradients."""
+        """Take a step, with the rotation of Paige and Saunders's LSQR, which gives the scalars of conjugate
+        gradients."""
         if len(self.recurrence) >= MOST_STEPS:
             raise OutOfSteps(f"this takes more than {MOST_STEPS:,} steps of bidiagonalisation.")
         self._state, beta = self._following(self._state)

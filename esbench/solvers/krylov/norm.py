@@ -34,8 +34,11 @@ def _is_quick(tops: list[float]) -> bool:
 
 
 def norm_on_data(check: Lanczos, data: Callable[[], Bidiagonalisation]) -> float:
-    """By the steps on the data, which the run needs anyway; 0 if that is not safe. The data may lack the
-    strongest modes, so they must show at least the norm that `check`, from random numbers, shows as soon."""
+    """Estimate ‖A‖ by the steps on the data, which the run needs anyway; 0 if that is not safe.
+
+    The data may lack the strongest modes, so they must show at least the norm that `check`, from random
+    numbers, shows as soon.
+    """
     least = check.follow(_is_quick)
     if check.is_exact or (own := Lanczos(data())).follow(lambda tops: len(tops) <= _CHECK_STEPS) < least:
         return 0.0

@@ -31,7 +31,10 @@ class Quadrature(Protocol):
 
 
 class Singular:
-    """Without a vector it has the counting measure."""
+    """A vector's measure on the singular values, from the SVD.
+
+    Without a vector it is the counting measure.
+    """
 
     reach = math.inf
 
@@ -55,9 +58,12 @@ class Singular:
 
 
 class Projected:
-    """In the Krylov space the error of x = f(A*A)A*y is at most one divided difference of f, if f is
-    completely monotone; for other filters that is an estimate. The error of the squared residual is about
-    the square of that, over t²."""
+    """A vector's measure on the nodes of its bidiagonalisation.
+
+    In the Krylov space the error of x = f(A*A)A*y is at most one divided difference of f, if f is completely
+    monotone; for other filters that is an estimate. The error of the squared residual is about the square of
+    that, over t².
+    """
 
     def __init__(self, method: FilterMethod, operator: LinearMap, run: Bidiagonalisation) -> None:
         """A run that keeps no basis vectors is a probe's, and gives no estimates."""

@@ -139,7 +139,7 @@ class Reading:
         return self.data.iterates(self.steps) - target
 
     def risks(self, factors: Array, variance: float) -> Array:
-        """For each iterate: its squared distance from the estimate with those factors, plus its noise."""
+        """Return each iterate's squared distance from the estimate with those factors, plus its noise."""
         noise = variance * self._merged(factors) ** 2 @ (self._counts / self._nodes**2)
         return np.sum(self._errors(factors) ** 2, axis=1) + noise
 

@@ -28,7 +28,7 @@ class Ritz(NamedTuple):
 
 
 def _eigh(diagonal: Array, beside: Array) -> tuple[Array, Array]:
-    """Of a tridiagonal matrix, in descending order."""
+    """Return the eigensystem of a tridiagonal matrix, in descending order."""
     from scipy.linalg import LinAlgError, eigh_tridiagonal
 
     try:
@@ -59,7 +59,8 @@ class Recurrence:
         self.gradients2.append(gradient2)
 
     def ritz(self, steps: int) -> Ritz:
-        """After that many steps, from the singular system of their upper bidiagonal matrix."""
+        """Return the nodes and weights after that many steps, from the singular system of their upper
+        bidiagonal matrix."""
         if not steps:
             return Ritz(Measure(np.empty(0), np.empty(0), self.residuals2[0]), np.empty((0, 0)), np.empty(0))
         diagonal = np.array(self.lengths[:steps]) ** -0.5
@@ -77,11 +78,13 @@ class Recurrence:
         return Ritz(measure, vectors, diagonal[-1] * above[-1] * vectors[-1])
 
     def coordinates(self, ritz: Ritz, ratios: Array) -> Array:
-        """In the Krylov basis: the estimate whose filter has γ/λ² = ratios on the nodes. It takes rows."""
+        """Return the coordinates in the Krylov basis of the estimate whose filter has γ/λ² = ratios on the
+        nodes. `ratios` may have several rows."""
         return math.sqrt(self.gradients2[0]) * (ratios * ritz.vectors[0]) @ ritz.vectors.T
 
     def iterates(self, steps: int) -> Array:
-        """In the same basis: a row for each iterate of conjugate gradients, from x = 0 on."""
+        """Return the coordinates in the Krylov basis of each iterate of conjugate gradients, from x = 0
+        on."""
         gradients2 = np.array(self.gradients2[:steps])
         moves = np.outer(gradients2 * self.lengths[:steps], (-1.0) ** np.arange(steps) / np.sqrt(gradients2))
         return np.vstack([np.zeros(steps), np.cumsum(np.tril(moves), axis=0)])

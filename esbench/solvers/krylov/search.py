@@ -13,8 +13,11 @@ from .ritz import MOST_STEPS, Recurrence
 
 
 class KrylovSearch:
-    """It treats the `stated` variance by the policy of `floor`. Below the share `rounding2` of the data's
-    squared norm, all is fitted."""
+    """The search of `auto` along a Krylov recurrence.
+
+    It treats the `stated` variance by the policy of `floor`. Below the share `rounding2` of the data's
+    squared norm, all is fitted.
+    """
 
     def __init__(
         self,
@@ -54,20 +57,20 @@ class KrylovSearch:
         return Reading(data, steps, self._probes, self._coloured)
 
     def factors(self, reading: Reading) -> Array:
-        """Those of the estimate to come near to."""
+        """Return the filter factors of the estimate that the stop should come near to."""
         if self.cut or not self.variance:
             return cut_off(reading.ritz.measure.nodes, self.cut)
         return reading.wiener(self.variance, self._tail)
 
     def factors_at(self, lam: Array) -> Array:
-        """The same for any λ."""
+        """Return those filter factors at any λ."""
         if self.cut or not (self.variance and self.reading):
             return cut_off(lam, self.cut)
         nodes = self.reading.ritz.measure.nodes
         return np.interp(lam, nodes[::-1], self.factors(self.reading)[::-1], left=0.0)
 
     def risks(self) -> Array:
-        """Of each iterate of conjugate gradients that has been read."""
+        """Estimate the risk of each iterate of conjugate gradients that has been read."""
         if not self.reading:
             return np.zeros(1)
         return self.reading.risks(self.factors(self.reading), self.variance or 0.0)

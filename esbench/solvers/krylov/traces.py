@@ -46,7 +46,7 @@ class Counting:
 
 
 class Probes:
-    """The same sums for a method that has no filter, roughly: it runs on the signs, and only forwards."""
+    """Rough traces for a method that has no filter, from runs on random signs. Those go only forwards."""
 
     def __init__(self, method: Method, operator: LinearMap, seed: Seed, count: int) -> None:
         self._runs = [(y, method.start(operator, y)) for y in operator.signs(seed, count)]

@@ -39,7 +39,7 @@ def as_method(spec: Any) -> Method:
 
 
 def linear_filter(spec: Any) -> Filter:
-    """As `as_filter`, but the refusal of another method says why it is no filter."""
+    """Parse a filter as `as_filter` does, but tell of any other method why it is no filter."""
     method = as_method(spec)
     if not isinstance(method, FilterMethod):
         raise no_filter(method.label, method.why_no_filter)

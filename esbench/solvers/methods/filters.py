@@ -18,14 +18,14 @@ from .method import Method
 
 
 def rounded(value: float, exponent: int) -> float:
-    """To 12 digits in the caller's units, where it is value·2^exponent: the label then holds all of it, and
-    ‖A‖ = 1 gives exactly 1."""
+    """Round a value to 12 digits in the caller's units, where it is value·2^exponent: the label then holds
+    all of it, and ‖A‖ = 1 gives exactly 1."""
     theirs = scaled(value, exponent)
     return float(scaled(float(f"{theirs:.12g}"), -exponent)) if 1e-300 < theirs < 1e300 else value
 
 
 def in_units(filter: Filter, unit: float) -> Filter:
-    """The same filter for singular values λ/unit and times t·unit. That changes only a user's."""
+    """Return the filter for singular values λ/unit and times t·unit. That changes only a user's."""
     if not isinstance(filter, FunctionFilter):
         return filter
     function = filter.function
@@ -33,8 +33,11 @@ def in_units(filter: Filter, unit: float) -> Filter:
 
 
 class FilterMethod(Method):
-    """Its count is t²‖A‖², or for a filter that is not smooth a mode. Only `label` and `time` are in the
-    caller's units."""
+    """A filter as a method.
+
+    Its count is t²‖A‖², or for a filter that is not smooth a mode. Only `label` and `time` are in the
+    caller's units.
+    """
 
     gives = frozenset(Need) - {Need.TWIN, Need.RECURRENCE}
     is_stepwise = False

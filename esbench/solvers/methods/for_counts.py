@@ -16,7 +16,7 @@ _PROBES = 4
 
 
 def stable_rank(operator: LinearMap, y: np.ndarray, seed: int) -> float:
-    """Roughly Σλ²/λ₁², for an operator without negative entries: its first mode is nearly flat."""
+    """Estimate Σλ²/λ₁² for an operator without negative entries, whose first mode is nearly flat."""
     signs = operator.signs((seed,), _PROBES)
     total = np.mean([norm2(operator.adjoint(z)) for z in signs])
     largest = norm2(operator.adjoint(np.ones_like(y))) / y.size
@@ -24,7 +24,7 @@ def stable_rank(operator: LinearMap, y: np.ndarray, seed: int) -> float:
 
 
 class ForCounts(ProjectedGradients):
-    """It stands in for one of the two methods until the operator is known."""
+    """A stand-in for the default method until the operator is known."""
 
     def suited_to(self, operator: LinearMap, y: np.ndarray, seed: int) -> Method:
         has_many_modes = stable_rank(operator, y, seed) > tuning.FEW_MODES

@@ -49,7 +49,7 @@ class Method:
         return System(A, checked(A, y, x0, noise_level), known)
 
     def expect(self, noise: Noise) -> None:
-        """For a method that models the noise itself."""
+        """Tell the method of the noise, in case it models that itself."""
 
     def fit(self, operator: LinearMap, norm: Callable[[], float]) -> None:
         """Set what depends on the operator. `norm` gives ‖A‖ more cheaply, but may be 1% low."""

@@ -14,12 +14,15 @@ from .method import Method
 
 
 def _rounding(operator: LinearMap) -> float:
-    """Below this share of its largest entry, a product is rounding. A matrix adds only positive terms."""
+    """Return the share of its largest entry below which a product is rounding.
+
+    A matrix adds only positive terms.
+    """
     return 1e-25 if operator.is_matrix else 10 * operator.precision
 
 
 class _LucySteps(Steps):
-    """Its x is the solution less x0, as everywhere."""
+    """Richardson and Lucy's iterates. As on every path, x is the solution less x0."""
 
     def __init__(self, method: "RichardsonLucy", operator: LinearMap, y: Vector) -> None:
         self._method = method

@@ -174,7 +174,10 @@ class UsersMethod(Method):
         self._given: Any = None
 
     def operator(self, A: Any, y: Any) -> Any:
-        """It needs no adjoint. Where y is a tensor, the user's functions get tensors."""
+        """Check the caller's A, which needs no adjoint here.
+
+        Where y is a tensor, the user's functions get tensors.
+        """
         self._like = like(y)
         self._given = A if is_pair(A) or hasattr(A, "detach") else None
         forward = A[0] if is_pair(A) else A

@@ -66,7 +66,7 @@ class CorrelatedNoise(NoiseModel):
             self._sample = values - values.mean()
 
     def _colouring(self, shape: tuple[int, ...]) -> tuple[Colouring, float]:
-        """To the variance 1, and the noise level."""
+        """Return the colouring, scaled to the variance 1, and the noise level."""
         if (sample := self._sample) is None:
             return _root_of(self._covariance, math.prod(shape))
         sides = long_sides(shape)

@@ -29,7 +29,7 @@ class Findings(NamedTuple):
 
 
 def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
-    """If the noise grows with the fit: its level for each entry."""
+    """Return the noise level of each entry, if the noise grows with the fit."""
     order = np.argsort(fit, kind="stable")
     n = fit.size
     edges = np.unique((n * np.array([0, 0.3, 0.6, 0.85, 0.96, 1])).astype(int))
@@ -52,7 +52,10 @@ def _scales(sizes: Array, left: Array, fit: Array) -> Array | None:
 
 
 def _on_the_grid(system: Data, values: Vector) -> Vector:
-    """Flat data of a square length are taken for an image. That does little harm if they are none."""
+    """Put values on the grid of the data.
+
+    Flat data of a square length are taken for an image. That does little harm if they are none.
+    """
     full = np.zeros(system.all_rows, values.dtype)
     side = math.isqrt(system.all_rows)
     full[system.rows] = values
@@ -90,7 +93,7 @@ def _is_lone(system: Data, sizes: Array, level: float) -> Vector:
 
 
 def _rim(system: Data, width: int) -> Vector:
-    """On all rows."""
+    """Mark the frame's rim, on all rows."""
     grid = _on_the_grid(system, np.zeros(system.y.size))
     rim = np.ones(grid.shape, bool)
     rim[tuple(slice(width, -width) if side > 1 else slice(None) for side in grid.shape)] = False
@@ -98,15 +101,18 @@ def _rim(system: Data, width: int) -> Vector:
 
 
 def _outliers(system: Data, sizes: Array, is_far: Vector, is_explained: Vector, level: float) -> Vector:
-    """Where another fault explains a large residual, only a lone one counts."""
+    """Mark the outliers. Where another fault explains a large residual, only a lone one counts."""
     if not is_explained.any():
         return is_far
     return (is_far & ~is_explained) | _is_lone(system, sizes, level)
 
 
 def examine(system: Data, noise: Noise, residual: Vector, probe: Vector, is_suspect: bool) -> Findings:
-    """Both residuals are standardised by the noise model. `is_suspect` says that the stop has had doubts of
-    its own, which halves the evidence that colour needs."""
+    """Test the residual for what the noise model does not explain.
+
+    Both residuals are standardised by the noise model. `is_suspect` says that the stop has had doubts of its
+    own, which halves the evidence that colour needs.
+    """
     sizes = np.abs(residual).astype(float)
     left = np.abs(probe).astype(float) ** 2
     is_rounding = not sizes.max() > 1e3 * system.operator.precision * np.abs(system.y).max()

@@ -30,8 +30,11 @@ class NoiseEstimate(NamedTuple):
 
 
 class Floor:
-    """Of groups of modes, in the order of falling λ: each one's mean λ², sum of squares and number of modes.
-    A number that `probes` have estimated is as uncertain as a sum of squares, over their count."""
+    """The test for a floor.
+
+    It takes groups of modes in the order of falling λ, each with its mean λ², sum of squares and number of
+    modes. A number that `probes` have estimated is as uncertain as a sum of squares, over their count.
+    """
 
     def __init__(self, lam2: Array, energies: Array, modes: Array, probes: float = np.inf) -> None:
         before = np.cumsum(modes) - modes
@@ -65,7 +68,10 @@ class Floor:
         self.is_seen = bool(is_level and (self._is_wide or has_descended))
 
     def _deviances(self, variances: Array) -> Array:
-        """For each σ², with the s that fit best. They fall by a power of the rank, and drop at a price."""
+        """Return the deviance for each σ², with the s that fit best.
+
+        They fall by a power of the rank, and drop at a price.
+        """
         own = np.log(self._squares[:, None] / self._shapes)
         top = own.max(axis=0)
         scales = np.exp(top[:, None] - np.arange(0, np.max(top - own.min(axis=0)) + 4, _STEP))

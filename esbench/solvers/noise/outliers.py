@@ -32,7 +32,7 @@ def has_wide_patch(outliers: Vector) -> bool:
 
 
 def _most(values: Vector, groups: Vector) -> Vector:
-    """For each entry: the largest value in its group."""
+    """Return, for each entry, the largest value in its group."""
     most = np.full(groups.max() + 1, -np.inf)
     np.maximum.at(most, groups, values)
     return most[groups]
@@ -62,8 +62,8 @@ class _Suspects:
         return deviations > np.maximum(tuning.FAR, tuning.MINOR * _most(deviations, holes))
 
     def update(self, first: Vector, best: Vector) -> int:
-        """From the misses of the chosen iterate, and the lesser of those and a later one's. Returns the
-        number of changes."""
+        """Revise the suspects from the misses of the chosen iterate, and the lesser of those and a later
+        one's. Returns the number of changes."""
         misses = np.where(self._was_back, best, first)
         holes = ndimage.label((self.out | self.on_trial).reshape(self._shape))[0].ravel()
         failed = self._failed(misses, holes)

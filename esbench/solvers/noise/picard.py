@@ -14,7 +14,7 @@ from .. import tuning
 
 
 class Coefficients(NamedTuple):
-    """Of x, in groups of modes."""
+    """The squared coefficients of x, in groups of modes."""
 
     lam: Array
     squares: Array  # each group's sum

@@ -17,7 +17,7 @@ from .outliers import find_outliers
 
 
 def order_of_prior(solver: Solver, rhs: RightHandSide) -> float:
-    """That with the greatest marginal likelihood."""
+    """Choose the order with the greatest marginal likelihood."""
     misfits = []
     for order in ORDERS:
         system = solver.system(copy.copy(solver.options.method), rhs._replace(order=order))
@@ -32,7 +32,7 @@ def order_of_prior(solver: Solver, rhs: RightHandSide) -> float:
 
 
 def without_outliers(solver: Solver, rhs: RightHandSide) -> tuple[RightHandSide, Vector]:
-    """With their mask, in the shape of the data."""
+    """Mask the outliers. Also returns their mask, in the shape of the data."""
     is_users = solver.options.method.is_users
     given = validate.with_mask(rhs.y)
     y = np.asarray(given).ravel()

@@ -16,7 +16,10 @@ _LEAST = 12  # frequencies in each
 
 
 def colouring(spectrum: Array) -> Colouring:
-    """To the variance 1. The spectrum has the shape of the data."""
+    """Return the map from white noise to noise of that spectrum, with the variance 1.
+
+    The spectrum has the shape of the data.
+    """
     amplitudes = np.sqrt(spectrum / spectrum.mean())
 
     def apply(white: Vector) -> Vector:
@@ -27,8 +30,10 @@ def colouring(spectrum: Array) -> Colouring:
 
 
 def of_sample(sample: Vector, shape: tuple[int, ...]) -> Array:
-    """By Blackman and Tukey's method, with Parzen's window. A taper keeps the strong frequencies out of the
-    weak ones, as an ill-posed operator amplifies just those."""
+    """Estimate the spectrum by Blackman and Tukey's method, with Parzen's window.
+
+    A taper keeps the strong frequencies out of the weak ones, as an ill-posed operator amplifies just those.
+    """
     from scipy import signal
 
     def product(windows: list[Array]) -> Array:

@@ -15,7 +15,10 @@ Shape = tuple[int, ...]
 
 
 def _numbers(name: str, values: Any) -> Vector:
-    """In their own type, masked or not. Objects, as in a nullable data frame, become floats."""
+    """Check that values are numbers, and return them in their own type, masked or not.
+
+    Objects, as in a nullable data frame, become floats.
+    """
     try:
         array = validate.with_mask(values)
         if array.dtype.kind == "O":
@@ -64,7 +67,10 @@ def long_sides(shape: Shape) -> Shape:
 
 
 def flattened(name: str, array: Vector, length: int, shape: Shape | None, what: str) -> Vector:
-    """Flat. An array that is not a vector must have the given shape, so that a transposed one is noticed."""
+    """Flatten an array.
+
+    An array that is not a vector must have the given shape, so that a transposed one is noticed.
+    """
     sides = long_sides(array.shape)
     if array.size != length or (shape and len(sides) > 1 and sides != long_sides(shape)):
         other = f", or the shape {tuple(map(int, shape))}" if shape and len(long_sides(shape)) > 1 else ""
@@ -92,7 +98,7 @@ def plain_level(noise_level: Any, y: Any) -> Any:
 
 
 def columns_of(name: str, values: Any, length: int, count: int) -> list[Any]:
-    """For that many right-hand sides. What has the size of one column serves all."""
+    """Split values for that many right-hand sides. What has the size of one column serves all."""
     if values is None or isinstance(values, str) or (array := _numbers(name, values)).size != length * count:
         return [values] * count
     if array.shape[-1] != count or array.ndim < 2:
@@ -116,7 +122,8 @@ def split_columns(A: Any, y: Any, x0: Any, noise_level: Any) -> list[tuple[Any, 
 
 
 class Arguments(NamedTuple):
-    """Flat, and without the observations that are masked or have an infinite noise level."""
+    """The caller's arrays, checked and flat, without the observations that are masked or have an infinite
+    noise level."""
 
     y: Vector
     x0: Vector | None
@@ -150,7 +157,7 @@ def _grid(A: Any, name: str) -> Shape | None:
 
 
 def _observed_rows(given: Vector, levels: float | Vector | None) -> Vector | None:
-    """None if all are."""
+    """Return the rows that are observed; None if all are."""
     left_out = np.ma.getmaskarray(given).ravel()
     if isinstance(levels, np.ndarray):
         left_out = left_out | np.isinf(levels)

@@ -24,8 +24,10 @@ Part = tuple[slice, ...]
 
 
 def _copies(frame: Part, scene: Part, border: str) -> list[tuple[Part, Part]]:
-    """Each side of the margin, with the part that the border repeats there. Corners come from the sides of
-    earlier axes. `crop` adds unknowns of its own to the mirror image."""
+    """List each side of the margin, with the part that the border repeats there.
+
+    Corners come from the sides of earlier axes. `crop` adds unknowns of its own to the mirror image.
+    """
     copies = []
     for axis, (inside, whole) in enumerate(zip(frame, scene, strict=True)):
         before, after = inside.start, whole.stop - inside.stop
@@ -152,7 +154,7 @@ def convolution(psf: ArrayLike, shape: Sequence[int], border: str = "reflect") -
 
 
 def blur_by(psf: np.ndarray, shape: tuple[int, ...], border: str) -> LinearOperator:
-    """For a PSF that has been checked."""
+    """Make the blur for a PSF that has been checked."""
     if border not in BORDERS:
         raise unknown("border", border, BORDERS)
     return _Convolution(trimmed(psf, shape).astype(float), shape, border)

@@ -152,7 +152,7 @@ class Operator(Counted):
 
     @property
     def norm(self) -> float:  # type: ignore[override]
-        """Exact if the largest singular value stands apart, else a little low."""
+        """‖A‖: exact if the largest singular value stands apart, else a little low."""
         if not (top := self.lanczos.follow()):
             raise InputError(_ZERO)
         return top
@@ -191,12 +191,15 @@ def product(A: Any, name: str, v: Vector, length: int) -> Vector:
 
 
 def own_dtype(A: Any) -> np.dtype:
-    """That which A names, or else that of its product with ones in single precision."""
+    """Return the type that A names, or else that of its product with ones in single precision."""
     if getattr(A, "dtype", None) is not None:
         return np.dtype(A.dtype)
     return product(A, "matvec", np.ones(A.shape[1], np.float32), A.shape[0]).dtype
 
 
 def _maps_back_to_reals(A: Any, dtype: np.dtype) -> bool:
-    """As the adjoint of a real FFT does. Such an operator may not take complex vectors."""
+    """Tell whether the adjoint gives real vectors, as that of a real FFT does.
+
+    Such an operator may not take complex vectors.
+    """
     return product(A, "rmatvec", np.full(A.shape[0], 1 + 1j, dtype), A.shape[1]).dtype.kind != "c"

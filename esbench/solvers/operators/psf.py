@@ -27,7 +27,10 @@ def _level_at_the_rim(psf: np.ndarray) -> float:
 
 
 def _offset(psf: np.ndarray) -> np.ndarray:
-    """From the centre to the peak, in whole pixels. The peak is the centroid of what is over half of it."""
+    """Return the way from the centre to the peak, in whole pixels.
+
+    The peak is the centroid of what is over half of it.
+    """
     core = np.maximum(psf - (psf.max() + np.median(psf).clip(None, psf.max() / 2)) / 2, 0)
     offsets = (
         np.indices(psf.shape).reshape(psf.ndim, -1) @ core.ravel() / core.sum() - np.array(psf.shape) // 2
@@ -82,7 +85,7 @@ def checked_psf(psf: Any, shape: Any) -> tuple[np.ndarray, tuple[int, ...]]:
 
 
 def trimmed(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """To the size of the data, around the same centre."""
+    """Trim a PSF to the size of the data, around the same centre."""
     starts = [max(taps // 2 - length // 2, 0) for taps, length in zip(psf.shape, shape, strict=True)]
     part = psf[tuple(slice(start, start + length) for start, length in zip(starts, shape, strict=True))]
     if abs(lost := 1 - part.sum() / psf.sum()) > _LOST:

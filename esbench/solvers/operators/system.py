@@ -27,13 +27,15 @@ def _precision(A: Any, arguments: Arguments) -> np.dtype:
 
 
 def _normalised(y: Vector, exponent: int) -> tuple[Vector, int]:
-    """The same y·2^exponent, with the largest entry near 1."""
+    """Rescale y so that its largest entry is near 1, and adjust the exponent so that y·2^exponent stays the
+    same."""
     size = exponent_of(y)
     return scaled(y, -size), exponent + size
 
 
 def is_in_weak_rows(y: Vector, weights: Vector) -> bool:
-    """So it is where the noise grows with the signal. Then coefficients grow as λ falls, with no fault."""
+    """Tell whether the data lie mostly in rows of low weight, as they do where the noise grows with the
+    signal. Then coefficients grow as λ falls, with no fault."""
     shares = weights / weights.max()
     return tuning.RISE * norm2(y * shares) < norm2(y) * float(np.mean(shares**2))
 
@@ -71,7 +73,7 @@ class Data:
         return common, common / levels
 
     def given(self, index: int) -> Any:
-        """That entry of the caller's data."""
+        """Return that entry of the caller's data."""
         return self._data[index if self.rows is ... else self.rows.searchsorted(index)]
 
     def inward(self, value: float, power: int) -> float:
@@ -90,7 +92,7 @@ class Data:
         return norm2(self.y)
 
     def estimated_noise_level(self, seed: int) -> NoiseEstimate:
-        """In the caller's units."""
+        """Estimate the noise level, in the caller's units."""
         raise InputError("your own iteration estimates the noise level as it goes. Omit the level.")
 
     def x(self, step: Vector) -> Vector:
@@ -98,7 +100,7 @@ class Data:
         return self.change(step)
 
     def change(self, step: Vector) -> Vector:
-        """The same for a difference of two solutions."""
+        """Return a difference of two solutions in the caller's units and shape."""
         return step.copy()
 
 
@@ -148,7 +150,7 @@ class System(Data):
         )
 
     def smooth(self, order: float) -> None:
-        """From now on the unknown is z, and x = x0 + Sz."""
+        """Bring in the smooth prior: from now on the unknown is z, and x = x0 + Sz."""
         self.operator.smoothing = smoothing(self._grid, order)
         self.operator.has_svd = False
 

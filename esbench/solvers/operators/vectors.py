@@ -38,7 +38,10 @@ def exponent_of(values: Vector) -> int:
 
 
 class LinearMap:
-    """With the same noise on each of its rows. It has `forward`, and for most methods `adjoint`."""
+    """A linear map with the same noise on each of its rows.
+
+    It has `forward`, and for most methods `adjoint`.
+    """
 
     shape: tuple[int, int]
     dtype: np.dtype = np.dtype(float)
@@ -64,12 +67,12 @@ class LinearMap:
 
     @property
     def with_adjoint(self) -> "LinearMap | None":
-        """The same map up to its scale, for a Krylov search. None if it has no adjoint."""
+        """This map up to its scale, for a Krylov search. None if it has no adjoint."""
         return self
 
     @property
     def rounding2(self) -> float:
-        """Below this share a squared norm is rounding."""
+        """The share below which a squared norm is rounding."""
         return float(10 * np.finfo(self.dtype).eps) ** 2
 
     def random(self, rng: np.random.Generator, length: int) -> Vector:

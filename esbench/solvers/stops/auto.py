@@ -28,7 +28,7 @@ def _is_kept(count: int) -> bool:
 
 
 class AlongRecurrence(RuleStop):
-    """For conjugate gradients. It keeps a few iterates, from its choice so far on."""
+    """`auto` for conjugate gradients. It keeps a few iterates, from its choice so far on."""
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
         super().__init__(plan)
@@ -110,7 +110,7 @@ def _nearest_of_filter(plan: Plan, found: KrylovSearch) -> tuple[int, bool]:
 
 
 def _nearest_of_iteration(plan: Plan, found: KrylovSearch) -> tuple[int, bool]:
-    """The same for a method without a filter, which runs on the search's nodes for that."""
+    """Find the nearest count for a method without a filter, by running it on the search's nodes."""
     if not found.reading:
         return plan.first, False
     nodes, weights, _ = found.reading.ritz.measure
@@ -138,7 +138,7 @@ def _chosen(plan: Plan, rule: Rule, found: KrylovSearch) -> tuple[int, bool]:
 
 
 class AfterSearch(Fixed):
-    """For any other method: the search runs first, on a bidiagonalisation."""
+    """`auto` for any other method that the nodes determine. The search runs first, on a bidiagonalisation."""
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
         found, self._seen = searched(plan, rule.blind, *rule.values)

@@ -43,7 +43,10 @@ class Callback(Stop):
 
 
 class RuleStop(Stop):
-    """Where a path doubles its count, it bisects the last doubling, to the whole count or to six digits."""
+    """The stop that a rule makes.
+
+    Where a path doubles its count, it bisects the last doubling, to the whole count or to six digits.
+    """
 
     kappa: float | None = None  # a residual that levels off above this has stalled
     is_fixed = False  # `first` is its choice
@@ -57,7 +60,7 @@ class RuleStop(Stop):
 
     @property
     def best(self) -> int | None:
-        """Its choice so far, if it weighs the iterates."""
+        """The rule's choice so far, if it weighs the iterates."""
         return self.first if self.is_fixed else None
 
     def met(self, path: Path) -> bool:
@@ -82,11 +85,14 @@ class RuleStop(Stop):
         return End("max_iter" if self.cut_short else "", *self.choice(path))
 
     def review(self) -> "RuleStop | None":
-        """After a run that it ended. It may return a better stop, for a second run."""
+        """Look back on a run that this stop has ended, and return a better stop if a second run is needed."""
         return None
 
     def seen(self, path: Path, end: End) -> Seen:
-        """After the last run. A level that was not given is looked for here, if the stop has not."""
+        """Report what the last run has shown.
+
+        A level that was not given is looked for here, if the stop has not.
+        """
         plan = self.plan
         if plan.variance or Need.NODES not in plan.method.gives:
             return Seen(awaited=self.kappa)

@@ -21,7 +21,7 @@ from .users_rule import asked
 
 
 def _threshold_stop(plan: Plan, rule: Rule) -> RuleStop:
-    """Only its call shows whether a user's threshold needs the nodes."""
+    """Make the stop for a threshold. Only its call shows whether a user's threshold needs the nodes."""
     try:
         return ThresholdStop(plan, rule)
     except InputError:
@@ -55,7 +55,7 @@ def run_along(
     stop: RuleStop | None = None,
     watch: Callable[[int, int | None], None] | None = None,
 ) -> FinishedRun:
-    """By default to the stop of the plan's rule."""
+    """Run to `stop`, or by default to the stop of the plan's rule."""
     stop = stop or _STOPS[plan.need](plan, plan.rule)
     stops: list[Stop] = [Callback(callback)] if callback else []
     if watch:

@@ -28,7 +28,10 @@ _FURTHER = 1.4  # times the count, when a rule has to see more
 
 
 def _on_the_range(plan: Plan, rule: Rule) -> RuleInputs:
-    """By the SVD. Here and below t² is the count, so that a grid does not depend on the scale of A."""
+    """Give a rule its inputs by the SVD.
+
+    Here and below t² is the count, so that a grid does not depend on the scale of A.
+    """
     values, y2, outside = plan.cache.data.measure
     method = plan.linear
     unit = math.sqrt(method.unit)
@@ -54,7 +57,10 @@ def _on_the_range(plan: Plan, rule: Rule) -> RuleInputs:
 
 
 def _on_all_observations(plan: Plan, rule: Rule, last: float, counts: Array | None = None) -> RuleInputs:
-    """For the counts up to `last`. What the nodes leave is at one more node, which acts as λ = 0."""
+    """Give a rule its inputs for the counts up to `last`.
+
+    What the nodes leave is at one more node, which acts as λ = 0.
+    """
     data = plan.cache.data.measure
     counting = plan.cache.counting.measure
     method = plan.linear
@@ -140,7 +146,10 @@ class Following(_OnNodes):
         self._shown: set[int] = set()
 
     def _visited(self, last: int) -> Array:
-        """For a recursion all counts up to 500, and then steps of 0.2%."""
+        """List the counts that the path visits.
+
+        For a recursion those are all up to 500, and then steps of 0.2%.
+        """
         counts = [0]
         plan = self.plan
         while (count := counts[-1]) < last:
@@ -183,7 +192,8 @@ def count_by_svd(plan: Plan, rule: Rule) -> int:
 
 
 def chosen_beforehand(plan: Plan, rule: Rule) -> RuleStop:
-    """By the SVD; or else on ever more nodes, until the rule has seen what it needs or they give out."""
+    """Ask the rule before the run: by the SVD; or else on ever more nodes, until the rule has seen what it
+    needs or they give out."""
     if plan.by_svd:
         return _Chosen(plan, count_by_svd(plan, rule))
     circ = (plan.cache.circ or 0) if rule.from_circ else 0

@@ -44,12 +44,16 @@ class Stop:
         raise NotImplementedError
 
     def at_the_end(self, path: Path) -> End | None:
-        """When the path can go no further."""
+        """Answer when the path can go no further."""
         return None
 
 
 def run_until(path: Path, stops: Sequence[Stop]) -> tuple[End, np.ndarray, Array]:
-    """With the counts that were visited, in order, and their misfits. The last stop must always answer."""
+    """Take the path on until a stop ends it.
+
+    Returns that end, the counts that were visited, in order, and their misfits. The last stop must always
+    answer.
+    """
     misfits = {0: path.misfit}
     try:
         while True:

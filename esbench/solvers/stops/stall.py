@@ -52,7 +52,8 @@ class StallWatch(Stop):
         return next(k for k, risk in enumerate(risks) if risk <= min(risks) + tuning.PARSIMONY * variance)
 
     def see(self, path: Path) -> End | None:
-        """It sees the iterate that reaches κ too: CGLS can get there by one long step through noise."""
+        """Watch for a stall, also at the iterate that reaches κ: CGLS can get there by one long step through
+        noise."""
         if not self._stalled(path) or path.count < self._plan.first:
             return None
         path.go_to(max(self._visits[self._best()].iteration, self._plan.first))

@@ -24,12 +24,15 @@ _OVERRULINGS = 3  # a guessed gain that is far too large may take several
 
 
 def _above_rounding(plan: Plan, variance: float) -> float:
-    """Exact data have a floor too, but a twin at that distance would differ by rounding alone."""
+    """Keep a variance well above rounding.
+
+    Exact data have a floor too, but a twin at that distance would differ by rounding alone.
+    """
     return max(variance, 100 * plan.operator.rounding2 * (norm2(plan.y) or 1.0) / plan.y.size)
 
 
 class _Weighing(RuleStop):
-    """It keeps the x of the search's choice."""
+    """A stop that weighs each iterate, and keeps the x of its search's choice."""
 
     def __init__(self, plan: Plan, search: FitSearch) -> None:
         super().__init__(plan)
@@ -69,8 +72,10 @@ class _Weighing(RuleStop):
 
 
 class FitByProbe(_Weighing):
-    """For conjugate gradients, whose twin would amplify rounding. A probe at the same gain counts the modes
-    that are left, and does not depend on the data."""
+    """The least risk of the fit, for conjugate gradients, whose twin would amplify rounding.
+
+    A probe at the same gain counts the modes that are left, and does not depend on the data.
+    """
 
     def __init__(self, plan: Plan, rule: Rule) -> None:
         variance = None if rule.blind and plan.noise.is_white else plan.level**2
@@ -93,7 +98,10 @@ class FitByProbe(_Weighing):
 
 
 class _WithTwins(_Weighing):
-    """Its runs go in step. If they overrule the level, a rule that adapts starts over with theirs."""
+    """A stop whose twins run in step with the data.
+
+    If they overrule the level, a rule that adapts starts over with theirs.
+    """
 
     def __init__(self, plan: Plan, search: FitSearch, twins_data: list[Vector], overruled: int) -> None:
         super().__init__(plan, search)

@@ -9,7 +9,10 @@ from ..noise.floor import Floor, NoiseEstimate
 
 
 class LevelWatch:
-    """It treats the `stated` variance by the policy of `floor`."""
+    """A watch on the noise level along a twin run.
+
+    It treats the `stated` variance by the policy of `floor`.
+    """
 
     def __init__(self, stated: float | None) -> None:
         self._stated = stated

@@ -44,7 +44,10 @@ class _Misfits:
 
 
 def asked(plan: Plan, rule: Rule) -> Fixed:
-    """With an SVD it sees the diagonal model, so κ and the residuals leave out what is beyond the range."""
+    """Ask a user's function for its time.
+
+    With an SVD it sees the diagonal model, so κ and the residuals leave out what is beyond the range.
+    """
     operator = plan.operator
     method = plan.method
     outward = plan.outward

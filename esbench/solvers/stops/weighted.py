@@ -66,8 +66,9 @@ class WeightedSearch:
         return np.searchsorted(self.counts, goals / math.sqrt(_RATIO))
 
     def _risks(self) -> Array:
-        """Roughly, of each iterate whose count has been doubled: its noise, and its largest move till then.
-        A path may rest before it has arrived, which shows as a later iterate that is too far off."""
+        """Return a rough risk for each iterate whose count has been doubled: its noise, and its largest move
+        till then. A path may rest before it has arrived, which shows as a later iterate that is too far
+        off."""
         ends = self._later(np.s_[:], 2)
         ends = ends[ends < len(self.counts)]
         signal2 = self._moves2 - self._noise_moves2

@@ -28,7 +28,7 @@ def _walk(system: Data, path: Path, count: int) -> Iterator[tuple[int, Vector]]:
 
 
 def _weights(system: Data, plan: Plan, path: Path, sizes: Array) -> Array:
-    """At most 1. The floor comes from the noise of the path's iterate."""
+    """Return weights of at most 1. The floor comes from the noise of the path's iterate."""
     twin = next(replicas(plan, 1, tuning.TWIN_SHARE))
     noise = np.abs(system.change(twin.noise_in(path.x, path.count)))
     if not noise.any():

@@ -42,7 +42,7 @@ class Replica:
         self._path = _path_on(plan, noise if self._is_linear else plan.y + share * noise)
 
     def noise_in(self, x: Vector, count: int) -> Vector:
-        """One draw of the noise in the data's iterate x, which has that count."""
+        """Return one draw of the noise in the data's iterate x, which has that count."""
         try:
             self._path.go_to(count)
         except OutOfSteps:

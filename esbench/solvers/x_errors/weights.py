@@ -22,7 +22,10 @@ _NAME = "error_weights"
 
 
 def _flat(weights: Array, A: Any, shape: Shape) -> Array:
-    """For an x of that shape. Unknowns beyond the frame of a blur may go without, and get 0."""
+    """Flatten the weights for an x of that shape.
+
+    Unknowns beyond the frame of a blur may go without, and get 0.
+    """
     entries = math.prod(shape)
     frame = getattr(A, "frame", shape)
     if weights.size != math.prod(frame):
