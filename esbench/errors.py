@@ -2,11 +2,9 @@
 
 import difflib
 import importlib
-import os
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 # What users' code may raise. A `sys.exit(0)` in it must not end a gate as if that had passed.
@@ -59,34 +57,6 @@ def at_most(count: int, numbers: list[float], kind: str, spec: object) -> list[f
         allowed = f"at most {count}" if count else "none"
         raise InputError(f"{kind} {spec!r} has {len(numbers)} parameter(s); it takes {allowed}.")
     return numbers
-
-
-def names_function(spec: str, registry: Iterable[str]) -> bool:
-    """Whether `spec` reads `package.module:function`, with any parameters, rather than `name:number`."""
-    head, _, tail = spec.partition(":")
-    return head not in registry and family(tail).isidentifier()
-
-
-def import_function(kind: str, spec: str) -> Callable[..., Any]:
-    """Import `package.module:function`, looking in the working directory too."""
-    module_name, _, attribute = spec.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        function = getattr(importlib.import_module(module_name), attribute)
-    except InputError as error:
-        raise InputError(f"cannot load the {kind} {spec!r}: {error}") from error
-    except USER_ERRORS as error:
-        raise InputError(f"cannot load the {kind} {spec!r}: {type(error).__name__}: {error}") from error
-    if not callable(function):
-        raise InputError(f"the {kind} {spec!r} is not a function.")
-    return function
-
-
-def function_name(function: Callable[..., Any]) -> str:
-    """`module:function`, the name under which a user's function is reported."""
-    named = function if hasattr(function, "__name__") else type(function)
-    return f"{named.__module__}:{named.__name__}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

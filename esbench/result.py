@@ -1,6 +1,7 @@
 """What every result can do. The views are drawn in `report`, which is imported only when one is asked for."""
 
 import importlib
+import sys
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -11,7 +12,15 @@ def _views() -> ModuleType:
     return importlib.import_module(".report.views", __package__)
 
 
-class Result:
+class Printed:
+    """When it is printed, symbols that standard output cannot show are spelled out."""
+
+    def __str__(self) -> str:
+        spelling = importlib.import_module(".report.spelling", __package__)
+        return spelling.fitting(repr(self), getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+class Result(Printed):
     _drawn: Any = None  # what a plot needs beyond the fields
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ LAYERS = (
     " studies report cli"
 )
 BARRED = {"io": {"kernels", "model"}, "rules": {"io", "problems"}, "solvers": {"io", "problems"}}
-VIEWS = ("esbench.result", "esbench.report.views")  # the one way back
+VIEWS = {"esbench.report.views", "esbench.report.spelling"}  # the one way back, from `result`
 
 
 @cache
@@ -47,7 +47,9 @@ def imported(module, tree):
 def imports():
     """The package's own `__init__` loads its names on first use, and so is no part of any circle."""
     return {
-        module: {name for name in imported(module, tree) if (module, name) != VIEWS}
+        module: {
+            name for name in imported(module, tree) if not (module == "esbench.result" and name in VIEWS)
+        }
         for module, tree in modules().items()
         if not module.startswith("esbench.__")
     }

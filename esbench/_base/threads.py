@@ -4,8 +4,10 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from threading import Thread
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock, Thread
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +30,31 @@ def thread_count(threads: int | None) -> int:
     if setting := os.environ.get("ESBENCH_THREADS"):
         return validate.whole("ESBENCH_THREADS", setting, 1, _MAX_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_BLAS_LOCK = Lock()
+_BLAS_LIMITS: list[Any] = []  # one entry for each call that is running; the first knows what to restore
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep the threads of BLAS from competing with ours. The last of overlapping calls restores them."""
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            limit = _BLAS_LIMITS.pop()
+            if not _BLAS_LIMITS:
+                limit.restore_original_limits()
 
 
 def pieces(count: int, size: int) -> list[slice]:

@@ -1,6 +1,7 @@
 """The limits of the model, and the checks that turn users' input into numbers within them."""
 
 import math
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,18 @@ def told_apart(first: float, second: float) -> tuple[str, str]:
     return texts
 
 
+def _shown(value: Any) -> str:
+    shape = getattr(value, "shape", ())
+    return f"an array of the shape {tuple(shape)}" if shape else reprlib.repr(value)
+
+
 def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     """A finite number in [low, high]."""
     unmasked(name, value)
     try:
         result = float(value)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a number, not {value!r}.") from None
+        raise InputError(f"{name} must be a number, not {_shown(value)}.") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be finite, not {result}.")
     if result <= 0 < low < 1:

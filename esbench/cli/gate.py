@@ -62,6 +62,11 @@ def _add_to_job_summary(markdown: str) -> None:
     help="Fail if the efficiency may be below this, as in strong=0.9 or gravity:strong=0.7. Repeatable.",
 )
 @options.option(
+    "--max-looked",
+    metavar="FACTOR",
+    help="Fail if the rule computes further than this multiple of the best stop, in the median.",
+)
+@options.option(
     "--worst/--no-worst", default=None, help="Add the worst signal for the first problem's spectrum."
 )
 @options.option("--baseline", type=options.FILE, metavar="FILE", help="Fail on a regression from this file.")

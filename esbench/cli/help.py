@@ -11,7 +11,7 @@ _PANELS = {
     "Method and stop": "filter method rule nonnegative prior error_weights t0 kappa whole c_circ x0 max_iter",
     "Simulation": "noise replicates sampler search",
     "Search": "within evaluations",
-    "Checks and gates": "check baseline update min_efficiency worst strict",
+    "Checks and gates": "check baseline update min_efficiency max_looked worst strict",
     "Running": "seed threads scheduler dry_run",
     "Output": "all oracles norm format output errors covariance error_probes save plot help",
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..model.law.atoms import Atoms
 from ..rules.rule import Rule
 from ..rules.users import NEVER
 from .rare.search import Searched, search
-from .rare.variables import BlackBox, Variables
+from .rare.variables import BlackBox, ReadsOutside, Variables
 from .risk import Risk
 from .sampling import Given, Sampler
 from .settings import Settings
@@ -84,14 +85,23 @@ class Experiment:
 
     def search(self, rule: Rule, stops: Stops | None, is_enough: Callable[[Searched], bool]) -> Searched:
         """Estimate the rule's risks with its rare failures. Give the ordinary `stops` if they are known."""
+        try:
+            return self._search_in(Variables(self.sampler.model, self.atoms), rule, stops, is_enough)
+        except ReadsOutside:  # for any other rule that noise would only blur the search
+            variables = Variables(self.sampler.model, self.atoms, self.sampler.noise)
+            return self._search_in(variables, rule, stops, is_enough)
+
+    def _search_in(
+        self, variables: Variables, rule: Rule, stops: Stops | None, is_enough: Callable[[Searched], bool]
+    ) -> Searched:
         sampler = self.sampler
-        variables = Variables(sampler.model, self.atoms)
         # The search goes to noise that may never occur, so an error there is a failure like any other.
         troubles: list[str] = []
         forgiving = rule.forgiving(troubles)
 
         def on_noise(replicates: range, rows: Array) -> Array:
-            noise = Given(replicates.start, sampler.noise.from_normal(variables.for_sampler(rows)))
+            inside = sampler.noise.from_normal(variables.for_sampler(rows))
+            noise = Given(replicates.start, inside, partial(variables.outside2, rows))
             found = self._stops_on(noise, forgiving, replicates)
             worst = np.maximum(found.losses, variables.worst_losses[:, None])
             losses = np.where(found.t == NEVER, worst, found.losses)

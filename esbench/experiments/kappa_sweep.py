@@ -22,6 +22,7 @@ from .settings import Settings
 from .statistics import NORMS, efficiency
 
 _ROUGH = 1e-2  # the tolerance of a scan that only brackets the best κ
+_WIDEST = 1e8  # the curve reaches beyond the marked κ by the root of their ratio, or at most of this
 QUANTILES = (1e-6, 0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999, 1 - 1e-6)
 # On a severely ill-posed problem the best κ lies many standard deviations above the residual's mean.
 _DEVIATIONS = np.array([-4, -2, -1, 0, 1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 200, 400, 800])
@@ -137,8 +138,9 @@ def summarise_law(problem: Problem, settings: Settings) -> tuple[StoppingLaw, La
     search = partial(sweep.best, rough=sorted([given, *rough], key=lambda entry: entry.kappa))
     best = dict(zip(NORMS, in_order(search, NORMS, sweep.engine.threads), strict=True))
     marked = [entry.kappa for entry in (given, *best.values()) if entry.kappa < math.inf]
-    reach = max(math.sqrt(max(marked) / min(marked)), 1 + 4 * math.sqrt(2 / problem.dim))
-    shown = np.union1d(np.geomspace(min(marked) / reach, max(marked) * reach, 25), marked)
+    reach = max(math.sqrt(min(max(marked) / min(marked), _WIDEST)), 1 + 4 * math.sqrt(2 / problem.dim))
+    ends = max(min(marked) / reach, 1e-300), min(max(marked) * reach, 1e300)
+    shown = np.union1d(np.geomspace(*ends, 25), marked)
     sweep.scan(shown, settings.progress)
     config = describe(problem) | {
         "filter": law.filter,

@@ -1,5 +1,6 @@
 """The Monte Carlo pass. A `Batch` draws its replicates as `NodeWeights`, which rules and checks then read."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,10 +12,11 @@ from .._base.arrays import Array
 from .._base.lazy import lazy
 from .._base.threads import pieces
 from ..kernels.noise import draw_atoms, draw_reduce, reduce_given
-from ..model.diagonal import Weights, risk_weights, sorted_modes
+from ..model.diagonal import DiagonalModel, Weights, risk_weights, sorted_modes, surplus, threshold
 from ..model.filters import whole_iteration
 from ..model.law.atoms import Atoms
 from ..model.noise import streams
+from ..model.oracles import circ_time, proxy_time, start_time
 from ..model.paths import found
 from ..model.sums.curves import Basis, Curve, Unresolved
 from ..model.sums.engine import Engine
@@ -23,9 +25,28 @@ from ..rules.node_data import RuleContext, RuleInputs
 from ..rules.observation import Observation, ReadsData
 from ..rules.rule import Rule
 from .sampling import Sampler
+from .settings import Settings
 from .stops import Stops
 
 WEIGHTS_AT_ONCE = 2**18  # replicates × nodes, or × the times of a rule's grid
+
+
+def context_for(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleContext:
+    t_circ = circ_time(model, engine, settings.c_circ)
+    t0 = start_time(settings.t0, t_circ)
+    kappa = threshold(model, settings.kappa)
+    t_star = proxy_time(model, engine, t0, kappa, t_circ or engine.guess)
+    guess = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
+    return RuleContext(
+        engine,
+        model.noise_level,
+        kappa,
+        t0,
+        lambda: t_circ or 0.0,
+        guess,
+        surplus(model),
+        whole=settings.whole,
+    )
 
 
 def _draw_on_atoms(sampler: Sampler, atoms: Atoms, replicates: range) -> tuple[Weights, Array]:

@@ -3,18 +3,17 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.lazy import lazy
-from .._base.threads import Progress
+from .._base.threads import Progress, one_blas_thread
 from ..errors import InputError
-from ..model.diagonal import DiagonalModel, require_modes, risk_weights, surplus, threshold
+from ..model.diagonal import DiagonalModel, require_modes, risk_weights
 from ..model.filters import Filter, FunctionFilter, whole_iteration
 from ..model.law.atoms import Atoms
 from ..model.law.risk_at_tau import STRONG, WEAK
@@ -24,24 +23,22 @@ from ..model.oracles import (
     Oracles,
     at_whole_iterations,
     best_stops,
-    circ_time,
     oracles_on,
     proxy_time,
-    start_time,
 )
 from ..model.paths import engine_for, found
 from ..model.sums.curves import Basis
-from ..model.sums.engine import Engine
 from ..model.sums.formula import FormulaSpectrum
-from ..rules.node_data import PER_OCTAVE, RuleContext
+from ..rules.node_data import PER_OCTAVE
 from ..rules.observation import ReadsData
 from ..rules.on_nodes import NOT_SMOOTH
 from ..rules.rule import Rule
 from ..rules.trial import TRIED
 from ..solvers.methods import linear_filter
+from .against_modes import agrees_with_modes
 from .exact import exact_mean, law_of
 from .experiment import BestStop, Experiment
-from .montecarlo import WEIGHTS_AT_ONCE, Batch, Placement
+from .montecarlo import WEIGHTS_AT_ONCE, Batch, Placement, context_for
 from .rare.search import Searched
 from .risk import Risk
 from .sampling import Given, Sampler, fallback_note, why_modes
@@ -64,36 +61,6 @@ class StopSample(NamedTuple):
     modes: Array | None = None  # at which to show the signal
 
 
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _blas_for(rules: Sequence[Rule]) -> AbstractContextManager[Any]:
-    """Users' rules multiply matrices on our threads, with which those of BLAS would compete."""
-    return _blas().limit(limits=1) if any(rule.is_users and rule.is_pure for rule in rules) else nullcontext()
-
-
-def _context(model: DiagonalModel, engine: Engine, settings: Settings) -> RuleContext:
-    t_circ = circ_time(model, engine, settings.c_circ)
-    t0 = start_time(settings.t0, t_circ)
-    kappa = threshold(model, settings.kappa)
-    t_star = proxy_time(model, engine, t0, kappa, t_circ or engine.guess)
-    guess = t_star if t_star < math.inf else 0.0  # a rule that does without κ may still run
-    return RuleContext(
-        engine,
-        model.noise_level,
-        kappa,
-        t0,
-        lambda: t_circ or 0.0,
-        guess,
-        surplus(model),
-        whole=settings.whole,
-    )
-
-
 class FilterExperiment(Experiment):
     """A filter on a problem's replicates.
 
@@ -111,7 +78,7 @@ class FilterExperiment(Experiment):
         self.sampler = replace(Sampler.of(model, settings), given=given)
         on_modes = self.sampler.kind == MODES or bool(settings.noise.why_not_plain)
         self.engine = engine_for(model, linear_filter(settings.method), settings.threads, on_modes)
-        self.context = _context(model, self.engine, settings)
+        self.context = context_for(model, self.engine, settings)
         self.label = self.engine.label
         self.t0 = self.context.t0
         self._rules = [settings.rule] if rules is None else rules
@@ -173,7 +140,7 @@ class FilterExperiment(Experiment):
         A plain function may read y on any replicate. So it is asked about all, and its answers are kept.
         """
         if rule.is_pure:
-            if all(self.first(TRIED).map(lambda batch: batch.serves(rule), [rule])):
+            if all(self.first(TRIED).map(lambda batch: batch.serves(rule), [rule])) and self._agrees(rule):
                 return ""
             self.placement.on_modes.add(rule.name)
             return f"the rule {rule.name} {NOT_SMOOTH}"
@@ -183,6 +150,10 @@ class FilterExperiment(Experiment):
         except ReadsData as reason:
             return str(reason)
         return ""
+
+    def _agrees(self, rule: Rule) -> bool:
+        has_nodes = next(self.placement.bases(self.engine)).lam.size < self.sampler.model.dim
+        return not has_nodes or agrees_with_modes(rule, self.sampler.model, self.settings, self.context)
 
     def _try_on_modes(self, rule: Rule) -> None:
         try:
@@ -226,7 +197,8 @@ class FilterExperiment(Experiment):
         def on_batch(replicates: range) -> T:
             return work(Batch(self.sampler, self.context, self.placement, replicates))
 
-        with _blas_for(rules):
+        multiplies = any(rule.is_users and rule.is_pure for rule in rules)
+        with one_blas_thread() if multiplies else nullcontext():
             yield from self.sampler.map(on_batch, self._batch_size(), self._threads(rules), progress)
 
     def batches(

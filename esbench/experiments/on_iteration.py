@@ -18,6 +18,7 @@ from ..kernels.cgls import STRONG, WEAK
 from ..model.diagonal import DiagonalModel, require_modes, sorted_modes, surplus, threshold
 from ..model.filters import whole_iteration
 from ..model.iterates import MAX_ITERATIONS, CglsPath, Iterates
+from ..model.law.tails import Threshold
 from ..rules.known import NO_FILTER, Units, lacking, without_spectrum
 from ..rules.rule import Need, Rule, plain_threshold
 from ..rules.users import ask
@@ -95,7 +96,16 @@ class _Stepped(Iterates):
 
 
 class _Replicate:
-    def __init__(self, sampler: Sampler, method: Method, number: int, kappa: float, t0: float) -> None:
+    def __init__(
+        self,
+        sampler: Sampler,
+        method: Method,
+        number: int,
+        kappa: float,
+        t0: float,
+        thresholds: dict[str, Threshold],
+    ) -> None:
+        self._thresholds = thresholds
         self._sampler = sampler
         self._method = method
         self._number = number
@@ -128,10 +138,7 @@ class _Replicate:
             observation = self._sampler.observation(self._number, self._kappa, self._t0, self.path.residual2)
             return ask(rule, observation)
         if need is Need.MISFIT:  # it may stop between iterates
-            model = self._sampler.model
-            t_circ = lacking("t_circ", NO_FILTER)
-            known = without_spectrum(model.dim, model.noise_level, self._kappa, self._t0, t_circ, Units())
-            stop = plain_threshold(rule, known)
+            stop = self._thresholds[rule.name]
             t = looked = self.path.discrepancy(stop.kappa, stop.t0)
         else:
             t, looked = self._as_solve_does(rule)
@@ -173,8 +180,10 @@ class IterationExperiment(Experiment):
         self.t0 = validate.number(f"t0 ({method.label} has no t∘)", settings.t0, 0.0, 1e150)
         self._kappa = threshold(model, settings.kappa)
         self._rules = [settings.rule] if rules is None else rules
-        for rule in self._rules:
-            need_of(method, rule)
+        t_circ = lacking("t_circ", NO_FILTER)
+        known = without_spectrum(model.dim, model.noise_level, self._kappa, self.t0, t_circ, Units())
+        plain = [rule for rule in self._rules if need_of(method, rule) is Need.MISFIT]
+        self._thresholds = {rule.name: plain_threshold(rule, known) for rule in plain}
         is_asked = self.sampler.kind == COMPRESSED
         self.notes = fallback_note(why_modes(settings.noise, settings.method) if is_asked else "")
 
@@ -191,7 +200,9 @@ class IterationExperiment(Experiment):
         columns = []
         for number in numbers:
             try:
-                columns.append(work(_Replicate(sampler, self._method, number, self._kappa, self.t0)))
+                columns.append(
+                    work(_Replicate(sampler, self._method, number, self._kappa, self.t0, self._thresholds))
+                )
             except users_errors as error:
                 cause = "failed" if isinstance(error, InputError) else f"raised {type(error).__name__}"
                 where = f"the iteration {self.label}, on replicate {number},"

@@ -66,6 +66,9 @@ class Given(NamedTuple):
 
     first: int
     rows: Array
+    outside: Callable[[], Array] | None = (
+        None  # gives each row's Σε² outside the range, in place of the seed's
+    )
 
     def of(self, replicates: range) -> Array:
         return self.rows[replicates.start - self.first : replicates.stop - self.first]
@@ -147,6 +150,8 @@ class Sampler:
     def outside2(self, replicates: range) -> Array:
         """The squared norm of each one's data outside the operator's range, with the last mode's variance."""
         level = self.model.noise_level * (1.0 if self.scales is None else self.scales[-1])
+        if self.given and self.given.outside:
+            return level**2 * self.given._replace(rows=self.given.outside()).of(replicates)
         return level**2 * self.noise.squared_norms(self.seed, replicates, surplus(self.model))
 
     def map(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
+from ..result import Printed
 from ..rules.rule import Rule, fixed_at
 from .evaluation import Evaluation, counts_rare_failures, evaluate
 from .experiment import Experiment
@@ -24,7 +25,7 @@ _BUFFER = 8192  # replicates that are tallied at once
 
 
 @dataclass(frozen=True)
-class Score:
+class Score(Printed):
     """One row of a `Comparison`: a rule or an oracle, with one method on one problem.
 
     An efficiency is √(least risk/risk), so the best fixed stop has 1. The risk rests on the best evidence

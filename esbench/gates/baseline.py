@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._base.arrays import Array
 from ..errors import InputError
 from ..experiments import fingerprint
 from ..experiments.fingerprint import Fingerprint
@@ -17,6 +18,8 @@ from ..experiments.statistics import NORMS
 from ..io.records import plain, read_record
 from ..model.oracles import Oracles
 from ..theory.verdicts import RANK, ROUNDING
+from .cost import LEVELS
+from .identity import as_numbers
 
 KIND = "gate-baseline"
 WRITER = "esbench gate --update"
@@ -32,6 +35,8 @@ class BaselineRow(NamedTuple):
     sampler: str
     losses: dict[str, Fingerprint]
     risks: dict[str, Risk]  # by the law or the search; a report of `verify` may lack them
+    looked: tuple[float, ...] = ()  # quantiles of the last iteration computed, if they are known
+    identity: tuple[Array, Array] | None = None  # the times and the numbers by which it knows its problem
 
 
 def same(new: Any, old: Any) -> bool:
@@ -105,7 +110,12 @@ def _gate_row(row: dict[str, Any], seed: int, replicates: int) -> BaselineRow:
         )
         for norm in NORMS
     }
-    return BaselineRow(seed, sampler_kind(row["sampler"]), losses, risks)
+    # A row from schema 1 has neither of these two.
+    looked = tuple(_amount("a quantile of looked", x) for x in row.get("looked") or ())
+    if len(looked) not in (0, len(LEVELS)):
+        raise ValueError(f"looked must have {len(LEVELS)} quantiles")
+    identity = (as_numbers(row["times"]), as_numbers(row["numbers"])) if "numbers" in row else None
+    return BaselineRow(seed, sampler_kind(row["sampler"]), losses, risks, looked, identity)
 
 
 def read_gate_baseline(path: Path) -> Baseline:

@@ -1,12 +1,17 @@
 """The table [tool.esbench.gate] of a project's pyproject.toml."""
 
-import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .._base.users_code import import_function, names_function
 from ..errors import InputError
 from ..io.tables import NUMBER, Kinds, check_keys, read_toml
-from ..problems.catalogue import expanded, is_saved
+from ..model.filters import FILTERS
+from ..problems.catalogue import PROBLEMS, expanded, is_saved
+from ..rules.registry import RULES
+from ..solvers.methods import ITERATIONS
+from .table import DEFAULT_PROBLEMS, WORST, row_name
 
 _NAMES = (str, list)
 # Each key is a flag of the command.
@@ -15,6 +20,7 @@ _KEYS: dict[str, Kinds] = {
     "problem": _NAMES,
     "filter": _NAMES,
     "min-efficiency": (dict,),
+    "max-looked": NUMBER,
     "baseline": (str,),
     "worst": (bool,),
     "dim": NUMBER,
@@ -28,6 +34,11 @@ _KEYS: dict[str, Kinds] = {
     "sampler": (str,),
     "seed": (int,),
     "threads": (int,),
+}
+_CODE: dict[str, tuple[str, Iterable[str]]] = {
+    "rule": ("rule", RULES),
+    "problems": ("problem", PROBLEMS),
+    "filters": ("filter", FILTERS | ITERATIONS),
 }
 _ARGUMENTS = {"problem": "problems", "filter": "filters"}
 
@@ -62,30 +73,42 @@ def _inner(table: dict[str, Any], key: str) -> dict[str, Any]:
     return inner
 
 
-def _stored() -> dict[str, Any]:
-    """Read the table from the nearest pyproject.toml, here or above.
-
-    Its paths and its modules are relative to it.
-    """
+def _nearest() -> tuple[dict[str, Any], Path]:
+    """Read the table from the nearest pyproject.toml, here or above. Also returns its folder."""
     for depth in range(len(Path.cwd().parents) + 1):
         path = Path(*[".."] * depth, "pyproject.toml")
         if path.is_file():
-            table = _table(path)
-            if table and (folder := str(path.parent.resolve())) not in sys.path:
-                sys.path.append(folder)
-            return table
-    return {}
+            return _table(path), path.parent
+    return {}, Path()
+
+
+def _names(given: Any) -> list[str]:
+    items = given if isinstance(given, list | tuple | dict) else [given]
+    return [item for item in items if isinstance(item, str)]
+
+
+def _rows(arguments: dict[str, Any]) -> set[str]:
+    names = expanded(_names(arguments.get("problems", DEFAULT_PROBLEMS)))
+    return {*map(row_name, names), *([WORST] if arguments.get("worst") else [])}
+
+
+def _import_the_projects_code(arguments: dict[str, Any], folder: Path) -> None:
+    for key, (kind, registry) in _CODE.items():
+        for spec in _names(arguments.get(key)):
+            if names_function(spec, registry) and not is_saved(spec):
+                import_function(kind, ":".join(spec.split(":")[:2]), folder)
 
 
 def configured(given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `gate`: those given, and for each None the project's."""
-    stored = _stored()
+    """Return the arguments of `run_gate`: those given, and for each None the project's."""
+    stored, folder = _nearest()
     given = {key: value for key, value in given.items() if value is not None}
-    if "problems" in given and "min_efficiency" in stored:  # drop the demands on problems that do not run
-        names = (
-            given["problems"] if isinstance(given["problems"], list | tuple | dict) else [given["problems"]]
-        )
-        kept = {"worst", *expanded([name for name in names if isinstance(name, str)])}
-        demands = stored["min_efficiency"].items()
-        stored["min_efficiency"] = {key: x for key, x in demands if key in kept or not isinstance(x, dict)}
-    return stored | given
+    arguments = stored | given
+    if stored:
+        _import_the_projects_code(arguments, folder)
+    if "min_efficiency" in stored and "min_efficiency" not in given:
+        demands = stored["min_efficiency"]
+        left_out = [name for name in demands if name in _rows(stored) - _rows(arguments)]
+        arguments["min_efficiency"] = {key: x for key, x in demands.items() if key not in left_out}
+        arguments["left_out"] = left_out
+    return arguments

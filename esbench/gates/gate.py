@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._base import validate
 from .._base.threads import Progress
+from .._base.users_code import file_of
 from ..errors import InputError
 from ..experiments.compare import several
 from ..experiments.settings import Settings
@@ -22,7 +23,7 @@ from ..result import Judged, Tabular
 from ..rules.registry import RuleLike, as_rule
 from .configuration import configured
 from .table import GateRow, GateTable, named_problems
-from .update import rows_to_keep, write
+from .update import Change, changes, stored_rows, write
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,8 +36,10 @@ class GateResult(Tabular, Judged):
         Whether no check failed. It is the result's truth value too.
     rows : tuple
         One for each problem and method. Each has its `problem` and `filter`, the `strong_efficiency` and the
-        `weak_efficiency` with their `strong_source` and `weak_source`, the times `median_t` and `best_t`, its
-        `checks`, and `ok`.
+        `weak_efficiency` with their `strong_source` and `weak_source`, the times `median_t`, `best_t` and
+        `median_looked_t`, its `checks`, a `note`, and `ok`.
+    changes : tuple
+        After an update: each `row` with its `old` and its `new` figures.
     notes : tuple of str
         Which problems are new or gone, and whether the baseline was written.
     config : dict
@@ -56,6 +59,7 @@ class GateResult(Tabular, Judged):
     seed: int
     notes: tuple[str, ...]
     rows: tuple[GateRow, ...]
+    changes: tuple[Change, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -77,11 +81,11 @@ def _settings(
     return settings
 
 
-def _updated(path: Path, table: GateTable, rows: list[GateRow], kept: dict[str, Any]) -> str:
+def _updated(path: Path, table: GateTable, rows: list[GateRow], stored: dict[str, Any]) -> str:
     if not all(row.ok for row in rows):
         return f"The baseline {path} was not written, as the gate has failed."
-    write(path, table.config, table.settings.seed, kept | table.entries)
-    if kept:
+    write(path, table.config, table.settings.seed, stored | table.entries)
+    if kept := [key for key in stored if key not in table.entries]:
         return f"The baseline {path} was written, and keeps the rows that did not run: {'; '.join(kept)}."
     return f"The baseline {path} was written."
 
@@ -91,6 +95,7 @@ def run_gate(
     problems: Any = None,
     filters: Any = "landweber",
     min_efficiency: Mapping[str, Any] | None = None,
+    max_looked: float | None = None,
     baseline: str | os.PathLike[str] | None = None,
     update: bool = False,
     worst: bool = False,
@@ -98,9 +103,10 @@ def run_gate(
     noise_level: float | None = None,
     spectrum: str | None = None,
     progress: Progress | None = None,
+    left_out: Sequence[str] = (),
     **others: Any,
 ) -> GateResult:
-    """`gate`, once the project's configuration has been read."""
+    """`gate`, once the project's configuration has been read. `left_out` are rows with demands there."""
     if rule is None:
         raise InputError(
             "name a rule, as in `esbench gate auto`, or in pyproject.toml's [tool.esbench.gate]."
@@ -109,11 +115,16 @@ def run_gate(
         raise InputError("--update writes the baseline, so name that with --baseline FILE.")
     settings = _settings(rule, **others)
     named = named_problems(problems, dim, noise_level, spectrum)
-    table = GateTable(settings, named, several(filters, "filter"), min_efficiency, worst)
-    notes = table.read_baseline(Path(baseline)) if baseline and not update else []
-    kept = {}
+    table = GateTable(settings, named, several(filters, "filter"), min_efficiency, max_looked, worst)
+    notes = (
+        [f"The demands on {', '.join(left_out)} did not run, as flags leave them out."] if left_out else []
+    )
+    stored = {}
     if baseline and update:
-        kept = rows_to_keep(Path(baseline), table.config, settings.seed, table.keys)
+        stored = stored_rows(Path(baseline), table.config, settings.seed, table.keys)
+        table.updates = True
+    elif baseline:
+        notes += table.read_baseline(Path(baseline))
     if not (update or table.has_demands):
         raise InputError(
             "there is nothing to gate on. Give --min-efficiency strong=0.8, or a --baseline of these rows."
@@ -124,15 +135,16 @@ def run_gate(
         if progress:
             progress(len(rows), len(table.keys) + len(table.searches))
     if baseline and update:
-        notes.append(_updated(Path(baseline), table, rows, kept))
+        notes.append(_updated(Path(baseline), table, rows, stored))
     config = {
         "rule": settings.rule.name,
+        "rule_file": file_of(settings.rule.function) if settings.rule.is_users else None,
         **table.config,
         "sampler": settings.sampler,
         "baseline": baseline and str(baseline),
         "problems": [describe(problem) | {"problem": name} for name, problem in named.items()],
     }
-    return GateResult(config, settings.seed, tuple(notes), tuple(rows))
+    return GateResult(config, settings.seed, tuple(notes), tuple(rows), changes(stored, table.entries))
 
 
 def gate(
@@ -141,6 +153,7 @@ def gate(
     filters: FilterLike | Iterable[FilterLike] | None = None,
     *,
     min_efficiency: Mapping[str, Any] | None = None,
+    max_looked: float | None = None,
     baseline: str | os.PathLike[str] | None = None,
     update: bool = False,
     worst: bool | None = None,
@@ -171,8 +184,10 @@ def gate(
         Filters or iterations; "landweber" by default.
     min_efficiency : dict, optional
         As in {"strong": 0.8}. A problem may have its own, as in {"strong": 0.8, "heat": {"strong": 0.6}}.
+    max_looked : float, optional
+        The most that the rule may compute in the median, as a multiple of the best stop's iterations.
     baseline : path, optional
-        A file to compare the risks with.
+        A file to compare the risks with, and how far the rule computes.
     update : bool
         Write this run's rows into that file in place of judging by it, unless a least efficiency is missed.
         Its other rows stay.
@@ -207,7 +222,7 @@ def gate(
     Raises
     ------
     InputError
-        If an argument is invalid, or there is nothing to gate on.
+        If an argument is invalid, there is nothing to gate on, or a demand cannot be judged.
 
     Examples
     --------
@@ -220,6 +235,7 @@ def gate(
         "problems": problems,
         "filters": filters,
         "min_efficiency": min_efficiency,
+        "max_looked": max_looked,
         "baseline": baseline,
         "update": update,
         "worst": worst,

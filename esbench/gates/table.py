@@ -1,5 +1,6 @@
 """One rule on several problems and methods, judged by a least efficiency and by a baseline."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base import validate
 from ..errors import InputError, unknown
 from ..experiments.compare import distinct, several
 from ..experiments.evaluation import counts_rare_failures, evaluate, experiment_for
@@ -17,7 +19,7 @@ from ..model.filters import FilterLike
 from ..problems.catalogue import entry_for, expanded, is_saved
 from ..problems.fredholm import EQUATIONS
 from ..problems.problem import Problem, describe
-from ..result import Judged
+from ..result import Judged, Printed
 from ..rules.registry import RuleLike
 from ..solvers.methods import as_method
 from ..solvers.plan import need_of
@@ -25,7 +27,9 @@ from ..theory.verdicts import ALPHA, FAIL, PASS, Check
 from ..worst.search import worst_case
 from . import update
 from .baseline import BLOCKS, BaselineRow, read_gate_baseline
+from .cost import looked_against, looked_check, looked_quantiles
 from .efficiency import deciding, efficiency_check
+from .identity import is_same_problem
 from .regression import as_precise_as, losses_against
 
 DEFAULT_PROBLEMS = ("supersmooth", "smooth", "rough", *EQUATIONS)
@@ -34,7 +38,7 @@ _ROWS_AT_ALPHA = 5  # ALPHA serves 50 limits, and a row has ten
 
 
 @dataclass(frozen=True)
-class GateRow(Judged):
+class GateRow(Judged, Printed):
     problem: str
     filter: str
     strong_efficiency: float | None
@@ -44,6 +48,8 @@ class GateRow(Judged):
     checks: tuple[Check, ...]
     strong_source: str = ""  # of the efficiency: "law" or "search"
     weak_source: str = ""
+    median_looked_t: float | None = None  # the last time that the rule computes, if it tells
+    note: str = ""  # what was done in another way than it was asked for
 
     @property
     def ok(self) -> bool:
@@ -75,8 +81,13 @@ def named_problems(
         raise InputError("none of these problems takes a spectrum.")
     problems = list(map(built, specs))
     own = [describe(problem)["problem"] for problem in problems]
-    names = names or distinct([Path(name).name if is_saved(name) else name for name in own])
+    names = names or distinct(list(map(row_name, own)))
     return dict(zip(names, problems, strict=True))
+
+
+def row_name(spec: str) -> str:
+    """A saved problem goes by the name of its file."""
+    return Path(spec).name if is_saved(spec) else spec
 
 
 def _minima(given: Mapping[str, Any] | None, names: list[str]) -> dict[str, dict[str, float]]:
@@ -84,7 +95,9 @@ def _minima(given: Mapping[str, Any] | None, names: list[str]) -> dict[str, dict
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, checked_minima(given))
     own = {name: checked_minima(demands) for name, demands in given.items() if isinstance(demands, Mapping)}
-    if strange := set(own) - {*names, WORST}:
+    if WORST in own and WORST not in names:
+        raise InputError("there is a demand on the worst signal, which does not run. Add --worst.")
+    if strange := set(own) - set(names):
         raise unknown("problem of min_efficiency", strange.pop(), names)
     common = checked_minima({norm: least for norm, least in given.items() if norm not in own})
     return {name: common | own.get(name, {}) for name in names}
@@ -102,6 +115,7 @@ class GateTable:
         problems: dict[str, Problem],
         filters: list[FilterLike],
         min_efficiency: Mapping[str, Any] | None,
+        max_looked: float | None,
         worst: bool,
     ) -> None:
         methods = [as_method(spec) for spec in filters]
@@ -112,6 +126,7 @@ class GateTable:
         self.filters = dict(zip(distinct([method.label for method in methods]), filters, strict=True))
         self.keys = {f"{name}, {label}": (name, label) for label in self.filters for name in problems}
         self.minima = _minima(min_efficiency, [*problems, WORST] if worst else list(problems))
+        self.max_looked = None if max_looked is None else validate.positive("max_looked", max_looked)
         self.searches = self.filters if worst else {}
         if worst and not self.minima[WORST]:
             raise InputError("the worst signal needs a least efficiency: --min-efficiency worst:strong=E.")
@@ -121,7 +136,8 @@ class GateTable:
             )
         self.stored: dict[str, BaselineRow] = {}
         self._alpha = ALPHA * min(1.0, _ROWS_AT_ALPHA / len(self.keys))  # of a false alarm in each test
-        self.entries: dict[str, dict[str, Any]] = {}  # for the next baseline
+        self.entries: dict[str, dict[str, Any]] = {}  # for the next baseline, if one is to be written
+        self.updates = False
 
     @property
     def config(self) -> dict[str, Any]:
@@ -136,7 +152,7 @@ class GateTable:
         }
 
     def read_baseline(self, path: Path) -> list[str]:
-        """Returns a note on the rows that are new, and one on those that are gone."""
+        """Read the baseline, and return notes on the rows that it cannot judge."""
         baseline = read_gate_baseline(path)
         config = self.config
         for key in sorted(baseline.rows.keys() & self.keys.keys()):
@@ -144,7 +160,17 @@ class GateTable:
             config |= {f"{name} of {key}": value for name, value in described.items()}
         baseline.require(config)
         self.stored = baseline.rows
+        shared = [key for key in self.keys if key in self.stored]
+        if edited := [key for key in shared if self._has_changed(key)]:
+            raise InputError(
+                f"the baseline {path} is of another problem in {'; '.join(edited)}: its singular values or"
+                " its signal have changed. If that is meant, run --update with the rule as it was."
+            )
         notes = []
+        if not all(self.stored[key].identity for key in shared):
+            notes.append(
+                "The baseline is too old to tell an edited problem, or a rise of looked. See --update."
+            )
         if new := [key for key in self.keys if key not in self.stored]:
             notes.append(f"New, and not in the baseline: {'; '.join(new)}. See --update.")
         if gone := [key for key in self.stored if key not in self.keys]:
@@ -153,9 +179,13 @@ class GateTable:
             )
         return notes
 
+    def _has_changed(self, key: str) -> bool:
+        identity = self.stored[key].identity
+        return identity is not None and not is_same_problem(self.problems[self.keys[key][0]], *identity)
+
     @property
     def has_demands(self) -> bool:
-        return any(self.minima.values()) or bool(self.stored.keys() & self.keys.keys())
+        return any([*self.minima.values(), self.max_looked]) or bool(self.stored.keys() & self.keys.keys())
 
     def _row(self, key: str) -> GateRow:
         name, label = self.keys[key]
@@ -166,11 +196,17 @@ class GateTable:
         demands.append(as_precise_as(stored, self._alpha) if stored else counts_rare_failures)
         (stops,) = experiment.stops(self.settings.rule)
         evaluation = evaluate(experiment, *demands, stops=stops)
+        if self.updates:
+            self.entries[key] = update.entry(self.problems[name], evaluation)
 
         checks = [efficiency_check(norm, least, evaluation) for norm, least in minima.items()]
         if stored:
             checks += losses_against(stored, evaluation, self._alpha, BLOCKS)
-        self.entries[key] = update.entry(self.problems[name], evaluation)
+        if stored and stored.looked:
+            checks.append(looked_against(stored.looked, evaluation, self._alpha))
+        if self.max_looked:
+            checks.append(looked_check(self.max_looked, evaluation))
+        looked = looked_quantiles(evaluation)
         return GateRow(
             problem=name,
             filter=label,
@@ -181,6 +217,8 @@ class GateTable:
             checks=tuple(checks),
             strong_source=evaluation.source("strong"),
             weak_source=evaluation.source("weak"),
+            median_looked_t=math.sqrt(looked[0]) if looked else None,
+            note=experiment.notes,
         )
 
     def _worst_check(self, rule: RuleLike, method: FilterLike, norm: str, least: float) -> Check:

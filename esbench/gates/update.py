@@ -1,6 +1,7 @@
 """Writing a gate's baseline: a few rounded numbers for each row, so that a diff shows what has changed."""
 
 from collections.abc import Container
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,17 @@ from ..io.atomic import check_target, write_text
 from ..io.records import read_record, record, to_json
 from ..problems.problem import Problem, describe
 from .baseline import BLOCKS, KIND, WRITER, differences, refusing_damage
+from .cost import looked_quantiles
+from .identity import identity_of
+
+
+@dataclass(frozen=True)
+class Change:
+    """A row's figures before and after an update: the "strong" and "weak" efficiency, and "looked"."""
+
+    row: str
+    old: dict[str, float | None]
+    new: dict[str, float | None]
 
 
 def _rounded(value: float, digits: int = 6) -> float:
@@ -38,11 +50,17 @@ def _figures(evaluation: Evaluation, norm: str) -> dict[str, Any]:
 def entry(problem: Problem, evaluation: Evaluation) -> dict[str, Any]:
     head = described(problem) | {"noise_level": _rounded(problem.noise_level, 10)}
     figures = {norm: _figures(evaluation, norm) for norm in NORMS}
-    return head | {"sampler": evaluation.experiment.sampler_used} | figures
+    looked = [_rounded(count, 4) for count in looked_quantiles(evaluation)] or None
+    return (
+        head
+        | identity_of(problem)
+        | {"sampler": evaluation.experiment.sampler_used, "looked": looked}
+        | figures
+    )
 
 
-def rows_to_keep(path: Path, config: dict[str, Any], seed: int, replaced: Container[str]) -> dict[str, Any]:
-    """Return the stored rows that an update does not run. Refuse a file that it may not replace."""
+def stored_rows(path: Path, config: dict[str, Any], seed: int, replaced: Container[str]) -> dict[str, Any]:
+    """Return the rows that an update finds. Refuse a file that it may not replace."""
     check_target(path)
     if not (path.is_file() and path.stat().st_size):
         return {}
@@ -51,14 +69,28 @@ def rows_to_keep(path: Path, config: dict[str, Any], seed: int, replaced: Contai
     except InputError as error:
         raise InputError(f"--update replaces only a gate's baseline, and {error}") from None
     with refusing_damage(path):
-        kept = {name: row for name, row in dict(content["rows"]).items() if name not in replaced}
+        rows = dict(content["rows"])
+        kept = [name for name in rows if name not in replaced]
         stored = dict(content["config"]) | {"seed": content["seed"]}
-    if kept and (changes := differences(stored, config | {"seed": seed})):
+    if kept and (others := differences(stored, config | {"seed": seed})):
         raise InputError(
             f"the baseline {path} has rows that this run leaves out ({'; '.join(kept)}), and they are of"
-            f" another configuration: {changes}. Run them too, or delete the file to drop them."
+            f" another configuration: {others}. Run them too, or delete the file to drop them."
         )
-    return kept
+    return rows
+
+
+def _shown(row: Any) -> dict[str, float | None]:
+    """Return a row's figures. A damaged row may be replaced, and then has none."""
+    try:
+        looked = (row.get("looked") or [None])[0]
+        return {norm: float(row[norm]["efficiency"]) for norm in NORMS} | {"looked": looked and float(looked)}
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return dict.fromkeys((*NORMS, "looked"))
+
+
+def changes(old: dict[str, Any], new: dict[str, Any]) -> tuple[Change, ...]:
+    return tuple(Change(key, _shown(old.get(key)), _shown(row)) for key, row in new.items())
 
 
 def write(path: Path, config: dict[str, Any], seed: int, entries: dict[str, dict[str, Any]]) -> None:

@@ -152,6 +152,17 @@ def signal_at(model: DiagonalModel, ranks: Array) -> Array:
     )
 
 
+def thinned(model: DiagonalModel, most: int) -> DiagonalModel:
+    """Keep at most so many modes, across the whole spectrum. Half of them are spaced evenly in log rank."""
+    if model.dim <= most:
+        return model
+    spaced = np.append(np.geomspace(1, model.dim, most // 2), np.linspace(1, model.dim, most // 2))
+    ranks = np.unique(spaced.round().clip(1, model.dim))
+    small = DiagonalModel(spectrum_of(model).at(ranks), signal_at(model, ranks), model.noise_level)
+    small._surplus = model._surplus
+    return small
+
+
 def surplus(model: DiagonalModel) -> int:
     """The observations of pure noise that lie outside the operator's range, and so in no mode."""
     return model._surplus

@@ -12,15 +12,13 @@ import numpy as np
 
 from .._base import validate
 from .._base.arrays import Array
+from .._base.users_code import function_name, import_function, names_function
 from ..errors import (
     USER_ERRORS,
     InputError,
     at_most,
     family,
-    function_name,
-    import_function,
     look_up,
-    names_function,
     unknown,
 )
 from ..kernels import factors

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._base import validate
 from .._base.arrays import Array
-from ..errors import USER_ERRORS, InputError, at_most, import_function, look_up, names_function
+from .._base.users_code import import_function, names_function
+from ..errors import USER_ERRORS, InputError, at_most, look_up
 from ..io.records import read_record
 from ..io.tables import NUMBER, Kinds, check_keys
 from ..model import checked, svd

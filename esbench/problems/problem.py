@@ -16,6 +16,7 @@ from .._base.arrays import Array
 from ..errors import InputError
 from ..model.diagonal import DiagonalModel, signal_at, spectrum_of, with_signal
 from ..model.sums.formula import Formula
+from ..result import Printed
 from .catalogue import DEFAULT_NOISE, checked_system, is_saved, matrix_modes, request_for
 
 
@@ -28,7 +29,7 @@ def _digest(*arrays: Any) -> str:
     return digest.hexdigest()[:16]
 
 
-class Problem(DiagonalModel):
+class Problem(DiagonalModel, Printed):
     """An inverse problem in the singular basis of its operator: Yᵢ = λᵢμᵢ + δεᵢ for i = 1, …, D.
 
     `named`, `from_matrix` and `from_formula` are other ways to make one.

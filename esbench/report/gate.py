@@ -1,10 +1,13 @@
 """The table of `esbench gate`, with its failures explained."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..experiments.risk import LAW
 from ..gates.gate import GateResult
 from ..gates.table import GateRow
+from ..gates.update import Change
 from ..theory.verdicts import FAIL, PASS, Check
 from .document import DASH, Document, Heading, Note, Table, interval, iterations, number
 from .figures import COLOURS, literal, new_figure
@@ -14,7 +17,7 @@ from .verification import sources_of, to_junit
 
 _LEGEND = (
     "strong, weak: the efficiency √(least risk/risk) {source}, with the least that is demanded. stop: the"
-    " median iteration. best: the best fixed one."
+    " median iteration. best: the best fixed one. looked: the last that the rule computes, in the median."
 )
 _LIMITS = "A pass is no proof: the search for rare failures can miss one."
 
@@ -39,6 +42,11 @@ def _against_baseline(row: GateRow) -> str:
 
 def _explained(check: Check) -> str:
     kind, _, norm = check.id.partition(":")
+    if kind == "looked":
+        far = f"It computes {number(check.observed, 3)} times as far as the best stop"
+        return f"{far}, and {check.bound:g} is allowed. {check.reason}"
+    if norm == "looked":
+        return check.reason
     if kind == "baseline":
         figures = f"loss has risen to {number(check.observed)}, and the baseline allows {number(check.bound)}"
     elif check.low == check.high:
@@ -58,39 +66,65 @@ def gate_verdict(result: GateResult) -> Note:
 
 
 def _table(rows: list[GateRow], has_baseline: bool) -> Table:
-    columns = ["problem", *NORMS, "stop", "best", *(["baseline"] if has_baseline else []), "verdict"]
+    columns = [
+        "problem",
+        *NORMS,
+        "stop",
+        "best",
+        "looked",
+        *(["baseline"] if has_baseline else []),
+        "verdict",
+    ]
     cells = [
         [
             row.problem,
             *(_efficiency(row, norm) for norm in NORMS),
             iterations(row.median_t, 3),
             iterations(row.best_t, 3),
+            iterations(row.median_looked_t, 3),
             *([_against_baseline(row)] if has_baseline else []),
             (PASS if row.ok else FAIL) if row.checks else DASH,
         ]
         for row in rows
     ]
-    return Table(columns, cells, "lllrr".ljust(len(columns), "l"))
+    return Table(columns, cells, "lllrrr".ljust(len(columns), "l"))
+
+
+def _changes(changes: Sequence[Change]) -> Document:
+    def figure(change: Change, key: str) -> str:
+        return " → ".join(number(figures[key], 3) for figures in (change.old, change.new))
+
+    keys = [*NORMS, "looked"]
+    rows = [[change.row, *(figure(change, key) for key in keys)] for change in changes]
+    return [Heading("The baseline, before and after"), Table(["row", *keys], rows, "lrrr")] if rows else []
+
+
+def _notes_of(rows: Sequence[GateRow]) -> Document:
+    notes = dict.fromkeys(row.note for row in rows if row.note)
+    problems = {note: dict.fromkeys(row.problem for row in rows if row.note == note) for note in notes}
+    return [Note(f"{', '.join(names)}: {note}") for note, names in problems.items()]
 
 
 def gate_document(result: GateResult) -> Document:
     config = result.config
     has_baseline = any(_against_baseline(row) != DASH for row in result.rows)
+    rule = config["rule"] + (f", from {config['rule_file']}," if config["rule_file"] else "")
     document: Document = []
     for method in dict.fromkeys(row.filter for row in result.rows):
         rows = [row for row in result.rows if row.filter == method]
-        document += [Heading(f"{config['rule']} with {method}"), _table(rows, has_baseline)]
+        document += [Heading(f"{rule} with {method}"), _table(rows, has_baseline)]
         for row in rows:
             failed = (check for check in row.checks if check.status == FAIL)
             document += [Note(f"{row.problem}: {_explained(check)}", FAIL, apart=True) for check in failed]
+    document += _changes(result.changes)
     seed = seed_text(result.seed, config["sampler"])
     legend = _LEGEND.format(source=sources_of(row.strong_source for row in result.rows))
     document.append(
         Note(f"{config['replicates']:,} replicates of {config['noise']} noise, {seed}. {legend}", apart=True)
     )
-    if result.ok and any(check.exact is None for row in result.rows for check in row.checks):
+    if result.ok and any(row.checks and row.strong_source != LAW for row in result.rows):
         document.append(Note(_LIMITS))
-    return [*document, *map(Note, result.notes), gate_verdict(result)]
+    return [*document, *_notes_of(result.rows), *map(Note, result.notes), gate_verdict(result)]
 
 
 def gate_junit(result: GateResult) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import unicodedata
 from dataclasses import replace
+from functools import partial
 
 from .document import Document, Table
 
@@ -59,12 +60,13 @@ def _handle(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(ERRORS, _handle)
 
 
+def fitting(text: str, encoding: str) -> str:
+    return text.encode(encoding, ERRORS).decode(encoding)
+
+
 def fitted(document: Document, encoding: str) -> Document:
     """Spelled before the layout, so that columns stay aligned."""
-
-    def fit(text: str) -> str:
-        return text.encode(encoding, ERRORS).decode(encoding)
-
+    fit = partial(fitting, encoding=encoding)
     return [
         replace(
             block,

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +57,11 @@ def _filter_on_the_grid(inputs: RuleInputs) -> Array:
     return gammas[inputs.basis]
 
 
+def _results_of_once(inputs: RuleInputs) -> WeakKeyDictionary[Callable[..., Any], Any]:
+    """A function that is made anew for each batch, as a lambda is, takes its result with it."""
+    return WeakKeyDictionary()
+
+
 class RuleData(Known):
     """`esbench.rule` describes it. A sum over the modes is a weighted sum over the nodes."""
 
@@ -100,6 +106,8 @@ class RuleData(Known):
             raise InputError(
                 f"weights must have the shape of d.counts or of d.y2, {(rows, nodes)}, not {array.shape}."
             )
+        if np.isnan(array).any():
+            raise InputError("a weight is NaN.")
         return array
 
     def _for_each_replicate(self, t: ArrayLike) -> Array:
@@ -117,7 +125,10 @@ class RuleData(Known):
                 )
             return result
 
-        return self._inputs.remembered(without_data, compute)
+        kept = self._inputs.remembered(_results_of_once)
+        if compute not in kept:
+            kept[compute] = without_data(self._inputs)
+        return kept[compute]
 
     def filter(self, t: ArrayLike) -> Array:
         """γ on the nodes, with a row for each time."""
@@ -165,6 +176,8 @@ class RuleData(Known):
         engine = inputs.context.engine
         floor = np.maximum(self._for_each_replicate(start), inputs.context.t0)
         levels = np.asarray(level, float)
+        if np.isnan(levels).any():
+            raise InputError("the level of `d.first_crossing` is NaN.")
         if qq is None and gg is None and levels.ndim == np.ndim(start) == 0:
             return inputs.crossing(Threshold(levels.item() / self._units.y**2, floor[0])) * self._units.t
         guess: Array | float = inputs.context.guess or engine.guess

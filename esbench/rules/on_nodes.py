@@ -21,6 +21,7 @@ from .trial import has_nodes, nodes_serve, on_finer_nodes, rows_are_apart
 from .users import NEVER
 
 _MARK = "_esbench_rule"
+_REPEATS = 24  # calls of a threshold, which must all agree
 NOT_SMOOTH = "answers otherwise on other nodes: its sums are not smooth in λ, or rounding decides"
 
 
@@ -130,6 +131,15 @@ class UsersThreshold(Rule):
     is_users: ClassVar[bool] = True
 
     def threshold(self, known: Known) -> Threshold:
+        stops = {self._asked(known) for _ in range(_REPEATS)}
+        if len(stops) > 1:
+            raise InputError(
+                f"the rule {self.name} gives another level at each call. A threshold may depend on no earlier"
+                " call or random number; write such a rule as a plain function."
+            )
+        return stops.pop()
+
+    def _asked(self, known: Known) -> Threshold:
         answer = _called(self, known)
         values = _numbers(answer if isinstance(answer, Threshold) else known.threshold(answer))
         if values is None or not (values[0] > 0 and (values >= 0).all() and (values <= NEVER).all()):
@@ -148,7 +158,7 @@ class UsersThreshold(Rule):
         stop = self.threshold(known)
         if {"lam", "counts"} & set(vars(known)) and has_nodes(data):
             finer = on_finer_nodes(data)
-            other = self.threshold(known_on(finer.context, finer.basis, finer.counts))
+            other = self._asked(known_on(finer.context, finer.basis, finer.counts))
             if not np.allclose(stop, other, rtol=1e-10, atol=0):
                 raise InputError(f"the rule {self.name} {NOT_SMOOTH}. Weigh each node by d.counts.")
         return stop
@@ -186,10 +196,10 @@ def rule(function: Callable[..., Any] | None = None, *, threshold: bool = False)
     ``d.sum(t, qq=w, qg=w, gg=w, gp=w)``, ``d.distance2(w, s, t)``
         Σw(1 − γ)², Σw(1 − γ)γ, Σwγ² and Σwγ(2 − γ) added up, and Σw(γ(s) − γ(t))². Neither cancels.
     ``d.once(f)``
-        f(d), computed once for all batches.
+        f(d), computed once for all batches. A lambda is a new f in each call.
 
-    The first replicates are also tried on other nodes. If the answers differ, the rule runs on the modes, or
-    is refused if there are too many.
+    The first replicates are also tried on other nodes, and on the modes. If the answers differ, the rule runs
+    on the modes, or is refused if there are too many.
 
     Parameters
     ----------

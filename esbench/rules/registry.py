@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 from .._base import validate
-from ..errors import InputError, function_name, import_function, look_up, names_function
+from .._base.users_code import function_name, import_function, names_function
+from ..errors import InputError, look_up
 from . import adaptive, auto, classical, penalised, thresholds
 from .on_nodes import kind_of
 from .rule import Need, Parameter, Rule, checked_values

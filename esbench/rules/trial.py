@@ -18,6 +18,7 @@ from .node_data import RuleInputs
 Answering = Callable[[RuleInputs], Array]  # a rule, as it gives its times
 TRIED = 64  # the first so many replicates of a run
 _WIDTH = panel_width(0) * 2 / 3  # so that the edges differ from the engine's
+_LEVER = 200.0  # times a node's weight: so large are the weights that cancel
 _FEW = 8  # replicates, for the trials that look for a gross fault
 _GROSS = 0.03  # a mean relative gap between times: most of a step of the grid
 
@@ -64,6 +65,44 @@ def on_finer_nodes(data: RuleInputs, like: RuleInputs | None = None) -> RuleInpu
     return replace(data, basis=basis, y2=y2, noise2=matrix @ data.noise2)
 
 
+def _both_nodes(data: RuleInputs) -> Basis:
+    layout = Nodes()
+    layout.modes = data.basis.layout.modes
+    layout.nodes = np.append(
+        data.basis.lam, data.remembered(_finer_nodes)[0].lam[np.count_nonzero(_is_a_mode(data.counts)) :]
+    )
+    return Basis(data.basis.filter, layout)
+
+
+def _levered(data: RuleInputs, lever: float) -> RuleInputs:
+    """Put the data on their own nodes and on finer ones at once, with large weights that cancel.
+
+    No smooth sum changes. But a maximum, a median, a clip or a cut does, in every replicate, so a brake that
+    is rarely needed takes hold. A node that is a mode keeps its weight, as all that it shows is real.
+    """
+    finer = on_finer_nodes(data)
+    is_mode = _is_a_mode(data.counts)
+    moved = slice(np.count_nonzero(is_mode), None)  # of the finer nodes
+
+    def blended(own: Array, other: Array, share: float) -> Array:
+        return np.concatenate([own * np.where(is_mode, 1, 1 - share), share * other[..., moved]], axis=-1)
+
+    y2 = blended(data.y2, finer.y2, lever)
+    return replace(
+        data, basis=data.remembered(_both_nodes), y2=y2, noise2=blended(data.noise2, finer.noise2, 0.5)
+    )
+
+
+def _holds_under_levers(answer: Answering, data: RuleInputs, t: Array) -> bool:
+    """The lever multiplies the rounding of a sum, so it is shorter for very many modes."""
+    modes = data.counts.sum()
+    lever = min(_LEVER, max(1e13 / modes, 1.0))
+    try:
+        return all(gap(t, answer(_levered(data, side * lever))) <= _GROSS for side in (1, -1))
+    except InputError:  # it cannot take a negative weight
+        return False
+
+
 def _thinned(data: RuleInputs) -> RuleInputs:
     """Scale the data down to at most one mode's weight on a node.
 
@@ -76,29 +115,31 @@ def _thinned(data: RuleInputs) -> RuleInputs:
     return replace(data, context=context, y2=data.y2 * share, noise2=data.noise2 * share)
 
 
-def _gap(first: Array, second: Array) -> float:
+def gap(first: Array, second: Array) -> float:
     return float(np.mean(np.abs(first - second) / np.maximum(np.maximum(first, second), 1e-300)))
 
 
-def _tolerance(data: RuleInputs) -> float:
+def tolerance(modes: float) -> float:
     """A sum over D modes is rounded by D·2⁻⁵² of a mode's share, and its minimiser by the root of that."""
-    return min(math.sqrt(data.counts.sum() * 2.0**-52), _GROSS / 3)
+    return min(math.sqrt(modes * 2.0**-52), _GROSS / 3)
 
 
 def rows_are_apart(answer: Answering, data: RuleInputs, t: Array) -> bool:
     """Whether the last replicates get their answers `t` again, without the others."""
     rows = slice(max(len(t) - _FEW, len(t) // 2), None)
-    return _gap(t[rows], answer(data.of_rows(rows))) <= _tolerance(data)
+    return gap(t[rows], answer(data.of_rows(rows))) <= tolerance(data.counts.sum())
 
 
 def nodes_serve(answer: Answering, data: RuleInputs, t: Array) -> bool:
     """`t` is the answer on the data."""
     if not has_nodes(data):
         return True
-    if _gap(t[:TRIED], answer(on_finer_nodes(data.of_rows(slice(TRIED))))) > _tolerance(data):
+    if gap(t[:TRIED], answer(on_finer_nodes(data.of_rows(slice(TRIED))))) > tolerance(data.counts.sum()):
+        return False
+    if not _holds_under_levers(answer, data.of_rows(slice(_FEW)), t[:_FEW]):
         return False
     thin = _thinned(data.of_rows(slice(_FEW)))
     try:
-        return _gap(answer(thin), answer(on_finer_nodes(thin, data))) <= _GROSS
+        return gap(answer(thin), answer(on_finer_nodes(thin, data))) <= _GROSS
     except (InputError, Unresolved):  # these are no data that the rule has to serve
         return True

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from importlib.util import resolve_name
 from pathlib import Path
 
-from ..errors import names_function
+from .._base.users_code import names_function
 from ..model.filters import FILTERS
 from ..problems.catalogue import PROBLEMS, is_saved
 from ..rules.registry import RULES

@@ -10,6 +10,7 @@ from scipy import special
 
 from .._base.arrays import Array
 from ..experiments.statistics import standard_error
+from ..result import Printed
 
 PASS = "pass"
 FAIL = "fail"
@@ -24,7 +25,7 @@ ROUNDING = 1e-9  # the accuracy of the engine
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Printed):
     """The verdict on one statement, in the form observed ≤ bound or observed = bound.
 
     Attributes

@@ -70,8 +70,9 @@ def peers(small: Case, large: Case) -> Document:
     stop = partial(es.stopping_time, large.lam, large.y, FILTER, 1.0)
     assert large.peer().get_discrepancy_stop(1.0, 10**4) == math.ceil(stop() ** 2)
     assert small.peer_oracles() == [math.ceil(t * t) for t in small.oracles()[2:4]]
+    first = es.simulate(large.problem(), FILTER, 1)
     np.testing.assert_allclose(
-        list(vars(es.simulate(large.problem(), FILTER, 1)).values()),
+        [first.tau, first.strong_loss, first.weak_loss],
         np.c_[large.others["NumPy"].replicate(0)],
         rtol=1e-8,
     )

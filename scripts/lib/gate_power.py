@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import esbench as es
 from benchmarks.support.process import command
@@ -24,7 +25,7 @@ from esbench.report.document import Table
 from esbench.report.render import to_markdown
 from esbench.rules.registry import as_rule
 from esbench.theory.verify import prepare
-from scripts.lib import paired_power, triggers
+from scripts.lib import paired_power, rough_rules, triggers
 from scripts.lib.planted import (
     FILTER,
     TRIGGERS,
@@ -134,6 +135,30 @@ def random_triggers(seeds: int) -> Table:
     )
 
 
+def caught_outside(seed: int, is_loud: bool, chance: float = 1e-5) -> bool:
+    """Whether the gate fails a sound rule that never stops if the noise outside the range is extreme."""
+    rng = np.random.default_rng([seed, 12])
+    i = np.arange(1.0, rng.integers(15, 60))
+    surplus = int(rng.choice([1, 3, 12, 50, 500]))
+    frame = np.linalg.qr(rng.standard_normal((i.size + surplus, i.size)))[0]
+    problem = es.Problem.from_matrix(frame * np.exp(-rng.uniform(12, 18) * i / i.size), i**-2, 1e-3)
+    limit = problem.noise_level**2 * special.chdtri(surplus, chance if is_loud else 1 - chance)
+
+    @es.rule
+    def rule(d: Any) -> Any:
+        t = d.times[(d.residual2() + 16 * d.noise_level**2 * (d.gamma @ d.counts)).argmin(axis=1)]
+        return np.where((d.outside2 > limit) == is_loud, d.times[-1], t)
+
+    least = 0.8 * (gated(problem, "ure-weak:8", seed, 0.01).observed or 0.0)
+    check = gated(problem, rule, seed, least)
+    return check.status == "fail" and "outside the range" in check.reason
+
+
+def outside_triggers(seeds: int) -> Table:
+    counts = [sum(caught_outside(seed, is_loud) for seed in range(seeds)) for is_loud in (True, False)]
+    return Table([f"caught of {seeds}", "loud", "quiet"], [["at the chance 1e-5", *map(str, counts)]], "lrr")
+
+
 def alarms_on_tables(seeds: int) -> Table:
     """Both gates judge the default table in each run. The efficiencies to meet are from 40,000 replicates."""
     rule = "ure-weak:8"
@@ -227,6 +252,8 @@ TABLES: dict[str, tuple[Callable[[int], Table], int]] = {
     "alarms": (false_alarms, 1000),
     "boxes": (black_boxes, 5),
     "time": (times, 5),
+    "outside": (outside_triggers, 30),
+    "rough": (rough_rules.table, 500),
     "pairs": (paired_power.table, 1000),
 }
 

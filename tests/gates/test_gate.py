@@ -102,7 +102,7 @@ def test_the_baseline_is_written_only_by_update(run):
 
     assert gate(2, "--update").status == 0
     stored = Path("b.json").read_bytes()
-    assert len(stored) < 3000 and json.loads(stored)["schema"] == 1
+    assert len(stored) < 3000 and json.loads(stored)["schema"] == 2
     assert [gate(2).status, gate(2, "--seed 7").status] == [0, 0]
     assert [gate(6).status, gate(6).status, gate(6, "--seed 7").status] == [1, 1, 1]
     assert "was not written" in gate(6, "--update --min-efficiency strong=1.5").out

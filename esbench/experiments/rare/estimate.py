@@ -123,8 +123,12 @@ def risks(blocks: Blocks, draws: Draws, weights: Array, ordinary: Array) -> list
 
 
 def _modes(variables: Variables, start: int, stop: int) -> str:
-    first, last = variables.modes(start, stop)
-    return f"mode {first:,}" if first == last else f"modes {first:,} to {last:,}"
+    outside = "the observations outside the range"
+    if start >= variables.inside:
+        return outside
+    first, last = variables.modes(start, min(stop, variables.inside))
+    modes = f"mode {first:,}" if first == last else f"modes {first:,} to {last:,}"
+    return modes if stop <= variables.inside else f"{modes} and {outside}"
 
 
 def _distortion(variables: Variables, patch: Patch) -> str:

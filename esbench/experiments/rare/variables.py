@@ -10,13 +10,17 @@ import numpy as np
 from ..._base.arrays import Array, Indices
 from ..._base.lazy import lazy
 from ..._base.threads import in_order, pieces
-from ...kernels.noise import draw_atoms, draw_rows
-from ...model.diagonal import DiagonalModel, sorted_modes
+from ...kernels.noise import GAUSSIAN, States, draw_atoms, draw_rows
+from ...model.diagonal import DiagonalModel, sorted_modes, surplus
 from ...model.law.atoms import Atoms
-from ...model.noise import streams
+from ...model.noise import NoiseLaw, streams
 
 _NUMBERS_AT_ONCE = 2**20
 _MOST_ROWS = 256
+
+
+class ReadsOutside(BaseException):
+    """A rule has read the noise outside the range, which the variables lack. The rule may not catch this."""
 
 
 class Variables:
@@ -24,7 +28,9 @@ class Variables:
     those of the atoms, where the root of a χ² variable stands for `freedom` modes without signal. `mean` is
     λμ/δ."""
 
-    def __init__(self, model: DiagonalModel, atoms: Atoms | None) -> None:
+    def __init__(self, model: DiagonalModel, atoms: Atoms | None, outside: NoiseLaw | None = None) -> None:
+        """With the law of the noise `outside` the operator's range, that noise comes last: as the root of one
+        χ² variable if it is Gaussian, and else as a normal variable for each observation."""
         self._atoms = atoms
         self._dim = model.dim
         self._delta = model.noise_level
@@ -40,7 +46,15 @@ class Variables:
             mean = np.append(atoms.mean, 0 * atoms.freedom)[order]
             self.freedom = np.append(np.ones(atoms.mean.size), atoms.freedom)[order]
             self.is_normal = order < atoms.mean.size
-        self.mean = mean / model.noise_level
+        self.inside = self.lam.size
+        self._outside = outside
+        self._surplus = surplus(model)
+        is_one = bool(outside and outside.law == GAUSSIAN)
+        extra = 1 if is_one else self._surplus * bool(outside)
+        self.lam = np.pad(self.lam, (0, extra), "edge")
+        self.mean = np.pad(mean / model.noise_level, (0, extra))
+        self.freedom = np.pad(self.freedom, (0, extra), constant_values=self._surplus if is_one else 1)
+        self.is_normal = np.pad(self.is_normal, (0, extra), constant_values=not is_one)
         self.size = self.lam.size
 
     @lazy
@@ -52,25 +66,40 @@ class Variables:
     def worst_losses(self) -> Array:
         """The larger of the risks of never starting and of never stopping, in strong and in weak norm."""
         unit = self._delta / self.lam
-        strong = max(np.sum((unit * self.mean) ** 2), np.sum(unit**2 * self.freedom))
-        return np.array(
-            [strong, max(np.sum((self._delta * self.mean) ** 2), self._delta**2 * self.freedom.sum())]
-        )
+        freedom = self.freedom * (np.arange(self.size) < self.inside)
+        strong = max(np.sum((unit * self.mean) ** 2), np.sum(unit**2 * freedom))
+        return np.array([strong, max(np.sum((self._delta * self.mean) ** 2), self._delta**2 * freedom.sum())])
 
     def draw(self, seed: int, replicates: range) -> Array:
         """Draw the variables. Under Gaussian noise these are the replicates of a run with that seed."""
-        states = streams(seed, replicates)
+        rows = self._drawn(streams(seed, replicates))
+        if self._outside and self._outside.law == GAUSSIAN:
+            squares = self._outside.squared_norms(seed, replicates, self._surplus)
+            return np.column_stack([rows[:, : self.inside], np.sqrt(squares)])
+        return rows
+
+    def _drawn(self, states: States) -> Array:
         atoms = self._atoms
         if atoms is None:
-            draw_rows(states, rows := np.empty((len(replicates), self.size)))
+            draw_rows(states, rows := np.empty((len(states), self.size)))
             return rows
-        drawn = np.empty((3, len(replicates), self.size))
+        drawn = np.empty((3, len(states), self.inside))
         normals = atoms.mean.size
         draw_atoms(states, np.full(normals, 0.5), atoms.freedom, 1.0, *drawn)
         return np.hstack([drawn[1, :, :normals], np.sqrt(drawn[0, :, normals:])]).take(self._order, axis=1)
 
     def for_sampler(self, rows: Array) -> Array:
-        return rows if self._atoms is None else rows.take(np.argsort(self._order), axis=1)
+        """Return the variables inside the range, in the sampler's order."""
+        if self._atoms is None:
+            return np.ascontiguousarray(rows[:, : self.inside])
+        return rows.take(np.argsort(self._order), axis=1)
+
+    def outside2(self, rows: Array) -> Array:
+        """Return each row's Σε² outside the range."""
+        if self._surplus and not self._outside:
+            raise ReadsOutside
+        values = rows[:, self.inside :]
+        return np.sum((self._outside.from_normal(values) if self._outside else values) ** 2, axis=1)
 
     def modes(self, start: int, stop: int) -> tuple[int, int]:
         """The first and the last mode, counted from 1, that these variables stand for."""

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...errors import family, import_function, look_up, names_function, unknown
+from ..._base.users_code import import_function, names_function
+from ...errors import family, look_up, unknown
 from ...model.filters import FILTERS, Filter, as_filter, is_iteration, no_filter
 from ...rules.rule import checked_values
 from .cgls import Cgls

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..._base import validate
 from ..._base.lazy import lazy
-from ...errors import InputError, function_name
+from ..._base.users_code import function_name
+from ...errors import InputError
 from ...model.filters import UNKNOWN_GAMMA
 from ..krylov.bidiagonal import OutOfSteps
 from ..operators.arguments import as_matrix, checked

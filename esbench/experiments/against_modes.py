@@ -1,0 +1,54 @@
+"""The trial of a user's rule against the real modes. Other nodes cannot show all that nodes average away."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from ..model.diagonal import DiagonalModel, thinned
+from ..model.paths import engine_for
+from ..model.sums.spectrum import DIRECT
+from ..rules.node_data import RuleContext, RuleInputs
+from ..rules.rule import Rule
+from ..rules.trial import gap, tolerance
+from .montecarlo import Batch, NodeWeights, Placement, context_for
+from .sampling import Given, Sampler
+from .settings import MODES, Settings
+
+_MOST_MODES = 2**14  # a larger problem is thinned out to so many
+_ORDINARY = 24  # replicates
+# Further replicates have their noise scaled by these. A brake that is rarely needed takes hold somewhere
+# along them, and it must do so at the same place on nodes and on modes.
+_SCALES = np.geomspace(0.1, 10, 104)
+_APART = 0.1  # a relative gap between two times that is over two steps of the grid
+
+
+def _times(rule: Rule, data: RuleInputs) -> Array:
+    """Ask the rule. A replicate on which it raises an error gets the time NEVER."""
+    return rule.forgiving([]).choose(data).t
+
+
+def _on_nodes_and_modes(rule: Rule, sampler: Sampler, context: RuleContext) -> tuple[Array, Array]:
+    replicates = range(sampler.replicates)
+    batch = Batch(sampler, context, Placement(context.engine.levels), replicates)
+    modes = NodeWeights(sampler, context, context.engine.basis(DIRECT), replicates)
+    return batch.resolve(lambda draws: _times(rule, draws.inputs)), _times(rule, modes.inputs)
+
+
+def agrees_with_modes(rule: Rule, model: DiagonalModel, settings: Settings, own: RuleContext) -> bool:
+    """Tell whether the rule stops on nodes where it stops on the modes. `own` is the model's context."""
+    small = thinned(model, _MOST_MODES)
+    kappa = own.kappa * (small.dim / model.dim)
+    engine = engine_for(small, own.engine.filter, own.engine.threads, on_modes=True)
+    context = context_for(small, engine, replace(settings, kappa=kappa, t0=own.t0))
+
+    scales = np.append(np.ones(_ORDINARY), _SCALES)
+    noise = np.array(
+        [scale * settings.noise.draw(settings.seed, k, small.dim) for k, scale in enumerate(scales)]
+    )
+    sampler = Sampler(small, settings.noise, settings.seed, scales.size, MODES, Given(0, noise))
+    on_nodes, on_modes = _on_nodes_and_modes(rule, sampler, context)
+    ordinary = slice(_ORDINARY)
+    if gap(on_nodes[ordinary], on_modes[ordinary]) > (tolerance(model.dim) if small is model else _APART / 10):
+        return False
+    return max(map(gap, on_nodes, on_modes)) <= _APART
