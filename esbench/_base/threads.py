@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import Lock, Thread
 from typing import Any, TypeVar
@@ -39,22 +39,20 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-_BLAS_LOCK = Lock()
-_BLAS_LIMITS: list[Any] = []  # one entry for each call that is running; the first knows what to restore
+_BLAS_IS_LIMITED = Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep the threads of BLAS from competing with ours. The last of overlapping calls restores them."""
-    with _BLAS_LOCK:
-        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
-    try:
+    """Keep the threads of BLAS from competing with ours.
+
+    Of overlapping calls only the first sets the limit. A later one would take it for the one to restore.
+    """
+    with ExitStack() as stack:
+        if _BLAS_IS_LIMITED.acquire(blocking=False):
+            stack.callback(_BLAS_IS_LIMITED.release)
+            stack.enter_context(_blas().limit(limits=1))
         yield
-    finally:
-        with _BLAS_LOCK:
-            limit = _BLAS_LIMITS.pop()
-            if not _BLAS_LIMITS:
-                limit.restore_original_limits()
 
 
 def pieces(count: int, size: int) -> list[slice]:

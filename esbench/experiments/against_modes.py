@@ -17,8 +17,8 @@ from .settings import MODES, Settings
 
 _MOST_MODES = 2**14  # a larger problem is thinned out to so many
 _ORDINARY = 24  # replicates
-# Further replicates have their noise scaled by these. A brake that is rarely needed takes hold somewhere
-# along them, and it must do so at the same place on nodes and on modes.
+# Further replicates are scaled by these: by turns their noise, and all their data. A brake that is rarely
+# needed takes hold somewhere along them, and it must do so at the same place on nodes and on modes.
 _SCALES = np.geomspace(0.1, 10, 104)
 _APART = 0.1  # a relative gap between two times that is over two steps of the grid
 
@@ -35,6 +35,15 @@ def _on_nodes_and_modes(rule: Rule, sampler: Sampler, context: RuleContext) -> t
     return batch.resolve(lambda draws: _times(rule, draws.inputs)), _times(rule, modes.inputs)
 
 
+def _scaled_noise(model: DiagonalModel, settings: Settings) -> Array:
+    scales = np.append(np.ones(_ORDINARY), _SCALES)
+    noise = np.array(
+        [scale * settings.noise.draw(settings.seed, k, model.dim) for k, scale in enumerate(scales)]
+    )
+    noise[::2] += np.outer(scales[::2] - 1, model.singular_values * model.signal / model.noise_level)
+    return noise
+
+
 def agrees_with_modes(rule: Rule, model: DiagonalModel, settings: Settings, own: RuleContext) -> bool:
     """Tell whether the rule stops on nodes where it stops on the modes. `own` is the model's context."""
     small = thinned(model, _MOST_MODES)
@@ -42,13 +51,12 @@ def agrees_with_modes(rule: Rule, model: DiagonalModel, settings: Settings, own:
     engine = engine_for(small, own.engine.filter, own.engine.threads, on_modes=True)
     context = context_for(small, engine, replace(settings, kappa=kappa, t0=own.t0))
 
-    scales = np.append(np.ones(_ORDINARY), _SCALES)
-    noise = np.array(
-        [scale * settings.noise.draw(settings.seed, k, small.dim) for k, scale in enumerate(scales)]
-    )
-    sampler = Sampler(small, settings.noise, settings.seed, scales.size, MODES, Given(0, noise))
+    noise = _scaled_noise(small, settings)
+    sampler = Sampler(small, settings.noise, settings.seed, len(noise), MODES, Given(0, noise))
     on_nodes, on_modes = _on_nodes_and_modes(rule, sampler, context)
     ordinary = slice(_ORDINARY)
-    if gap(on_nodes[ordinary], on_modes[ordinary]) > (tolerance(model.dim) if small is model else _APART / 10):
+    allowed = tolerance(model.dim) if small is model else _APART / 10
+    if gap(on_nodes[ordinary], on_modes[ordinary]) > allowed:
         return False
-    return max(map(gap, on_nodes, on_modes)) <= _APART
+    # One replicate may differ, as rounding can tip a minimiser from one minimum into another.
+    return sum(gap(*times) > _APART for times in zip(on_nodes, on_modes, strict=True)) <= 1

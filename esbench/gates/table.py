@@ -157,6 +157,8 @@ class GateTable:
         config = self.config
         for key in sorted(baseline.rows.keys() & self.keys.keys()):
             described = update.described(self.problems[self.keys[key][0]])
+            if baseline.rows[key].identity:  # which bears rounding, as a digest does not
+                described.pop("digest", None)
             config |= {f"{name} of {key}": value for name, value in described.items()}
         baseline.require(config)
         self.stored = baseline.rows
@@ -169,7 +171,8 @@ class GateTable:
         notes = []
         if not all(self.stored[key].identity for key in shared):
             notes.append(
-                "The baseline is too old to tell an edited problem, or a rise of looked. See --update."
+                "The baseline is too old to tell an edited problem, or a rise of looked. Its risks may be"
+                " wrong for a rule with a maximum or a clip, or one that reads outside2. See --update."
             )
         if new := [key for key in self.keys if key not in self.stored]:
             notes.append(f"New, and not in the baseline: {'; '.join(new)}. See --update.")

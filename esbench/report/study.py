@@ -71,7 +71,7 @@ def status_document(store: Store) -> Document:
     if count := store.outdated():
         document.append(
             Note(
-                f"{count:,} cell(s) ran with an earlier version of your files, or of esbench's yardstick."
+                f"{count:,} cell(s) ran with an earlier version of your files, or of esbench."
                 f" Only {FILE} keeps those."
             )
         )

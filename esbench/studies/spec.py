@@ -132,7 +132,11 @@ class Study:
     @lazy
     def _codes(self) -> dict[tuple[str, str], str]:
         """Read once, as the code is loaded once."""
-        return {(axis, spec): code_of(axis, spec) for axis in CODE_AXES for spec in self.grid[axis]}
+        codes = {(axis, spec): code_of(axis, spec) for axis in CODE_AXES for spec in self.grid[axis]}
+        for spec in self.grid["rule"]:
+            if (rule := as_rule(spec)).is_users and rule.is_pure:  # up to format 4 its risks could be wrong
+                codes["rule", spec] += "held to the modes"
+        return codes
 
     def _problems(self) -> Iterator[tuple[str, str | None, int]]:
         """The spectrum applies to the problems that take one."""

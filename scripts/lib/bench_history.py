@@ -1,7 +1,7 @@
 """The speed of the releases and of HEAD, in one table."""
 
 from esbench.report.document import DASH, Document, Heading, Note, Table, number
-from scripts.lib.asv_suites import Case, Measurement, asv, measurements, resolve
+from scripts.lib.asv_suites import BenchError, Case, Measurement, asv, measurements, resolve
 from scripts.lib.timing import duration
 
 RELEASES = ("2ac8576", "7620b44", "a382d17", "78261a0")
@@ -30,7 +30,11 @@ def measure(arguments: list[str]) -> None:
 
 
 def stored() -> History:
-    return {name: measurements("speed", commit) for name, commit in commits().items()}
+    history = {name: measurements("speed", commit) for name, commit in commits().items()}
+    *_, last = history
+    if not history[last]:
+        raise BenchError(f"this machine has no stored results for {last}. Run `scripts/bench history`.")
+    return history
 
 
 def change(before: Measurement | None, after: Measurement | None) -> str:

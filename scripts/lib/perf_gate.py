@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import re
 import statistics
@@ -14,7 +15,7 @@ from typing import Any
 
 from rich.console import Console
 
-from esbench.report.document import Note, Table, number
+from esbench.report.document import DASH, Note, Table, number
 from esbench.report.render import to_console
 from scripts.lib.asv_suites import ROOT, BenchError, install, resolve
 
@@ -35,49 +36,84 @@ _STEADY = {
     "MALLOC_TRIM_THRESHOLD_": str(2**30),
     "OPENBLAS_NUM_THREADS": "1",
 }
+CRASHED = "crashed"
 
 
-def _answer(worker: "subprocess.Popen[str]", question: str | None = None) -> Any:
-    assert worker.stdin and worker.stdout
-    if question:
-        print(question, file=worker.stdin, flush=True)
-    if not (line := worker.stdout.readline()):
-        raise BenchError(f"{question or 'loading the benchmarks'} failed; the error is above.")
-    return json.loads(line)
+class Worker:
+    """A process that times the benchmarks on one commit. After a crash the next question starts a new one."""
+
+    def __init__(self, python: str, stack: ExitStack) -> None:
+        self._command = [python, "-I", f"{ROOT}/scripts/lib/perf_worker.py", f"{ROOT}/benchmarks/speed"]
+        self._stack = stack
+        self._process: subprocess.Popen[str] | None = None
+
+    def ask(self, question: str) -> Any:
+        pipe = subprocess.PIPE
+        self._process = self._process or self._stack.enter_context(
+            subprocess.Popen(self._command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _STEADY)
+        )
+        assert self._process.stdin and self._process.stdout
+        print(question, file=self._process.stdin, flush=True)
+        if line := self._process.stdout.readline():
+            return json.loads(line)
+        self._process = None
+        return CRASHED
+
+
+def _chosen(names: list[str], patterns: list[str]) -> list[str]:
+    for pattern in patterns:
+        if not any(re.search(pattern, name) for name in names):
+            raise BenchError(f"no timing benchmark matches {pattern!r}.")
+    return [name for name in names if any(re.search(pattern, name) for pattern in patterns)]
+
+
+def _timed(workers: list[Worker], name: str, rounds: int) -> tuple[float, float]:
+    """A shared machine changes speed from second to second. So each round times the two sides right after
+    one another, and the ratio is the median over the rounds. It is NaN if BASE cannot run the benchmark."""
+    pairs = []
+    for k in range(rounds):
+        times = {side: workers[side].ask(name) for side in (k % 2, 1 - k % 2)}
+        base, head = times[0], times[1]
+        if head in (CRASHED, None):
+            raise BenchError(f"HEAD cannot run {name}.")
+        if base in (CRASHED, None):
+            return math.nan, math.nan
+        pairs.append((base, head / base))
+    return min(base for base, _ in pairs), statistics.median(ratio for _, ratio in pairs)
 
 
 def measure(pythons: list[str], patterns: list[str], rounds: int) -> Timing:
-    """A shared machine changes speed from second to second. So each round times the two sides right after
-    one another, in two fresh processes, and the ratio is the median over the rounds."""
+    """Time the benchmarks on BASE and on HEAD, in two fresh processes."""
     with ExitStack() as stack:
-        command = ["-I", str(ROOT / "scripts/lib/perf_worker.py"), str(ROOT / "benchmarks/speed")]
-        workers = [
-            stack.enter_context(
-                subprocess.Popen(
-                    [python, *command],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    text=True,
-                    env=os.environ | _STEADY,
-                )
-            )
-            for python in pythons
-        ]
-        names, _ = map(_answer, workers)
-        timing = {}
-        for name in (name for name in names if any(re.search(pattern, name) for pattern in patterns)):
-            times: tuple[list[Any], list[Any]] = ([], [])
-            base, head = times
-            for k in range(rounds):
-                for side in (k % 2, 1 - k % 2):
-                    times[side].append(_answer(workers[side], name))
-            if None not in base and None in head:
-                raise BenchError(f"HEAD can no longer run {name}.")
-            if None not in base:
-                timing[name] = min(base), statistics.median(h / b for b, h in zip(base, head, strict=True))
-    if not timing:
-        raise BenchError("no timing benchmark matches and runs on both commits.")
-    return timing
+        workers = [Worker(python, stack) for python in pythons]
+        if (names := workers[1].ask("names")) == CRASHED:
+            raise BenchError("HEAD cannot load the benchmarks; the error is above.")
+        return {name: _timed(workers, name, rounds) for name in _chosen(names, patterns)}
+
+
+def refuse_uncommitted_edits(head: str) -> None:
+    """Only commits are measured. A pass beside edits that were not would mislead."""
+    command = ["git", "status", "--porcelain", "--", "esbench", "pyproject.toml"]
+    edits = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    if edits and head == resolve("HEAD"):
+        raise BenchError("the package has uncommitted edits, which would not be measured. Commit them first.")
+
+
+def _row(name: str, first: Timing, second: Timing, slower: list[str]) -> list[str]:
+    base, ratio = first[name]
+    label = name.split(".time_")[-1].replace("'", "")
+    if math.isnan(ratio):
+        return [label, DASH, DASH, "", "no base"]
+    again = f"{second[name][1]:.2f}" if name in second else ""
+    return [label, number(1e3 * base, 3), f"{ratio:.2f}", again, "fail" if name in slower else "pass"]
+
+
+def _verdict(first: Timing, slower: list[str], threshold: float) -> Note:
+    compared = sum(not math.isnan(ratio) for _, ratio in first.values())
+    text = f"{len(slower)} of {compared} benchmarks are over {threshold:g} times slower."
+    if compared < len(first):
+        text += f" BASE cannot run {len(first) - compared} more, which are not judged."
+    return Note(text, "fail" if slower else "pass")
 
 
 def judge(
@@ -105,31 +141,18 @@ def main(arguments: list[str] | None = None) -> int:
         parser.error("the threshold must exceed 1, and there must be at least one round")
     try:
         commits = resolve(options.base), resolve(options.head)
+        refuse_uncommitted_edits(commits[1])
         pythons = [
             install("speed", commit, ROOT / f".asv/gate-{side}") for side, commit in enumerate(commits)
         ]
         patterns = options.bench or list(DEFAULT_BENCHMARKS)
         first, second, slower = judge(partial(measure, pythons), patterns, options.rounds, options.threshold)
-    except BenchError as error:
+    except (BenchError, re.error) as error:
         print(f"perf-gate: error: {error}", file=sys.stderr)
         return 2
-    rows = [
-        [
-            name.split(".time_")[-1].replace("'", ""),
-            number(1e3 * base, 3),
-            f"{ratio:.2f}",
-            f"{second[name][1]:.2f}" if name in second else "",
-            "fail" if name in slower else "pass",
-        ]
-        for name, (base, ratio) in first.items()
-    ]
-    verdict = Note(
-        f"{len(slower)} of {len(first)} benchmarks are over {options.threshold:g} times slower.",
-        "fail" if slower else "pass",
-    )
-    to_console(
-        [Table(["benchmark", "base, ms", "head/base", "again", "verdict"], rows, "lrrrl"), verdict], Console()
-    )
+    rows = [_row(name, first, second, slower) for name in first]
+    table = Table(["benchmark", "base, ms", "head/base", "again", "verdict"], rows, "lrrrl")
+    to_console([table, _verdict(first, slower, options.threshold)], Console())
     return int(bool(slower))
 
 

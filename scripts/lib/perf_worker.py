@@ -1,7 +1,7 @@
 """Times benchmarks on request, inside an asv environment. Run as `python -I perf_worker.py SUITE_FOLDER`.
 
-It prints the benchmarks' names as a JSON list. Then, for each name on standard input, it prints the
-time of one call, or null if this commit cannot run it.
+It answers each line of standard input in JSON. For "names" it lists the benchmarks. For a name it gives the
+time of one call, or null if this commit skips that benchmark.
 """
 
 import itertools
@@ -39,6 +39,18 @@ def move_to_first_core() -> None:
         os.sched_setaffinity(0, cores)
 
 
+def least_time(job: Callable[[], Any] | None) -> float | None:
+    times: list[float] = []
+    move_to_first_core()
+    while job and sum(times) < _SAMPLE_SECONDS:
+        spacer = bytearray(random.randrange(2**18, 2**19))  # so that no unlucky alignment persists
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+        del spacer
+    return min(times, default=None)
+
+
 def main() -> None:
     benchmarks = discover(sys.argv[1])
 
@@ -53,18 +65,9 @@ def main() -> None:
         job()
         return job
 
-    print(json.dumps(list(benchmarks)), flush=True)
-    for line in sys.stdin:
-        job = prepared(line.strip())
-        times = [0.0]
-        move_to_first_core()
-        while job and sum(times) < _SAMPLE_SECONDS:
-            spacer = bytearray(random.randrange(2**18, 2**19))  # so that no unlucky alignment persists
-            start = time.perf_counter()
-            job()
-            times.append(time.perf_counter() - start)
-            del spacer
-        print(json.dumps(min(times[1:], default=None)), flush=True)
+    for question in map(str.strip, sys.stdin):
+        answer = list(benchmarks) if question == "names" else least_time(prepared(question))
+        print(json.dumps(answer), flush=True)
 
 
 if __name__ == "__main__":

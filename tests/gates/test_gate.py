@@ -120,10 +120,12 @@ def test_new_and_gone_problems_are_reported(run):
     assert run("gate discrepancy --baseline b.json --problem zero").refused("nothing to gate on")
 
 
-def test_a_stored_baseline_opens(run):
-    shutil.copy(DATA / "gate-baseline-1.json", "b.json")
+@pytest.mark.parametrize("schema", [1, 2])
+def test_a_stored_baseline_opens(run, schema):
+    shutil.copy(DATA / f"gate-baseline-{schema}.json", "b.json")
     gate = partial(es.gate, problems=["smooth", "rough"], dim=300, replicates=200, baseline="b.json")
     assert gate("ure-weak:2").ok and not gate("ure-weak:6").ok
+    assert any("too old" in note for note in gate("ure-weak:2").notes) == (schema == 1)
 
 
 @pytest.mark.parametrize(
@@ -131,6 +133,8 @@ def test_a_stored_baseline_opens(run):
     [
         lambda c: c.pop("rows"),
         lambda c: c.update(rows=[1]),
+        lambda c: c["rows"]["rough, landweber"].update(looked=[1]),
+        lambda c: c["rows"]["rough, landweber"].update(times="1", numbers="one"),
         lambda c: c["rows"]["rough, landweber"]["weak"].update(risk=None),
         lambda c: c["rows"]["rough, landweber"]["weak"].update(relative_error=9),
         lambda c: c["rows"]["rough, landweber"]["weak"].update(block_means="AAAAAA=="),

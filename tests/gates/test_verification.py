@@ -3,16 +3,13 @@
 import csv
 import io
 import json
-import os
 import re
-import subprocess
-import textwrap
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from places import DATA, ROOT
+from places import DATA
 
 import esbench as es
 from esbench.experiments import fingerprint
@@ -262,20 +259,6 @@ def test_strict_needs_a_check_that_applies(run):
     assert run(f"{line} --strict").status == 1 and run(f"{line} --strict --check eq-1.14").status == 0
 
 
-@pytest.mark.parametrize(("base_status", "status"), [(0, 0), (1, 0), (2, 1)])
-def test_a_base_that_fails_a_check_does_not_block_the_workflow(tmp_path, base_status, status):
-    step = re.search(
-        r"Statistical gate\n +run: \|\n(.*?)\n +- name", (ROOT / ".github/workflows/ci.yml").read_text(), re.S
-    )
-    for name, code in {"base/scripts/esbench": base_status, "scripts/esbench": 0, "bin/git": 0}.items():
-        (tmp_path / name).parent.mkdir(parents=True)
-        (tmp_path / name).write_text(f"#!/bin/sh\nexit {code}\n")
-        (tmp_path / name).chmod(0o755)
-    names = {"RUNNER_TEMP": str(tmp_path), "GITHUB_STEP_SUMMARY": "summary", "PATH": f"bin:{os.defpath}"}
-    done = subprocess.run(["bash", "-e", "-c", textwrap.dedent(step[1])], cwd=tmp_path, env=names)
-    assert done.returncode == status
-
-
 @pytest.mark.parametrize("line", ["verify --problem gravity --problem smooth", "oracles --dim 9 --dim=50"])
 def test_an_option_with_two_values_is_refused(run, line):
     assert run(line).refused("takes one value")
@@ -299,3 +282,25 @@ def test_two_files_may_not_share_a_path(run, line):
 def test_a_limit_and_what_exceeds_it_differ_in_print(run):
     assert run("verify --replicates 10000001").refused("at most 10000000, not 10000001")
     assert run("oracles --filter landweber:1.0000001").refused("1.0000001 exceeds 1/λ₁² = 1,")
+
+
+@pytest.mark.parametrize("kappa", ["1e300", "1e-300"])
+def test_the_law_takes_an_extreme_kappa(run, kappa):
+    assert run(f"law --dim 100 --kappa {kappa}").status == 0
+
+
+def test_a_rule_named_by_its_file_gets_the_right_spelling(run):
+    assert run("verify --dim 100 --rule ./wary.py:stop").refused("Write wary:stop")
+
+
+def test_an_array_as_noise_level_gets_a_short_message():
+    with pytest.raises(es.InputError, match=r"^the noise level must be a number, not an array of .{,30}$"):
+        es.Problem(np.ones(900), np.ones(900), np.ones(900))
+
+
+def test_results_print_to_a_western_windows_pipe(monkeypatch):
+    problem = es.Problem.named("smooth", 100)
+    results = [problem, es.oracles(problem), es.verify(problem, replicates=20), es.stopping_law(problem)]
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    print(*results, flush=True)
+    assert b"delta" in pipe.buffer.getvalue()

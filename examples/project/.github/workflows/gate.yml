@@ -12,17 +12,16 @@ jobs:
   gate:
     runs-on: ubuntu-latest
     env:
-      ESBENCH: ${{ vars.ESBENCH }}
       NUMBA_CACHE_DIR: ${{ github.workspace }}/.numba
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with: { python-version: "3.11" }
-      - run: pip install "${ESBENCH:?set the repository variable ESBENCH to a git URL}"
-      - uses: actions/cache/restore@v4
+      - run: pip install -r requirements.txt
+      - uses: actions/cache/restore@v5
         with: { path: .numba, key: kernels, restore-keys: kernels- }
       - run: esbench gate
-      - uses: actions/cache/save@v4
+      - uses: actions/cache/save@v5
         if: always() # also after the gate has failed
         with:
           path: .numba
