@@ -19,7 +19,7 @@ _MOST_MODES = 2**14  # a larger problem is thinned out to so many
 _ORDINARY = 24  # replicates
 # Further replicates are scaled by these: by turns their noise, and all their data. A brake that is rarely
 # needed takes hold somewhere along them, and it must do so at the same place on nodes and on modes.
-_SCALES = np.geomspace(0.1, 10, 104)
+_SCALES = 10 ** (np.linspace(-1, 1, 104) ** 3)  # most lie near 1, where the limits of such brakes do
 _APART = 0.1  # a relative gap between two times that is over two steps of the grid
 
 

@@ -11,6 +11,7 @@ from esbench.report.document import Table
 
 FILTER = "landweber"
 REPLICATES = 1000
+_HELD_OUT = 3000  # lower seeds served to design the trials
 
 
 class Window(NamedTuple):
@@ -80,7 +81,7 @@ def off_by(seed: int, dims: tuple[int, ...] = (2000, 5000, 10_000, 30_000)) -> t
 
 
 def table(count: int) -> Table:
-    runs = [off_by(seed) for seed in range(count)]
+    runs = [off_by(_HELD_OUT + seed) for seed in range(count)]
     rows = []
     for name in STATISTICS:
         own = np.array([run[1:] for run in runs if run[0] == name]).reshape(-1, 2)

@@ -122,6 +122,6 @@ def test_max_looked_is_a_multiple_of_the_best_stop(run):
 
 
 def test_the_gate_tells_that_a_rule_ran_on_the_modes():
-    cut = es.rule(lambda d: 5 + d.y2[:, d.lam > 0.017].sum(axis=1) ** 0.5)
+    cut = es.rule(lambda d: 30 * d.y2[:, d.lam < 0.017].sum(axis=1))
     result = es.gate(cut, "smooth", replicates=20, min_efficiency={"strong": 1e-3})
     assert "ran on the modes" in result.rows[0].note and "ran on the modes" in " ".join(str(result).split())

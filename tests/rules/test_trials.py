@@ -64,7 +64,7 @@ def test_a_random_rough_rule_has_the_risk_of_its_twin(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1052, 1055, 1312])
+@pytest.mark.parametrize("seed", [1052, 1055, 1312, 2245])
 def test_a_brake_that_only_the_signal_sets_off_is_seen(seed):
     assert rough_rules.off_by(seed)[1] < 0.01
 
