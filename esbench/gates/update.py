@@ -67,7 +67,9 @@ def stored_rows(path: Path, config: dict[str, Any], seed: int, replaced: Contain
     try:
         content = read_record(path, KIND, WRITER)
     except InputError as error:
-        raise InputError(f"--update replaces only a gate's baseline, and {error}") from None
+        raise InputError(
+            f"--update replaces only a gate's baseline, and {path} is none that this version can read."
+        ) from error
     with refusing_damage(path):
         rows = dict(content["rows"])
         kept = [name for name in rows if name not in replaced]
