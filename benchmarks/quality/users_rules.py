@@ -51,15 +51,12 @@ class UsersRules:
         need("rule")
         use_threads(2)
 
-    @benchmark(version=1)
+    @benchmark(version=2)
     def track_over_the_built_in(self, dim, rule):
         own = es.rule(RULES[rule], threshold=rule == "morozov")
-        replicates = 200 if dim == 10**6 else 1000
-        ours, theirs = (
-            partial(es.simulate, problem(dim), "landweber", replicates, rule=r) for r in (own, rule)
-        )
+        ours, theirs = (partial(es.simulate, problem(dim), "landweber", 1000, rule=r) for r in (own, rule))
         np.testing.assert_allclose(ours().tau, theirs().tau, rtol=1e-9)
-        return float(np.divide(*fastest(ours, theirs, rounds=7)))
+        return float(np.divide(*fastest(ours, theirs, rounds=3)))
 
     @benchmark(version=1, params=[[10**6], ["ure-weak"]])
     def track_over_a_rule_that_reads_y(self, dim, rule):
