@@ -19,6 +19,7 @@ CASES = {
     "smoothed": partial(equations.equation, noise=equations.smoothed),
     "falling": partial(equations.equation, noise=equations.falling),
 }
+BLIND = ", no level"
 MOST = 3000  # iterations of the user's CGLS
 CALLS = {
     "solve": lambda case, level: es.solve(case.A, case.y, level),
@@ -30,10 +31,10 @@ CALLS = {
 
 
 @once_per_commit
-def ratios(kind, call, given):
+def ratios(problems, call):
     """The errors over that of the best iterate of CGLS. Without σ, only data that have a floor count."""
-    cases = list(map(CASES[kind], SEEDS))
-    has_level = given == "the true level"
+    cases = list(map(CASES[problems.removesuffix(BLIND)], SEEDS))
+    has_level = not problems.endswith(BLIND)
     cases = cases if has_level else list(filter(bed.shows_a_floor, cases))
     errors = [case.error(CALLS[call](case, case.level if has_level else None).x) for case in cases]
     return np.array(errors) / [bed.least_error(case) for case in cases]
@@ -48,21 +49,18 @@ class _Plain(Tabulated):
 
 
 class PlainCall(_Plain):
-    params = [list(CASES), list(CALLS), ["the true level", "nothing"]]
-    param_names = ["problems", "call", "given"]
+    """Flat signals have no floor, so they do not run without the level."""
 
-    def setup(self, kind, call, given):
-        super().setup()
-        if kind == "flat" and given == "nothing":
-            raise NotImplementedError("these data have no floor")
+    params = [[*CASES, *(kind + BLIND for kind in CASES if kind != "flat")], list(CALLS)]
+    param_names = ["problems", "call"]
 
-    @benchmark(version=1)
-    def track_bad(self, kind, call, given):
-        return 100 * float(np.mean(ratios(kind, call, given) > bed.BAD))
+    @benchmark(version=2)
+    def track_bad(self, problems, call):
+        return 100 * float(np.mean(ratios(problems, call) > bed.BAD))
 
-    @benchmark(version=1)
-    def track_over_ten_times(self, kind, call, given):
-        return 100 * float(np.mean(ratios(kind, call, given) > 10))
+    @benchmark(version=2)
+    def track_over_ten_times(self, problems, call):
+        return 100 * float(np.mean(ratios(problems, call) > 10))
 
 
 class Counts(_Plain):
