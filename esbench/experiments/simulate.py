@@ -18,6 +18,7 @@ from ..rules.registry import RuleLike, as_rule
 from .evaluation import evaluate, experiment_for, has_searched
 from .rare.search import Searched
 from .settings import MODES, Settings
+from .stops import Stops
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,8 +148,8 @@ def simulate(
     if kappa is not None and settings.rule.ignored_kappa:
         warnings.warn(settings.rule.ignored_kappa, UserWarning, stacklevel=2)
     experiment = experiment_for(problem, settings)
-    (stops,) = experiment.stops(settings.rule)
+    batches = experiment.batches([settings.rule], (), progress)
+    t, strong, weak = experiment.sampler.joined(np.array([part.t, *part.losses]) for (part,) in batches)
+    stops = Stops(t, np.broadcast_to(np.nan, t.shape), strong, weak)  # only what is returned takes memory
     searched = evaluate(experiment, has_searched, stops=stops).searched if search else None
-    return Simulation(
-        stops.t, stops.strong_loss, stops.weak_loss, experiment.sampler_used, experiment.notes, searched
-    )
+    return Simulation(t, strong, weak, experiment.sampler_used, experiment.notes, searched)

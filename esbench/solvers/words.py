@@ -43,6 +43,7 @@ WORDS = {
     "level too large": "The data contradict the noise level {stated:.3g}: they look like noise of level"
     " {value:.3g} ± {error:.1g}, so the level is too large.",
     "or colour": "Or the noise may be correlated, and strongest where the fit hides it.",
+    "or level": "If the noise is white after all, its level is near {value:.3g}; then give that, or none.",
     "gain": "The data contradict the gain {gain:.3g}: they scatter as if each count were worth {worth:.3g} ±"
     " {error:.1g}. Give that as PoissonNoise(gain=...) (--noise poisson:GAIN), unless the model is wrong.",
     "level heeded": "The choice rests on theirs.",
@@ -140,16 +141,19 @@ def of_the_data(options: SolveOptions, runs: list[ExaminedRun]) -> Iterator[Rema
         if last is not white:
             yield "colour allowed for", {}
         yield "pass a sample", {}
-    stated = last.prepared.level
+    goes_by_level = last.prepared.level and not (options.rule.blind and options.rule.adapts)
     seen = last.finished.end.seen
     if seen.refutes_model:
         yield "model", {}
         yield "model heeded" if options.rule.adapts else "model ignored", {}
     if last.refutes_level:
         yield from of_the_level(options, last)
+    elif white.refutes_level and white.level and white.level_ratio < 1:
+        # A level that is too large leaves signal in the residual, which looks like colour.
+        yield "or level", {"value": white.level.value}
     if seen.fits_noise:
         yield "mostly noise", {}
-    if not (stated or last.level or last.finished.end.cause == "callback"):
+    if not (goes_by_level or last.level or last.finished.end.cause == "callback"):
         yield "untold", {}
 
 

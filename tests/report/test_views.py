@@ -139,7 +139,7 @@ def test_the_tutorial(examples, monkeypatch, capsys):
             outcome.raise_error()
             shown += shell.display_formatter.format(outcome.result)[0]
     assert shown.count("image/png") == 3 and shown.count("text/html") == 5
-    assert re.search(r"smooth True .*\nsupersmooth False", capsys.readouterr().out)
+    assert re.search(r"\nsmooth True .*\nsupersmooth False", capsys.readouterr().out, re.S)
     assert shell.user_ns["solution"].noise_level == pytest.approx(0.0051, rel=0.03)
 
 

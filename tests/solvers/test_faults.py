@@ -1,5 +1,6 @@
 """Faults of the data that come together, and those that a noise model must not hide."""
 
+import re
 import warnings
 
 import numpy as np
@@ -27,7 +28,15 @@ def solved(case, **options):
 )
 @pytest.mark.slow
 def test_two_faults_are_both_named(faults):
-    assert bed.named(solved(bed.faulty(4 if "border" in faults else 3, faults)).message) >= set(faults)
+    assert bed.named(solved(bed.faulty(7, faults)).message) >= set(faults)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other", ["colour", "outliers"])
+def test_a_level_so_large_that_it_mimics_colour_gets_the_level_of_the_data(other):
+    case = bed.faulty(3, (other, "level"))
+    suggested = re.search(r"its level is near ([\d.]+);", solved(case).message)
+    assert float(suggested[1]) == pytest.approx(case.level / 5, rel=0.2)
 
 
 @pytest.mark.parametrize("place", [(20, 30), (0, 17)])

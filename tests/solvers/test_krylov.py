@@ -1,6 +1,7 @@
 """Operators without an SVD: nodes and weights against the singular system, and the stops that read them."""
 
 import warnings
+from functools import partial
 
 import naive
 import numpy as np
@@ -61,8 +62,8 @@ def test_any_smooth_filter_runs_on_an_operator(method, complex_):
 @pytest.mark.parametrize("method", ["landweber", "showalter"])
 @pytest.mark.sweep
 def test_every_rule_chooses_on_an_operator_as_on_the_modes(rule, method):
-    """On a diagonal operator the probes are exact."""
-    p = es.Problem.named("supersmooth", 600, 0.03)
+    """On a diagonal operator the probes are exact. Without σ, `solve` needs a wide floor."""
+    p = es.Problem.named("supersmooth", 3000 if rule == "auto-blind" else 600, 0.03)
     A = aslinearoperator(sparse.diags_array(p.singular_values))
     y = naive.data(p, 0, 0)
     s = es.solve(A, y, 0.03, method, rule=rule)
@@ -70,6 +71,12 @@ def test_every_rule_chooses_on_an_operator_as_on_the_modes(rule, method):
     doubling = method == "showalter" and rule in ("two-step", "two-step-general", "adaptive-weak")
     slack = 1.5 if doubling else 1.2 if rule.startswith("auto") else 1.1
     assert s.stopped and expected / slack - 1 <= s.iterations <= expected * slack + 1
+
+
+def test_a_blind_rule_that_sees_no_floor_warns_though_a_level_is_given():
+    p = es.Problem.named("supersmooth", 600, 0.03)
+    with pytest.warns(UserWarning, match="cannot be told"):
+        es.solve(sparse.diags_array(p.singular_values), naive.data(p, 0, 0), 0.03, rule="auto-blind")
 
 
 @pytest.mark.parametrize("name", ["gauss-1.0%", "gauss-0.1%", "motion-5.0%", "tomography-16", "derivative"])
@@ -80,8 +87,8 @@ def test_landweber_keeps_its_iterates_at_the_cost_of_a_krylov_method(name, step)
     method = es.Landweber(step / Operator(A, y.dtype).norm ** 2 / 4.0 ** Operator(A, y.dtype).exponent)
     counted = Metered(A)
     seen = []
-    fast = es.solve(counted, y, level, method)
-    plain = es.solve(A, y, level, method, callback=lambda k, *_: seen.append(k))
+    fast = es.solve(counted, y, level, method, rule="discrepancy")
+    plain = es.solve(A, y, level, method, rule="discrepancy", callback=lambda k, *_: seen.append(k))
     assert seen == list(range(1, fast.iterations + 1)) and distance(fast.x, plain.x) < 1e-8
     np.testing.assert_allclose(fast.residuals2, plain.residuals2, rtol=1e-6)
     assert counted.products == fast.products <= min(20 * fast.iterations**0.5 + 100, 1.2 * plain.products)
@@ -96,7 +103,9 @@ def test_an_operator_that_does_not_repeat_its_rounding_falls_back_on_the_plain_i
     def shaky(v):
         return lam * v * (1 + 1e-15 * rng.standard_normal())
 
-    s = es.solve(LinearOperator((lam.size,) * 2, shaky, shaky, dtype=float), y, 1.0, t0=60)
+    s = es.solve(
+        LinearOperator((lam.size,) * 2, shaky, shaky, dtype=float), y, 1e-3, rule="discrepancy", t0=60
+    )
     assert distance(s.x, es.estimate(lam, y, "landweber", s.t)) < 1e-7
 
 
@@ -104,16 +113,17 @@ def test_an_operator_that_does_not_repeat_its_rounding_falls_back_on_the_plain_i
 @pytest.mark.slow
 def test_when_the_steps_give_out(monkeypatch, method):
     A, _, y, level = observed("gauss-0.1%", 0)
-    expected = es.solve(A, y, level, method)
+    solve = partial(es.solve, A, y, level, method, rule="discrepancy")
+    expected = solve()
     monkeypatch.setattr(bidiagonal, "MOST_STEPS", 30)
     if method == "showalter":  # it has no plain form
         with pytest.warns(UserWarning, match="limit"):
-            s = es.solve(A, y, level, method)
+            s = solve()
         assert s.reason == "max_iter" and s.residuals2[s.counts == s.iterations] == pytest.approx(
             np.sum((y - A @ s.x) ** 2)
         )
     else:
-        assert distance(es.solve(A, y, level, method).x, expected.x) < 1e-7
+        assert distance(solve().x, expected.x) < 1e-7
 
 
 @pytest.mark.slow
@@ -242,8 +252,8 @@ def test_limits_and_start_times_hold_for_every_kind_of_stop(rule, method):
         with pytest.warns(UserWarning, match="limit"):
             s = es.solve(A, y, level, method, rule=rule, max_iter=limit)
         assert (s.reason, s.iterations) == ("max_iter", limit)
-    late = es.solve(A, y, level, method, rule=rule).t * 1.5
     with warnings.catch_warnings(action="ignore"):
+        late = es.solve(A, y, level, method, rule=rule).t * 1.5
         assert es.solve(A, y, level, method, rule=rule, t0=late).t >= late * (1 - 1e-9)
 
 
@@ -281,7 +291,7 @@ def test_refusals(options, words):
 @pytest.mark.slow
 def test_the_command_needs_no_noise_level(run, examples):
     files = f"solve --psf {examples}/psf.txt --data {examples}/blurred.png --format json"
-    for flags, method in (("", "cgls"), ("--noise-level auto", "landweber"), ("--nonnegative", "projected")):
+    for flags, method in (("", "cgls"), ("--noise-level auto", "cgls"), ("--nonnegative", "projected")):
         found = run(f"{files} {flags}").json
         assert found["method"].startswith(method) and found["stopped"] and found["products"] > 0
         assert found["noise_level"] == pytest.approx(0.0051, rel=0.03)

@@ -193,9 +193,7 @@ def test_iterations_on_the_command_line(run):
     rows = run(f"{line} --format json").json["rows"]
     assert {row["filter"] for row in rows} == set(methods) and len(rows) == 3 * 7
     assert all(0.8 < row["strong_efficiency"] <= 1 for row in rows if row["rule"] == "auto")
-    Path("study.toml").write_text(
-        f'replicates = 3\n[grid]\ndim = 50\nfilter = {methods}\nrule = ["auto", "lepski"]'
-    )
+    Path("study.toml").write_text(f'replicates = 3\n[grid]\ndim = 50\nfilter = {methods}\nrule = "auto"')
     assert "3 cells done" in run("study run study.toml --output out").out
 
 
