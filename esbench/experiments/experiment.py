@@ -11,6 +11,7 @@ from .._base.arrays import Array
 from .._base.lazy import lazy
 from .._base.threads import Progress
 from ..kernels.noise import GAUSSIAN
+from ..model.diagonal import DiagonalModel
 from ..model.law.atoms import Atoms
 from ..rules.rule import Rule
 from ..rules.users import NEVER
@@ -33,13 +34,18 @@ class BestStop(NamedTuple):
 class Experiment:
     """A subclass runs a filter on nodes, or steps through an iteration on the modes."""
 
-    settings: Settings
-    sampler: Sampler
     label: str  # of the method
     t0: float
     sampler_used: str
     notes: str  # what is done in another way than it was asked for
     atoms: Atoms | None = None  # if the noise is drawn on those
+
+    def __init__(
+        self, model: DiagonalModel, settings: Settings, rules: Sequence[Rule] | None, given: Given | None
+    ) -> None:
+        self.settings = settings
+        self.sampler = replace(Sampler.of(model, settings), given=given)
+        self._rules = [settings.rule] if rules is None else rules
 
     def batches(
         self, rules: Sequence[Rule], times: Sequence[float], progress: Progress | None

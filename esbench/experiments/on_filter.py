@@ -41,7 +41,7 @@ from .experiment import BestStop, Experiment
 from .montecarlo import WEIGHTS_AT_ONCE, Batch, Placement, context_for
 from .rare.search import Searched
 from .risk import Risk
-from .sampling import Given, Sampler, fallback_note, why_modes
+from .sampling import Given, fallback_note, why_modes
 from .settings import COMPRESSED, MODES, Settings
 from .statistics import NORMS
 from .stops import Stops
@@ -74,14 +74,12 @@ class FilterExperiment(Experiment):
         rules: Sequence[Rule] | None = None,
         given: Given | None = None,
     ) -> None:
-        self.settings = settings
-        self.sampler = replace(Sampler.of(model, settings), given=given)
+        super().__init__(model, settings, rules, given)
         on_modes = self.sampler.kind == MODES or bool(settings.noise.why_not_plain)
         self.engine = engine_for(model, linear_filter(settings.method), settings.threads, on_modes)
         self.context = context_for(model, self.engine, settings)
         self.label = self.engine.label
         self.t0 = self.context.t0
-        self._rules = [settings.rule] if rules is None else rules
         self._laws: dict[str, StoppingLaw | str] = {}
         self._levels = self.engine.levels
         if isinstance(self.engine.filter, FunctionFilter):

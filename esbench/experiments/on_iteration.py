@@ -168,8 +168,7 @@ class IterationExperiment(Experiment):
         rules: Sequence[Rule] | None = None,
         given: Given | None = None,
     ) -> None:
-        self.settings = settings
-        self.sampler = replace(Sampler.of(model, settings), given=given)
+        super().__init__(model, settings, rules, given)
         self._method = method = as_method(settings.method)
         self.label = method.label
         require_modes(model, f"{method.label} is no filter, so it needs the modes one by one")
@@ -179,7 +178,6 @@ class IterationExperiment(Experiment):
             )
         self.t0 = validate.number(f"t0 ({method.label} has no t∘)", settings.t0, 0.0, 1e150)
         self._kappa = threshold(model, settings.kappa)
-        self._rules = [settings.rule] if rules is None else rules
         t_circ = lacking("t_circ", NO_FILTER)
         known = without_spectrum(model.dim, model.noise_level, self._kappa, self.t0, t_circ, Units())
         plain = [rule for rule in self._rules if need_of(method, rule) is Need.MISFIT]

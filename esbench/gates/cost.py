@@ -42,11 +42,11 @@ def looked_check(most: float, evaluation: Evaluation) -> Check:
 def looked_against(stored: tuple[float, ...], evaluation: Evaluation, alpha: float) -> Check:
     """Fail if clearly more replicates go beyond a stored quantile than its level allows."""
     statement = "the rule computes no further than it did"
-    looked2 = evaluation.stops.looked**2
-    if np.isnan(looked2).any():
+    if not (quantiles := looked_quantiles(evaluation)):
         reason = "The rule no longer tells how far it computes. If that is meant, run --update."
         return Check("baseline:looked", FAIL, statement, reason=reason)
-    for level, old, new in zip(LEVELS, stored, looked_quantiles(evaluation), strict=True):
+    looked2 = evaluation.stops.looked**2
+    for level, old, new in zip(LEVELS, stored, quantiles, strict=True):
         # Both the stored quantile and today's share vary with the noise.
         error = math.sqrt(2 * level * (1 - level) / looked2.size)
         if np.mean(looked2 > _SLACK * old) > 1 - level + student_quantile(looked2.size, alpha) * error:

@@ -155,14 +155,14 @@ class GateTable:
         """Read the baseline, and return notes on the rows that it cannot judge."""
         baseline = read_gate_baseline(path)
         config = self.config
-        for key in sorted(baseline.rows.keys() & self.keys.keys()):
+        shared = [key for key in self.keys if key in baseline.rows]
+        for key in sorted(shared):
             described = update.described(self.problems[self.keys[key][0]])
             if baseline.rows[key].identity:  # which bears rounding, as a digest does not
                 described.pop("digest", None)
             config |= {f"{name} of {key}": value for name, value in described.items()}
         baseline.require(config)
         self.stored = baseline.rows
-        shared = [key for key in self.keys if key in self.stored]
         if edited := [key for key in shared if self._has_changed(key)]:
             raise InputError(
                 f"the baseline {path} is of another problem in {'; '.join(edited)}: its singular values or"
